@@ -1,0 +1,65 @@
+"""The summary as users read it. A number that is not finite is None."""
+
+from typing import Any, Literal
+
+from pydantic import BaseModel, Field
+
+StopReason = Literal["goals_met", "max_draws", "max_seconds"]
+
+
+class SummaryWarning(BaseModel):
+    code: str = Field(examples=["low_ess"])
+    message: str = Field(description="What is wrong and what to do.")
+
+
+class VariableSummary(BaseModel):
+    """Each figure is a number, or nested lists in the variable's shape."""
+
+    mean: Any
+    sd: Any
+    q5: Any
+    q25: Any
+    q50: Any
+    q75: Any
+    q95: Any
+    mcse_mean: Any
+    ess_bulk: Any
+    ess_tail: Any
+    r_hat: Any
+
+
+class ModeSummary(BaseModel):
+    index: int = Field(description="Its value of the `mode` statistic; -1 if scouts missed it.")
+    location: dict[str, Any] = Field(description="Its highest point found, by parameter.")
+    weight: float = Field(description="The share of draws in it.")
+    weight_mcse: float | None = Field(description="The Monte Carlo error of `weight`.")
+    occupancy: list[float] = Field(description="The share of each chain's draws in it.")
+    switches: int = Field(description="How often a chain entered it from another mode.")
+    r_hat: float | None = Field(description="R-hat of being in it.")
+    ess: float | None = Field(description="ESS of being in it.")
+    scouts: int = Field(description="How many scouts found it.")
+
+
+class ChainSummary(BaseModel):
+    chain: int
+    acceptance_rate: float | None
+    divergences: int
+    settings: dict[str, Any] = Field(description="What warm-up tuned.")
+
+
+class Gradients(BaseModel):
+    """Evaluations of the density or its gradient, over all chains."""
+
+    warmup: int = Field(description="Scouting and tuning.")
+    sampling: int
+
+
+class Summary(BaseModel):
+    converged: bool = Field(description="Whether every check passed. See `warnings` if not.")
+    warnings: list[SummaryWarning]
+    draws: int = Field(description="Draws per chain that this summary covers.")
+    variables: dict[str, VariableSummary] = Field(description="Parameters, derived values, `lp`.")
+    modes: list[ModeSummary] = Field(description="Heaviest first. Empty unless tuning is `auto`.")
+    chains: list[ChainSummary]
+    gradients: Gradients
+    stopped_by: StopReason | None = Field(None, description="With `stop`: what ended the job.")
