@@ -1,0 +1,123 @@
+"""Numbers and nested lists of them, as NumPy arrays."""
+
+from collections.abc import Sequence
+from itertools import chain
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import PlainSerializer, PlainValidator, WithJsonSchema
+
+MAX_AXES = 16
+
+_LISTS = (list, tuple, np.ndarray)
+_BOOLEANS = (bool, np.bool_)
+_INTEGERS = (int, np.integer, *_BOOLEANS)
+_NUMBERS = (float, np.floating, *_INTEGERS)
+
+
+def to_array(given: Any) -> np.ndarray:
+    """A finite bool, int64 or float64 array, or a ValueError that names the faulty entry."""
+    array = _read(given, allow_null=False)
+    if not np.isfinite(array).all():
+        at = first_index(~np.isfinite(array))
+        if np.isnan(array[at]):
+            raise ValueError(f"{describe_entry(at)} is missing (NaN): drop it or fill it in")
+        raise ValueError(f"{describe_entry(at)} is infinite: only finite numbers can be given")
+    return array
+
+
+def first_index(mask: np.ndarray) -> tuple[int, ...]:
+    return _unravel(int(np.argmax(mask)), mask.shape)
+
+
+def describe_entry(index: Sequence[int]) -> str:
+    return f"entry [{', '.join(map(str, index))}]" if index else "the value"
+
+
+def _unravel(flat: int, shape: Sequence[int]) -> tuple[int, ...]:
+    return tuple(int(i) for i in np.unravel_index(flat, shape))
+
+
+def _read(given: Any, allow_null: bool) -> np.ndarray:
+    if hasattr(given, "__array__"):
+        given = np.asarray(given)
+        if given.dtype.kind in "bif" and given.ndim <= MAX_AXES:
+            return given.astype({"b": bool, "i": np.int64, "f": np.float64}[given.dtype.kind])
+        given = given.tolist()
+    shape, entries, kinds = _flatten(given)
+    allowed = (*_NUMBERS, type(None)) if allow_null else _NUMBERS
+    if not all(issubclass(kind, allowed) for kind in kinds):
+        at = next(i for i, entry in enumerate(entries) if not isinstance(entry, allowed))
+        raise ValueError(f"{describe_entry(_unravel(at, shape))} {_not_a_number(entries[at])}")
+    dtypes: list[type] = [np.float64]
+    if kinds and all(issubclass(kind, _BOOLEANS) for kind in kinds):
+        dtypes = [bool]
+    elif all(issubclass(kind, _INTEGERS) for kind in kinds):
+        dtypes = [np.int64, np.float64]
+    for dtype in dtypes:
+        try:
+            return np.array(entries, dtype).reshape(shape)
+        except OverflowError:
+            continue
+    raise ValueError("holds a number too large for a 64-bit float: rescale it")
+
+
+def _flatten(given: Any) -> tuple[list[int], list[Any], set[type]]:
+    """One level at a time, since NumPy's own errors name no position."""
+    shape: list[int] = []
+    entries = [given]
+    while True:
+        kinds = set(map(type, entries))
+        if not any(issubclass(kind, _LISTS) for kind in kinds):
+            return shape, entries, kinds
+        if len(shape) == MAX_AXES:
+            raise ValueError(f"is nested more than {MAX_AXES} lists deep")
+        lengths = [len(entry) if isinstance(entry, _LISTS) else None for entry in entries]
+        if lengths.count(lengths[0]) < len(lengths):
+            at = next(i for i, length in enumerate(lengths) if length != lengths[0])
+            first, other = (
+                describe_entry(_unravel(i, shape))
+                + (" is not a list" if lengths[i] is None else f" has length {lengths[i]}")
+                for i in (0, at)
+            )
+            raise ValueError(
+                f"is ragged: {first} but {other}. Make the rows equally long, or give one flat "
+                "list and a second list of group numbers"
+            )
+        shape.append(len(entries[0]))
+        entries = list(chain.from_iterable(entries))
+
+
+def _not_a_number(entry: Any) -> str:
+    if entry is None:
+        return "is missing (null): drop it or fill it in"
+    if isinstance(entry, str):
+        return (
+            f"is the text {entry[:40]!a}: write numbers without quotes, "
+            "and code categories as integers from 0"
+        )
+    return f"is a {type(entry).__name__}: give a number or nested lists of numbers"
+
+
+def _bound(absent: float) -> PlainValidator:
+    def read(given: Any) -> np.ndarray:
+        array = _read(given, allow_null=True).astype(float)
+        if (array == -absent).any():
+            raise ValueError(f"a bound of {-absent} leaves no values: use null for no bound")
+        return np.where(np.isnan(array), absent, array)
+
+    return PlainValidator(read)
+
+
+def _dump_bound(bound: np.ndarray) -> Any:
+    return np.where(np.isfinite(bound), bound, np.array(None)).tolist()
+
+
+_SCHEMA = WithJsonSchema({"anyOf": [{"type": "number"}, {"type": "array", "items": {}}]})
+
+Array = Annotated[
+    np.ndarray, PlainValidator(to_array), PlainSerializer(lambda array: array.tolist()), _SCHEMA
+]
+# JSON has no infinity, so an entry without a bound is written as null.
+LowerBound = Annotated[np.ndarray, _bound(-np.inf), PlainSerializer(_dump_bound), _SCHEMA]
+UpperBound = Annotated[np.ndarray, _bound(np.inf), PlainSerializer(_dump_bound), _SCHEMA]

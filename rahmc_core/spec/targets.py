@@ -1,0 +1,46 @@
+"""The densities that a job can sample."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from rahmc_core.spec.arrays import Array
+from rahmc_core.spec.base import Spec
+from rahmc_core.spec.parameters import Name, Parameter
+
+
+class BuiltinTarget(Spec):
+    """A ready-made density of one vector, `q`."""
+
+    kind: Literal["builtin"]
+    name: str = Field(description="One of those that `GET /targets` lists.", examples=["bimodal"])
+    options: dict[str, Any] = Field(
+        {}, description="Every option has a default.", examples=[{"dim": 3}]
+    )
+
+
+class ExpressionTarget(Spec):
+    """A log density written in a subset of Python, with NumPy's broadcasting."""
+
+    kind: Literal["expression"]
+    parameters: dict[Name, Parameter] = Field(
+        min_length=1,
+        description="The unknowns, by name.",
+        examples=[{"mu": {}, "sigma": {"lower": 0}}],
+    )
+    data: dict[str, Array] = Field(
+        {}, description="Numbers or nested lists, by name.", examples=[{"y": [1.2, 0.4, 2.1]}]
+    )
+    derived: dict[Name, str] = Field(
+        {},
+        description="Named expressions, which may use each other in any order. They are recorded "
+        "with the draws, unless the name starts with `_`.",
+        examples=[{"variance": "sigma**2"}],
+    )
+    log_density: str = Field(
+        description="A scalar, up to a constant, on the parameters' own scale.",
+        examples=["sum(normal_logpdf(y, mu, sigma)) + exponential_logpdf(sigma, 1)"],
+    )
+
+
+Target = Annotated[BuiltinTarget | ExpressionTarget, Field(discriminator="kind")]
