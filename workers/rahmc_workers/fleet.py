@@ -1,0 +1,175 @@
+"""Keeping one warm actor on every CPU, while actors, nodes and whole clusters come and go."""
+
+import asyncio
+import contextlib
+import itertools
+import logging
+import math
+import pickle
+import time
+from collections.abc import Coroutine
+from pathlib import Path
+from typing import Any
+
+from rahmc_workers.errors import RayUnavailable, WorkerCrashed, WorkerLost
+from rahmc_workers.link import Link
+from rahmc_workers.messages import Capacity, Operator, Setup
+from rahmc_workers.options import PoolOptions
+from rahmc_workers.roster import Roster, Worker
+
+log = logging.getLogger(__name__)
+
+_SURVEY_SECONDS = 1.0
+_PING_SECONDS = 2.0
+_RETRY_SECONDS = 2.0
+# How long Ray may take to start, and to answer a survey, before it is given up for gone.
+_CONNECT_TIMEOUT = 180.0
+_SURVEY_TIMEOUT = 30.0
+
+
+class Fleet:
+    def __init__(self, options: PoolOptions, roster: Roster) -> None:
+        self._options, self._roster = options, roster
+        self.demand = 0
+        self.environment: dict[str, str] = {}
+        self._link: Link | None = None
+        self._numbers = itertools.count()
+        self._starting: set[int] = set()
+        self._chores: set[asyncio.Task[Any]] = set()
+        self._peak, self._peak_at = math.inf, time.monotonic()
+        self._failed_starts, self._next_start = 0, 0.0
+        self._closed = False
+
+    def start(self) -> None:
+        self._operator = Operator(Path.cwd(), Path.home())
+        link = self._launch()
+        if self._options.ray_address is None:
+            try:
+                self._connected.result(_CONNECT_TIMEOUT)
+            except (WorkerCrashed, WorkerLost, TimeoutError) as error:
+                reason = f"Ray did not start: {error}\n{link.last_words()}"
+                self.close()
+                raise RayUnavailable(reason.strip()) from None
+            except BaseException:
+                self.close()
+                raise
+
+    def close(self) -> None:
+        self._closed = True
+        if self._link:
+            self._link.close()
+
+    async def maintain(self) -> None:
+        while not self._closed:
+            link = self._link
+            try:
+                link = link or self._launch()
+                await self._follow(link)
+            except (WorkerCrashed, WorkerLost, OSError) as error:
+                if not self._closed:
+                    reason = str(error) or "no answer"
+                    log.warning("Ray is out of reach (%s); trying again", reason)
+            for worker in list(self._roster.warm):
+                self._roster.retire(worker)
+            if link:
+                await asyncio.to_thread(link.close)
+            self._link = None
+            await asyncio.sleep(_RETRY_SECONDS)
+
+    def run_aside(self, chore: Coroutine[Any, Any, None]) -> None:
+        task = asyncio.create_task(chore)
+        self._chores.add(task)
+        task.add_done_callback(self._chores.discard)
+
+    def _launch(self) -> Link:
+        address = self._options.ray_address
+        self._link = Link(address)
+        self._connected = self._link.submit("connect", address, self._options.workers)
+        return self._link
+
+    async def _follow(self, link: Link) -> None:
+        async with asyncio.timeout(_CONNECT_TIMEOUT):
+            await asyncio.shield(asyncio.wrap_future(self._connected))
+        log.info("Connected to Ray (%s)", self._options.ray_address or "embedded")
+        while True:
+            need = max(self.demand, self._roster.load)
+            need = min(need, self._options.workers or need)
+            async with asyncio.timeout(_SURVEY_TIMEOUT):
+                capacity = await link.ask("survey", need if self._options.ray_address else 0)
+            self._resize(link, capacity, need)
+            self._ping_idle()
+            await asyncio.sleep(_SURVEY_SECONDS)
+
+    def _resize(self, link: Link, capacity: Capacity, need: int) -> None:
+        roster = self._roster
+        for worker in list(roster.warm):
+            if worker.greeting.node not in capacity.cpus_by_node:
+                roster.retire(worker)
+        cpus = sum(capacity.cpus_by_node.values())
+        wanted = int(min(cpus, self._options.workers or cpus, self._recent_peak(need)))
+        for worker in roster.idle[: max(0, len(roster.warm) - wanted)]:
+            roster.retire(worker)
+        # An actor with no CPU to go to would have the autoscaler add a node that nobody needs.
+        room = min(wanted - len(roster.warm), capacity.free_cpus) - len(self._starting)
+        if time.monotonic() >= self._next_start:
+            for number in itertools.islice(self._numbers, max(0, room)):
+                self._starting.add(number)
+                self.run_aside(self._recruit(link, number))
+
+    def _recent_peak(self, need: int) -> float:
+        if self._options.ray_address is None:
+            return math.inf
+        now = time.monotonic()
+        if need >= self._peak or now - self._peak_at > self._options.idle_seconds:
+            self._peak, self._peak_at = need, now
+        return max(1, self._peak)
+
+    async def _recruit(self, link: Link, number: int) -> None:
+        try:
+            async with asyncio.timeout(_CONNECT_TIMEOUT):
+                greeting = await link.ask("spawn", number, self._setup(link))
+        except WorkerLost:
+            return
+        except (WorkerCrashed, TimeoutError) as error:
+            link.tell("kill", number)
+            self._failed_starts += 1
+            self._next_start = time.monotonic() + min(30, self._failed_starts)
+            log.error("A worker did not start: %s", str(error) or "it took too long")
+            return
+        finally:
+            self._starting.discard(number)
+        self._failed_starts = 0
+        self._roster.add(Worker(link, number, greeting))
+        self._note_environments()
+        log.info("A worker is ready; the pool has %d", len(self._roster.warm))
+
+    def _setup(self, link: Link) -> Setup:
+        options = self._options
+        rules = pickle.dumps((options.limits, dict(options.plugins)))
+        if options.ray_address:
+            return Setup(rules, None, None)
+        cache_dir = self._operator.directory / (options.cache_dir or link.scratch / "programs")
+        return Setup(rules, cache_dir, self._operator)
+
+    def _note_environments(self) -> None:
+        found: dict[str, set[str]] = {}
+        for worker in self._roster.warm:
+            for name, value in worker.greeting.environment.items():
+                found.setdefault(name, set()).add(value)
+        self.environment = {name: " | ".join(sorted(values)) for name, values in found.items()}
+        if mixed := [name for name, values in found.items() if len(values) > 1]:
+            log.warning("Workers differ in %s, so draws may not be repeatable", ", ".join(mixed))
+
+    def _ping_idle(self) -> None:
+        """So that an actor that dies while idle is not held against the next job."""
+        for worker in self._roster.idle:
+            if time.monotonic() - worker.heard_at > _PING_SECONDS:
+                worker.heard_at = math.inf
+                self.run_aside(self._ping(worker))
+
+    async def _ping(self, worker: Worker) -> None:
+        with contextlib.suppress(WorkerCrashed, WorkerLost):
+            await worker.link.ask("ping", worker.number)
+            worker.heard_at = time.monotonic()
+            return
+        self._roster.retire(worker)
