@@ -1,0 +1,36 @@
+"""The client of a rahmc service. Importing it loads no Ray, JAX or FastAPI."""
+
+from rahmc_client.client import Client
+from rahmc_client.errors import (
+    AuthenticationError,
+    BusyError,
+    ConflictError,
+    ConvergenceWarning,
+    DataError,
+    InvalidRequestError,
+    JobError,
+    NotFoundError,
+    RahmcError,
+    ServiceError,
+    UnreachableError,
+)
+from rahmc_client.job import Job
+from rahmc_client.targets import builtin, expression
+
+__all__ = [
+    "AuthenticationError",
+    "BusyError",
+    "Client",
+    "ConflictError",
+    "ConvergenceWarning",
+    "DataError",
+    "InvalidRequestError",
+    "Job",
+    "JobError",
+    "NotFoundError",
+    "RahmcError",
+    "ServiceError",
+    "UnreachableError",
+    "builtin",
+    "expression",
+]

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import re
 from collections.abc import Mapping
 from decimal import Decimal
 from typing import Any
@@ -9,6 +10,8 @@ from typing import Any
 import numpy as np
 
 from rahmc_client.errors import DataError
+
+_BOUND = re.compile(r"(?:^|\.)parameters\.[^.]+\.(lower|upper)(?:\[\d+\])*$")
 
 
 def to_json(value: Any, field: str = "") -> Any:
@@ -43,6 +46,8 @@ def _scalar(value: Any, field: str) -> Any:
         if math.isnan(value):
             raise DataError(field, "is missing (NaN): drop it or fill it in")
         if math.isinf(value):
+            if (bound := _BOUND.search(field)) and (bound[1] == "upper") == (value > 0):
+                return None
             raise DataError(field, "is infinite, which JSON cannot hold: use a large number")
         return float(value)
     raise DataError(field, f"is a {type(value).__name__}: give numbers, lists or arrays")

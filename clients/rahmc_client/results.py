@@ -1,0 +1,99 @@
+"""Draws in the installed ArviZ's own container."""
+
+from collections.abc import Mapping, Sequence
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+Json = dict[str, Any]
+
+_GROUPS = {
+    "parameter": "posterior",
+    "derived": "posterior",
+    "statistic": "sample_stats",
+    "log_likelihood": "log_likelihood",
+}
+
+
+def to_arviz(draws: Mapping[str, np.ndarray], layout: Json, status: Json, summary: Json) -> Any:
+    """An `xarray.DataTree` under ArviZ 1, an `InferenceData` before."""
+    variables: dict[str, Json] = {}
+    for variable in layout["variables"]:
+        group = _GROUPS[variable["role"]]
+        name = variable["name"].removeprefix(f"{group}.")
+        dims = _dims(name, variable["dims"], len(variable["shape"]))
+        variables.setdefault(group, {})[name] = (("chain", "draw", *dims), draws[variable["name"]])
+    for group in ("observed_data", "constant_data"):
+        for name, given in layout[group].items():
+            values = _as_array(given["values"])
+            dims = _dims(name, given["dims"], values.ndim)
+            variables.setdefault(group, {})[name] = (dims, values)
+    groups = {group: _dataset(each, layout["coords"]) for group, each in variables.items()}
+    if summary["modes"]:
+        groups["modes"] = _modes(summary["modes"], groups["posterior"], layout["coords"])
+    for dataset in groups.values():
+        dataset.attrs.update(_attributes(status, summary))
+    if version("arviz").startswith("0."):
+        import arviz
+
+        return arviz.InferenceData(**groups)  # type: ignore[arg-type]
+    return xr.DataTree.from_dict(groups)
+
+
+def _dims(name: str, given: Sequence[str] | None, count: int) -> tuple[str, ...]:
+    if given is not None and len(given) == count:
+        return tuple(given)
+    return tuple(f"{name}_dim_{axis}" for axis in range(count))
+
+
+def _as_array(values: Any) -> np.ndarray:
+    array = np.asarray(values)
+    return array.astype(float) if array.dtype == object else array
+
+
+def _dataset(variables: Json, coords: Mapping[str, list[Any]]) -> xr.Dataset:
+    dataset = xr.Dataset(variables)
+    labels = {
+        dim: _labels(coords[dim]) if len(coords.get(dim, ())) == size > 0 else np.arange(size)
+        for dim, size in ((str(dim), size) for dim, size in dataset.sizes.items())
+        if dim not in variables
+    }
+    return dataset.assign_coords(labels)
+
+
+def _labels(given: list[Any]) -> np.ndarray:
+    """NetCDF holds labels of one type only."""
+    if all(isinstance(label, int | float) for label in given):
+        return np.asarray(given)
+    return np.array([str(label) for label in given])
+
+
+def _modes(modes: list[Json], posterior: xr.Dataset, coords: Json) -> xr.Dataset:
+    # A model may have an axis of its own named `mode`.
+    axis = "mode" if "mode" not in posterior.dims else "rahmc_mode"
+    variables: Json = {
+        name: ((axis,), _as_array([mode[name] for mode in modes]))
+        for name in ("weight", "weight_mcse", "switches", "r_hat", "ess")
+    }
+    variables["occupancy"] = ((axis, "chain"), np.array([mode["occupancy"] for mode in modes]))
+    for name, draws in posterior.items():
+        if draws.size and any(name in mode["location"] for mode in modes):
+            unknown = np.full(draws.shape[2:], np.nan)
+            places = np.array([mode["location"].get(name, unknown) for mode in modes], float)
+            variables[f"location_{name}"] = ((axis, *draws.dims[2:]), places)
+    return _dataset(variables, coords | {axis: [mode["index"] for mode in modes]})
+
+
+def _attributes(status: Json, summary: Json) -> Json:
+    """NetCDF takes neither None nor booleans."""
+    return {
+        "inference_library": "rahmc",
+        "job_id": status["id"],
+        "created_at": status["created_at"],
+        "seed": status["seed"],
+        "tuning_steps": status["warmup"],
+        "converged": int(summary["converged"]),
+        "warnings": "\n".join(warning["message"] for warning in summary["warnings"]),
+    }

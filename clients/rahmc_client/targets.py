@@ -1,0 +1,71 @@
+"""Targets that need nothing but JSON."""
+
+import contextlib
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from rahmc_client.errors import DataError
+from rahmc_client.wire import to_json
+
+
+def expression(
+    log_density: str,
+    parameters: Mapping[str, Mapping[str, Any]],
+    data: Any = None,
+    derived: Mapping[str, str] | None = None,
+) -> dict[str, Any]:
+    """A target written as an expression. `data` is a mapping or a pandas DataFrame."""
+    return plain_target(
+        {
+            "kind": "expression",
+            "parameters": parameters,
+            "data": {} if data is None else data,
+            "derived": derived or {},
+            "log_density": log_density,
+        }
+    )
+
+
+def builtin(name: str, /, **options: Any) -> dict[str, Any]:
+    """One of the targets that `Client.targets` lists."""
+    return plain_target({"kind": "builtin", "name": name, "options": options})
+
+
+def plain_target(target: Any) -> dict[str, Any]:
+    if not isinstance(target, Mapping):
+        raise DataError(
+            "target",
+            f"is a {type(target).__name__}: make one with expression, builtin, from_jax, "
+            "from_numpyro or from_pymc",
+        )
+    data = target.get("data")
+    if data is None or not hasattr(data, "items"):
+        return to_json(target, "target")
+    rest = to_json({key: value for key, value in target.items() if key != "data"}, "target")
+    if rest.get("kind") != "expression":
+        return rest | {"data": to_json(dict(data.items()), "target.data")}
+    words = set(re.findall(r"\w+", _expressions(rest))) - set(rest.get("parameters") or ())
+    return rest | {"data": _usable_data(data, words)}
+
+
+def _expressions(target: Mapping[str, Any]) -> str:
+    derived = target.get("derived")
+    texts = [target.get("log_density"), *(derived.values() if isinstance(derived, dict) else ())]
+    return "\n".join(map(str, texts))
+
+
+def _usable_data(data: Any, words: set[str]) -> dict[str, Any]:
+    """What the expressions never mention may hold text or gaps, and is then left out."""
+    usable = {}
+    for name, value in data.items():
+        if name in words:
+            usable[name] = to_json(value, f"target.data.{name}")
+        elif not hasattr(data, "columns"):
+            # Sent all the same, so that the service can suggest it for a misspelt name.
+            with contextlib.suppress(ValueError):
+                if np.asarray(value).dtype.kind in "biuf":
+                    usable[str(name)] = to_json(value)
+    return usable

@@ -1,0 +1,3 @@
+from rahmc_service.cli import main
+
+main()

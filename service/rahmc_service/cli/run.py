@@ -1,0 +1,115 @@
+"""`rahmc run`: one job from its file to its summary and saved draws."""
+
+import contextlib
+import signal
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Exit as Quit
+from typer import Option
+
+from rahmc_client import Client, ConflictError, Job, JobError, RahmcError
+from rahmc_service.cli import options
+from rahmc_service.cli.exits import CommandError, Exit, outcome
+from rahmc_service.cli.outputs import check_folder, check_outputs, save_draws, save_picture
+from rahmc_service.cli.report import say_summary
+from rahmc_service.cli.sources import Source, load_source
+from rahmc_service.cli.terminal import note, say_json
+
+
+def run(
+    job_file: options.JobFile,
+    data: options.DataFiles = None,
+    output: options.Output = None,
+    plot: options.Plot = None,
+    force: options.Force = False,
+    chains: options.Chains = None,
+    draws: options.Draws = None,
+    warmup: options.Warmup = None,
+    seed: options.Seed = None,
+    workers: Annotated[
+        int | None, Option(min=1, help="Worker processes. One per CPU by default.")
+    ] = None,
+    url: Annotated[
+        str | None,
+        Option("--url", metavar="URL", help="Use this running service instead of starting one."),
+    ] = None,
+    everything: options.AllRows = False,
+    as_json: options.AsJson = False,
+) -> None:
+    """Run one job, print its summary and save its draws.
+
+    Starts a service and Ray for the job alone, unless given --url. Ctrl-C stops the job and
+    saves the draws so far.
+    """
+    check_outputs(output, plot, force)
+    if not output:
+        check_folder(Path())
+    if url and workers:
+        raise CommandError("--workers has no effect with --url: give it to `rahmc serve`")
+    source = load_source(job_file, data, chains=chains, draws=draws, warmup=warmup, seed=seed)
+    with _ending_like_ctrl_c(), _submitted(source, url, workers) as job:
+        status, interrupted = _follow(job)
+        saved = None
+        if status["kept_draws"]:
+            # Before all else, since a service of our own takes its draws with it.
+            saved = save_draws(job, output or Path(f"{source.stem}.nc"), force)
+        try:
+            summary = job.summary() if saved and not interrupted else None
+            if as_json:
+                draws_file = saved and str(saved)
+                say_json({"status": status, "summary": summary, "draws_file": draws_file})
+            elif summary:
+                say_summary(summary, everything)
+        finally:
+            if saved:
+                note(f"Saved the draws to {saved}")
+        if plot and summary:
+            save_picture(job, summary, status["name"] or source.stem, plot)
+    if interrupted:
+        raise Quit(Exit.INTERRUPTED)
+    if outcome(status) == Exit.FAILED:
+        raise JobError(status)
+    raise Quit(Exit.OK if summary and summary["converged"] else Exit.UNCONVERGED)
+
+
+@contextlib.contextmanager
+def _submitted(source: Source, url: str | None, workers: int | None) -> Iterator[Job]:
+    if url is None:
+        from rahmc_service.cli.embedded import embedded_job
+
+        with embedded_job(source, workers) as job:
+            yield job
+        return
+    source.require_sendable()
+    client = Client(url)
+    job = client.submit(source.job)
+    note(f"Job {job.id} on {client.url}")
+    try:
+        yield job
+    except (RahmcError, OSError) as error:
+        error.add_note(f"The service keeps the draws: rahmc download {job.id} --url {client.url}")
+        raise
+
+
+def _follow(job: Job) -> tuple[dict[str, Any], bool]:
+    """The job's last status, and whether the user stopped it."""
+    try:
+        return job.wait(progress=True), False
+    except JobError as error:
+        return error.status, False
+    except KeyboardInterrupt:
+        note("Stopping. Press Ctrl-C again to leave without the draws so far.")
+        with contextlib.suppress(ConflictError):
+            job.cancel()
+        return job.status(), True
+
+
+@contextlib.contextmanager
+def _ending_like_ctrl_c() -> Iterator[None]:
+    usual = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, usual)

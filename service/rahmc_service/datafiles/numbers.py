@@ -1,0 +1,107 @@
+"""The cells of one column as numbers, whichever way the file writes them."""
+
+import math
+import re
+from collections.abc import Callable, Iterable, Sequence
+
+from rahmc_service.datafiles.errors import quoted
+
+_TYPOGRAPHY = str.maketrans(
+    {"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}
+    | {chr(code + 0xFEE0): chr(code) for code in range(0x21, 0x7F)}
+)
+_OTHER = {".": ",", ",": "."}
+# By decimal mark. Thousands may be set apart by the other mark, a space or an apostrophe.
+_NUMBER = {
+    mark: re.compile(
+        rf"[-+]?(?:(?:[1-9]\d{{0,2}}(?:[{other} ']\d{{3}})+|\d+)(?:[{mark}]\d*)?|[{mark}]\d+)"
+        r"(?:[eE][-+]?\d+)?",
+        re.ASCII,
+    )
+    for mark, other in _OTHER.items()
+}
+_TO_PYTHON = {mark: str.maketrans(mark, ".", f"{other} '") for mark, other in _OTHER.items()}
+_MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "-", "--", ".", "?"}
+
+
+class CellError(ValueError):
+    def __init__(self, index: int, message: str) -> None:
+        super().__init__(message)
+        self.index = index
+
+
+def is_number(cell: str) -> bool:
+    return bool(_possible_marks(cell.translate(_TYPOGRAPHY)))
+
+
+def marks_shown(cells: Iterable[str]) -> set[str]:
+    """The decimal marks that some cell proves to be in use."""
+    return {marks for cell in cells if len(marks := _possible_marks(cell)) == 1}
+
+
+def read_column(cells: Sequence[str], is_decimal: Callable[[str], bool]) -> list:
+    """Booleans, integers or floats. `is_decimal(mark)` settles a column such as `1,234`."""
+    if all(cell.lower() in ("true", "false") for cell in cells):
+        return [cell.lower() == "true" for cell in cells]
+    cells = [cell if cell.isascii() else cell.translate(_TYPOGRAPHY) for cell in cells]
+    mark = _decimal_mark(cells, is_decimal)
+    texts = [cell.translate(_TO_PYTHON[mark]) for cell in cells]
+    values = list(map(float, texts))
+    for index, value in enumerate(values):
+        if math.isinf(value):
+            raise CellError(index, f"{quoted(cells[index])} is too large: rescale the column")
+    if all(text.lstrip("+-").isdigit() for text in texts):
+        return list(map(int, texts))
+    return values
+
+
+def _possible_marks(cell: str) -> str:
+    return "".join(mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell))
+
+
+def _decimal_mark(cells: Sequence[str], is_decimal: Callable[[str], bool]) -> str:
+    fitting = [mark for mark, pattern in _NUMBER.items() if all(map(pattern.fullmatch, cells))]
+    if not fitting:
+        raise _first_fault(cells)
+    marked = [(at, mark) for at, cell in enumerate(cells) for mark in _OTHER if mark in cell]
+    if len(fitting) == 1 or not marked:
+        return fitting[0]
+    index, mark = marked[0]
+    if all(each == mark for _, each in marked) and is_decimal(mark):
+        return mark
+    cell = cells[index]
+    raise CellError(
+        index,
+        f"{quoted(cell)} could be {cell.replace(mark, '.')} or {cell.replace(mark, '')}: "
+        f"leave out thousands separators, or if it is a decimal write it once as {cell}0",
+    )
+
+
+def _first_fault(cells: Sequence[str]) -> CellError:
+    first_with: dict[str, int] = {}
+    for index, cell in enumerate(cells):
+        if not (marks := _possible_marks(cell)):
+            return CellError(index, _not_a_number(index, cells))
+        first_with.setdefault(marks, index)
+    earlier, later = sorted([first_with["."], first_with[","]])
+    return CellError(
+        later,
+        f"{quoted(cells[later])} and {quoted(cells[earlier])} above it have different decimal "
+        "marks: use one throughout",
+    )
+
+
+def _not_a_number(index: int, cells: Sequence[str]) -> str:
+    cell = cells[index]
+    if cell.lower() in _MISSING:
+        shown = f" ({quoted(cell)})" if cell else ""
+        return f"the value is missing{shown}: drop the row or fill it in"
+    if cell.lower().lstrip("+-") in ("inf", "infinity"):
+        return f"{quoted(cell)} is infinite: only finite numbers can be given"
+    if not any(map(is_number, cells)):
+        mend = "write dates as numbers, such as days, and categories as integers from 0"
+    elif index == 0:
+        mend = "mend it, or remove the row if it holds units or a second header"
+    else:
+        mend = "write a plain number such as -12.5, or remove the row"
+    return f"{quoted(cell)} is not a number: {mend}"

@@ -1,0 +1,61 @@
+"""Tables of text, such as CSV. Rows are counted as a spreadsheet does, from the file's top."""
+
+import functools
+import re
+from collections.abc import Callable
+
+from rahmc_service.datafiles.errors import FileError, NotNumbersError, quoted
+from rahmc_service.datafiles.layout import SPACES, Row, Table
+from rahmc_service.datafiles.numbers import CellError, is_number, marks_shown, read_column
+
+_TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt|mean|average) ?:?", re.IGNORECASE)
+
+
+def check_rows(table: Table) -> None:
+    if not table.rows:
+        raise FileError("has a header but no rows of data")
+    for row in table.rows:
+        if row.width > table.header.width:
+            _refuse_width(
+                table, row, "quote any value that holds the separator, or name the column"
+            )
+        if table.separator == SPACES and row.width < table.header.width:
+            _refuse_width(table, row, "a value is missing, so drop the row or fill it in")
+    *others, last = table.rows
+    for at, cell in enumerate(last.cells):
+        if _TOTAL.fullmatch(cell) and not any(_cell(row, at) == cell for row in others):
+            raise FileError(f"row {last.line} is labelled {quoted(cell)}: remove rows of totals")
+
+
+def column_reader(table: Table) -> Callable[[int], list]:
+    """Reads the column at an index, or raises FileError naming its first bad cell."""
+
+    @functools.cache
+    def is_decimal(mark: str) -> bool:
+        if table.separator == "," and mark == ".":
+            return True
+        shown = marks_shown(cell for row in table.rows for cell in row.cells)
+        usual = "," if table.separator == ";" else "."
+        return shown == {mark} or (mark == usual and len(shown) != 1)
+
+    def read(at: int) -> list:
+        cells = [_cell(row, at) for row in table.rows]
+        try:
+            return read_column(cells, is_decimal)
+        except CellError as error:
+            name, line = table.header.cells[at], table.rows[error.index].line
+            kind = FileError if any(map(is_number, cells)) else NotNumbersError
+            raise kind(f"column {quoted(name)}, row {line}: {error}") from None
+
+    return read
+
+
+def _cell(row: Row, at: int) -> str:
+    return row.cells[at] if at < len(row.cells) else ""
+
+
+def _refuse_width(table: Table, row: Row, mend: str) -> None:
+    raise FileError(
+        f"row {row.line} has {row.width} values but the header in row {table.header.line} "
+        f"names {table.header.width}: {mend}"
+    )
