@@ -63,3 +63,5 @@ class Model:
     seeds: np.ndarray | None = None
     # False where evaluating several positions at once gains nothing.
     vectorises: bool = True
+    # Words an error that a compiled program raised while running this model.
+    explain: Callable[[Exception], str] = str

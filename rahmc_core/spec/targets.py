@@ -6,7 +6,9 @@ from pydantic import Field
 
 from rahmc_core.spec.arrays import Array
 from rahmc_core.spec.base import Spec
+from rahmc_core.spec.exported import ExportedTarget
 from rahmc_core.spec.parameters import Name, Parameter
+from rahmc_core.spec.plugin import PluginTarget
 
 
 class BuiltinTarget(Spec):
@@ -43,4 +45,6 @@ class ExpressionTarget(Spec):
     )
 
 
-Target = Annotated[BuiltinTarget | ExpressionTarget, Field(discriminator="kind")]
+Target = Annotated[
+    BuiltinTarget | ExpressionTarget | ExportedTarget | PluginTarget, Field(discriminator="kind")
+]

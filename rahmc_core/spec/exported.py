@@ -1,0 +1,124 @@
+"""A target that the client compiled with `jax.export`. Nothing here looks inside a module."""
+
+import base64
+import math
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import AfterValidator, Field, StrictStr, field_validator, model_validator
+
+from rahmc_core.spec.arrays import MAX_AXES
+from rahmc_core.spec.base import Flag, Integer, Number, Spec
+
+
+def _check_base64(text: str) -> str:
+    try:
+        base64.b64decode(text, validate=True)
+    except ValueError:
+        raise ValueError("is not base64: send what the exporter returned, unchanged") from None
+    return text
+
+
+Base64 = Annotated[str, AfterValidator(_check_base64)]
+Length = Annotated[Integer, Field(ge=0, lt=2**63)]
+Shape = Annotated[list[Length], Field(max_length=MAX_AXES)]
+Label = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f]*$")]
+
+
+class PackedArray(Spec):
+    """An array as its bytes, which keeps its type and any infinities."""
+
+    dtype: str = Field(
+        pattern=r"^(bool|u?int(8|16|32|64)|float(16|32|64)|complex(64|128))$",
+        description="NumPy's name for the type.",
+        examples=["float64"],
+    )
+    shape: Shape = Field(description="The length of each axis.")
+    content: Base64 = Field(description="Little-endian, in row order, as base64.")
+
+    @model_validator(mode="after")
+    def _content_fills_shape(self) -> Self:
+        found = len(self.content.rstrip("=")) * 3 // 4
+        if found != math.prod(self.shape) * np.dtype(self.dtype).itemsize:
+            raise ValueError(f"{found} bytes do not make a {self.dtype} array shaped {self.shape}")
+        return self
+
+    def unpack(self) -> np.ndarray:
+        return np.frombuffer(base64.b64decode(self.content), self.dtype).reshape(self.shape)
+
+
+class ExportedVariable(Spec):
+    """One result of the `record` program."""
+
+    name: Label = Field(description="The model's own name for it.")
+    shape: Shape = Field(description="The shape of one draw.")
+    dtype: Literal["float64", "int64", "bool"] = Field("float64", description="Its type.")
+    role: Literal["parameter", "derived", "log_likelihood"] = Field(
+        "parameter", description="The log likelihood of `y` is named `log_likelihood.y`."
+    )
+    dims: list[Label] | None = Field(None, description="A name for each axis of `shape`.")
+    coordinates: Length = Field(
+        0, description="How much of the position a parameter takes; they follow in order."
+    )
+
+    @model_validator(mode="after")
+    def _role_fits(self) -> Self:
+        if self.role == "parameter" and self.dtype != "float64":
+            raise ValueError("a parameter must be float64: sum discrete ones out of the model")
+        if self.role != "parameter" and self.coordinates:
+            raise ValueError("only a parameter has coordinates")
+        if (self.role == "log_likelihood") != self.name.startswith("log_likelihood."):
+            raise ValueError("a log likelihood, and nothing else, is named 'log_likelihood.NAME'")
+        return self
+
+
+class ExportedObservation(Spec):
+    """Data to put beside the draws. The density does not read them."""
+
+    values: Any = Field(description="A number or nested lists; null where a value is missing.")
+    dims: list[Label] | None = Field(None, description="A name for each axis.")
+
+    @field_validator("values")
+    @classmethod
+    def _values_are_numbers(cls, values: Any) -> Any:
+        entries = np.array(values, dtype=object).ravel()
+        try:
+            numeric = set(map(type, entries)) <= {bool, int, float, type(None)}
+            if numeric and all(entry is None or math.isfinite(entry) for entry in entries):
+                return values
+        except OverflowError:
+            pass
+        raise ValueError("must be finite numbers or nulls, in lists of equal length")
+
+
+class Programs(Spec):
+    """Serialised `jax.export.Exported`s, as base64. Each takes every array of `data` last."""
+
+    density: Base64 = Field(description="Position to log density, with Jacobian, and gradient.")
+    batched_density: Base64 | None = Field(
+        None, description="The same over a leading axis of any length."
+    )
+    record: Base64 = Field(description="Position to each of `variables`.")
+    unconstrain: Base64 = Field(description="The value of each parameter to the position.")
+
+
+class ExportedTarget(Spec):
+    """What the client's `from_jax`, `from_numpyro` and `from_pymc` return."""
+
+    kind: Literal["exported"]
+    jax_version: str = Field(
+        pattern=r"^[0-9]{1,4}\.[0-9]{1,4}\.[0-9]{1,4}[\w.+-]{0,60}$",
+        description="The JAX that exported it.",
+        examples=["0.10.2"],
+    )
+    variables: list[ExportedVariable] = Field(min_length=1, description="What is recorded.")
+    programs: Programs = Field(description="The model's code.")
+    data: list[PackedArray] = Field([], description="The arrays that the programs take.")
+    seeds: PackedArray | None = Field(
+        None, description="Positions, one a row, from which to look for modes."
+    )
+    coords: dict[Label, list[StrictStr | Flag | Integer | Number]] = Field(
+        {}, description="Labels along each named axis."
+    )
+    observed_data: dict[Label, ExportedObservation] = Field({}, description="For ArviZ.")
+    constant_data: dict[Label, ExportedObservation] = Field({}, description="For ArviZ.")

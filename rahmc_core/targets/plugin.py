@@ -1,0 +1,159 @@
+"""Targets computed by the operator's NumPy function, called from inside the compiled loop."""
+
+import difflib
+import hashlib
+import importlib
+import importlib.util
+import inspect
+import itertools
+import math
+import sys
+import weakref
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.flatten_util import ravel_pytree
+
+from rahmc_core.errors import SpecError
+from rahmc_core.limits import Limits
+from rahmc_core.model import Data, Layout, Model
+from rahmc_core.spec.plugin import PluginTarget
+from rahmc_core.targets.plugin_call import PluginCall
+from rahmc_core.targets.space import Space
+
+# Compiled programs are shared between jobs, so they are handed a number that finds the job's
+# function and data here. Passing the data themselves would copy them at every gradient.
+_CALLS: weakref.WeakValueDictionary[int, PluginCall] = weakref.WeakValueDictionary()
+_HANDLES = itertools.count()
+_HANDLE = "plugin handle"
+
+
+def inspect_plugin(target: PluginTarget, limits: Limits, plugins: Mapping[str, str]) -> Layout:
+    if target.name not in plugins:
+        near = difflib.get_close_matches(target.name, plugins, 1)
+        mend = f"did you mean '{near[0]}'?" if near else f"it has {', '.join(plugins) or 'none'}."
+        raise SpecError(
+            "target.name",
+            f"this service has no plugin named {target.name!r}: {mend} Its operator can add one "
+            "with `rahmc serve --plugin NAME=module:function`",
+        )
+    for name, array in target.data.items():
+        if array.size > limits.max_array_elements:
+            raise SpecError(
+                f"target.data.{name}",
+                f"has {array.size} elements, above the limit max_array_elements "
+                f"({limits.max_array_elements})",
+            )
+    space = Space(target.parameters, limits)
+    return Layout(dimension=space.dimension, variables=space.variables)
+
+
+def build_plugin(target: PluginTarget, limits: Limits, plugins: Mapping[str, str]) -> Model:
+    layout = inspect_plugin(target, limits, plugins)
+    space = Space(target.parameters, limits)
+    function = _load(target.name, plugins[target.name])
+    _check_signature(function, target)
+    call = PluginCall(function, target)
+    handle = next(_HANDLES)
+    _CALLS[handle] = call
+    size = sum(math.prod(parameter.shape) for parameter in target.parameters.values())
+
+    def user_density(values: Mapping[str, Any], data: Data) -> tuple[jax.Array, dict[str, Any]]:
+        flat, unflatten = ravel_pytree([values[name] for name in target.parameters])
+        answer = jax.pure_callback(
+            _answer,
+            jax.ShapeDtypeStruct((1 + size,), jnp.float64),
+            jnp.append(flat, data[_HANDLE]),
+            vmap_method="expand_dims",
+        )
+        return answer[0], dict(zip(target.parameters, unflatten(answer[1:]), strict=True))
+
+    def value_and_grad(position: jax.Array, data: Data) -> tuple[jax.Array, jax.Array]:
+        (values, log_jacobian), pull_back = jax.vjp(lambda at: space.constrain(at, data), position)
+        # An infinite coordinate can map to a finite value; NaN keeps the plugin from being called.
+        finite = jnp.isfinite(position).all() & jnp.isfinite(log_jacobian)
+        value, gradients = user_density(
+            {name: jnp.where(finite, values[name], jnp.nan) for name in values}, data
+        )
+        return value + log_jacobian, pull_back((gradients, jnp.ones_like(log_jacobian)))[0]
+
+    return Model(
+        key=f"plugin {space.key}",
+        layout=layout,
+        data={**space.data, _HANDLE: np.array(float(handle))},
+        value_and_grad=value_and_grad,
+        record=lambda position, data: space.constrain(position, data)[0],
+        unconstrain=space.unconstrain,
+        vectorises=False,
+        user_density=user_density,
+        # This reference is also what keeps the entry in _CALLS for as long as the model lives.
+        explain=call.explain,
+    )
+
+
+def _answer(requests: jax.Array) -> np.ndarray:
+    """Rows of (values, handle) to rows of (log density, gradient). Each operand costs a copy."""
+    rows = np.asarray(requests)
+    answers = [_CALLS[int(row[-1])](row[:-1]) for row in rows.reshape(-1, rows.shape[-1])]
+    return np.array(answers).reshape(rows.shape)
+
+
+def _load(name: str, source: str) -> Callable[..., Any]:
+    place, _, attribute = source.rpartition(":")
+    try:
+        if not place:
+            raise ValueError("write module:function or /path/file.py:function")
+        found: Any = (
+            _import_file(place) if place.endswith(".py") else importlib.import_module(place)
+        )
+        for part in attribute.split("."):
+            found = getattr(found, part)
+        if not callable(found):
+            raise TypeError(f"'{attribute}' is not a function")
+    except (Exception, SystemExit) as error:
+        raise SpecError(
+            "target.name",
+            f"plugin '{name}' could not be loaded from {source}: {type(error).__name__}: {error}",
+        ) from error
+    return found
+
+
+def _import_file(place: str) -> ModuleType:
+    path = Path(place).expanduser().resolve()
+    # Named by path and content, so that it hides no module and an edited file is read afresh.
+    source = path.read_bytes()
+    name = f"rahmc_plugin_{hashlib.sha256(bytes(path) + source).hexdigest()[:16]}"
+    if name in sys.modules:
+        return sys.modules[name]
+    spec = importlib.util.spec_from_file_location(name, path)
+    assert spec and spec.loader
+    if str(path.parent) not in sys.path:
+        sys.path.append(str(path.parent))  # for the files beside it
+    sys.modules[name] = module = importlib.util.module_from_spec(spec)
+    try:
+        spec.loader.exec_module(module)
+    except BaseException:
+        del sys.modules[name]
+        raise
+    return module
+
+
+def _check_signature(function: Callable[..., Any], target: PluginTarget) -> None:
+    try:
+        signature = inspect.signature(function)
+    except ValueError:  # compiled functions may have none
+        return
+    names = [*target.parameters, *target.data]
+    try:
+        signature.bind(**dict.fromkeys(names))
+    except TypeError as error:
+        raise SpecError(
+            "target.parameters",
+            f"plugin '{target.name}' takes ({', '.join(signature.parameters)}), but the job's "
+            f"parameters and data are ({', '.join(names)}), each passed by keyword: {error}",
+        ) from None

@@ -1,0 +1,124 @@
+"""One call of a plugin: its arguments, and the checks on what comes back."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from rahmc_core.errors import SamplingError
+from rahmc_core.spec.plugin import PluginTarget
+
+
+class _BadResultError(Exception):
+    pass
+
+
+class PluginCall:
+    """Maps the parameters' values, end to end, to the log density followed by its gradient."""
+
+    def __init__(self, function: Callable[..., Any], target: PluginTarget) -> None:
+        self._function, self._name = function, target.name
+        self._data = {name: _read_only(array) for name, array in target.data.items()}
+        self._shapes = {name: tuple(p.shape) for name, p in target.parameters.items()}
+        self._slices: dict[str, slice] = {}
+        lower, upper, start = [], [], 0
+        for name, parameter in target.parameters.items():
+            self._slices[name] = slice(start, start := start + math.prod(parameter.shape))
+            floor = 0.0 if parameter.constraint == "simplex" else -np.inf
+            lower.append(_spread(parameter.lower, floor, parameter.shape))
+            upper.append(_spread(parameter.upper, np.inf, parameter.shape))
+        self._lower, self._upper = np.concatenate(lower), np.concatenate(upper)
+        self._failure: str | None = None
+
+    def __call__(self, flat: np.ndarray) -> np.ndarray:
+        answer = np.full(1 + flat.size, np.nan)
+        # Far out, a value rounds onto its bound, where `math.log(sigma)` would raise.
+        if not ((self._lower < flat) & (flat < self._upper)).all():
+            return answer
+        values = {
+            name: flat[self._slices[name]].reshape(shape).copy()[()]
+            for name, shape in self._shapes.items()
+        }
+        try:
+            with np.errstate(all="ignore"):
+                self._fill(answer, self._function(**values, **self._data))
+        except _BadResultError as error:
+            self._failure = f"plugin '{self._name}' {error}"
+            raise SamplingError(self._failure) from None
+        except (Exception, SystemExit) as error:
+            self._failure = (
+                f"plugin '{self._name}' raised {type(error).__name__}: {error} "
+                f"(at {_describe(values)})"
+            )
+            raise SamplingError(self._failure) from error
+        return answer
+
+    def explain(self, error: Exception) -> str:
+        """The plugin's own message, in place of the traceback that JAX wraps around it."""
+        failure, self._failure = self._failure, None
+        return failure or str(error)
+
+    def _fill(self, answer: np.ndarray, result: Any) -> None:
+        if not isinstance(result, tuple | list) or len(result) != 2:
+            raise _BadResultError(
+                f"must return a pair, (log density, gradient), but returned {_kind(result)}"
+            )
+        answer[0] = _numbers(result[0], (), "the log density")
+        if not math.isfinite(answer[0]):
+            return
+        gradients = result[1]
+        if not isinstance(gradients, Mapping):
+            if len(self._shapes) > 1:
+                raise _BadResultError(
+                    f"must return its gradient as a dict with the keys {list(self._shapes)}, "
+                    f"but returned {_kind(gradients)}"
+                )
+            gradients = dict.fromkeys(self._shapes, gradients)
+        if gradients.keys() != self._shapes.keys():
+            raise _BadResultError(
+                f"returned a gradient with the keys {list(gradients)}, "
+                f"but the parameters are {list(self._shapes)}"
+            )
+        for name, shape in self._shapes.items():
+            gradient = _numbers(gradients[name], shape, f"the gradient of '{name}'")
+            answer[1:][self._slices[name]] = gradient.ravel()
+
+
+def _numbers(given: Any, shape: tuple[int, ...], what: str) -> np.ndarray:
+    try:
+        array = np.asarray(given)
+    except ValueError:
+        array = np.asarray(None)
+    if array.dtype.kind not in "fiu":
+        raise _BadResultError(f"returned {_kind(given)} for {what}, where real numbers are needed")
+    if array.shape != shape and not array.size == math.prod(shape) == 1:
+        mend = "" if shape else ": sum it to one number"
+        raise _BadResultError(
+            f"returned shape {list(array.shape)} for {what}, not {list(shape)}{mend}"
+        )
+    return array.reshape(shape)
+
+
+def _kind(given: Any) -> str:
+    length = f" of {len(given)}" if isinstance(given, tuple | list) else ""
+    return "None" if given is None else f"a {type(given).__name__}{length}"
+
+
+def _describe(values: Mapping[str, Any]) -> str:
+    text = ", ".join(
+        f"{name}={np.array2string(np.asarray(value), threshold=6, precision=4)}"
+        for name, value in values.items()
+    )
+    return " ".join(text.split())[:300]
+
+
+def _spread(bound: np.ndarray | None, default: float, shape: list[int]) -> np.ndarray:
+    return np.broadcast_to(default if bound is None else bound, shape).ravel()
+
+
+def _read_only(array: np.ndarray) -> Any:
+    """A plugin that changed its data would make the draws depend on where segments are cut."""
+    view = array.view()
+    view.flags.writeable = False
+    return view[()]
