@@ -65,3 +65,5 @@ class Model:
     vectorises: bool = True
     # Words an error that a compiled program raised while running this model.
     explain: Callable[[Exception], str] = str
+    # (values by name, data) -> (log density without the Jacobian, its gradient by name).
+    user_density: Callable[[Data, Data], tuple[jax.Array, Data]] | None = None

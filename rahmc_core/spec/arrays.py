@@ -1,5 +1,6 @@
 """Numbers and nested lists of them, as NumPy arrays."""
 
+import math
 from collections.abc import Sequence
 from itertools import chain
 from typing import Annotated, Any
@@ -39,6 +40,8 @@ def _unravel(flat: int, shape: Sequence[int]) -> tuple[int, ...]:
 
 
 def _read(given: Any, allow_null: bool) -> np.ndarray:
+    if isinstance(given, dict) and set(given) == {"shape"}:
+        return _empty(given["shape"])
     if hasattr(given, "__array__"):
         given = np.asarray(given)
         if given.dtype.kind in "bif" and given.ndim <= MAX_AXES:
@@ -60,6 +63,23 @@ def _read(given: Any, allow_null: bool) -> np.ndarray:
         except OverflowError:
             continue
     raise ValueError("holds a number too large for a 64-bit float: rescale it")
+
+
+def _empty(shape: Any) -> np.ndarray:
+    """Nested lists cannot say how wide a matrix with no rows is, but {"shape": [0, 3]} can."""
+    lengths = isinstance(shape, list) and all(type(n) is int and n >= 0 for n in shape)
+    if (
+        not lengths
+        or 0 not in shape
+        or len(shape) > MAX_AXES
+        or math.prod(filter(None, shape)) > 1e9
+    ):
+        raise ValueError('only an empty array is given by its shape, as in {"shape": [0, 3]}')
+    return np.zeros(shape, np.int64)
+
+
+def _dump(array: np.ndarray) -> Any:
+    return {"shape": list(array.shape)} if array.ndim > 1 and not array.size else array.tolist()
 
 
 def _flatten(given: Any) -> tuple[list[int], list[Any], set[type]]:
@@ -113,11 +133,18 @@ def _dump_bound(bound: np.ndarray) -> Any:
     return np.where(np.isfinite(bound), bound, np.array(None)).tolist()
 
 
-_SCHEMA = WithJsonSchema({"anyOf": [{"type": "number"}, {"type": "array", "items": {}}]})
+_SCHEMA = WithJsonSchema(
+    {
+        "anyOf": [
+            {"type": "number"},
+            {"type": "boolean"},
+            {"type": "array", "items": {}},
+            {"type": "object", "required": ["shape"]},
+        ]
+    }
+)
 
-Array = Annotated[
-    np.ndarray, PlainValidator(to_array), PlainSerializer(lambda array: array.tolist()), _SCHEMA
-]
+Array = Annotated[np.ndarray, PlainValidator(to_array), PlainSerializer(_dump), _SCHEMA]
 # JSON has no infinity, so an entry without a bound is written as null.
 LowerBound = Annotated[np.ndarray, _bound(-np.inf), PlainSerializer(_dump_bound), _SCHEMA]
 UpperBound = Annotated[np.ndarray, _bound(np.inf), PlainSerializer(_dump_bound), _SCHEMA]

@@ -39,9 +39,11 @@ class Driver:
 
     def connect(self, address: str | None, workers: int | None) -> None:
         launcher.connect(PoolOptions(workers, address), self._scratch)
+        traits: dict[str, Any] = {"num_cpus": 1, "enable_task_events": False}
         # Embedded workers inherit the environment, and so can be those that Ray has prestarted.
-        joined = {"runtime_env": {"env_vars": launcher.WORKER_ENVIRONMENT}} if address else {}
-        self._actor_class: Any = ray.remote(num_cpus=1, enable_task_events=False, **joined)(Actor)
+        if address:
+            traits["runtime_env"] = {"env_vars": launcher.WORKER_ENVIRONMENT}
+        self._actor_class: Any = ray.remote(**traits)(Actor)
         self._answer: Any = ray.remote(num_cpus=0, max_retries=0, max_calls=1)(_answer)
 
     def survey(self, wanted_cpus: int) -> Future[Capacity]:

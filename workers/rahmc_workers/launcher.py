@@ -29,13 +29,15 @@ WORKER_ENVIRONMENT = {
     "VECLIB_MAXIMUM_THREADS": "1",
     "NUMBA_NUM_THREADS": "1",
 }
-_NO_REPORTS = {
+_MANY_MACHINES = "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"
+_KEEP_QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",
     # `ray start` posts one report even when statistics are off.
     "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+    # A node that is given no address takes loopback, and not its route to a public DNS server.
+    _MANY_MACHINES: "0",
 }
-_LOOPBACK_ONLY = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
 # Ray's sockets lie 70 bytes below its directory, and macOS allows a socket's path 103.
 _LONGEST_TEMP_ROOT = 18
 
@@ -52,20 +54,20 @@ def private_home(home: Path) -> dict[str, str]:
     """Variables that keep a Ray head from reaching out, with `home` made ready for them."""
     # A head that finds this file does not ask cloud metadata addresses where it is.
     (home / "ray_bootstrap_config.yaml").write_text("{}")
-    return _NO_REPORTS | {"HOME": str(home), "PYTHONUSERBASE": site.getuserbase()}
+    return _KEEP_QUIET | {"HOME": str(home), "PYTHONUSERBASE": site.getuserbase()}
 
 
 def driver_environment(address: str | None, scratch: Path) -> dict[str, str]:
     """For the process that calls `connect`. Ray reads some of these as it is imported."""
-    environment = os.environ | _NO_REPORTS
+    environment = os.environ | _KEEP_QUIET
     if paths := environment.get("PYTHONPATH"):
         absolute = (str(Path(path).absolute()) for path in paths.split(os.pathsep))
         environment["PYTHONPATH"] = os.pathsep.join(absolute)
     if address is None:
         token = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
-        return environment | private_home(scratch) | token | _LOOPBACK_ONLY | WORKER_ENVIRONMENT
-    if address != "auto" and _is_loopback(_split(address)[0]):
-        return environment | _LOOPBACK_ONLY
+        return environment | private_home(scratch) | token | WORKER_ENVIRONMENT
+    if address != "auto":
+        _split(address)  # to refuse a bad one at once
     return environment
 
 
@@ -87,18 +89,20 @@ def connect(options: PoolOptions, scratch: Path) -> None:
     if address != "auto":
         host, port = _split(address)
         # Ray itself would try for minutes without a word.
-        socket.create_connection((host, port), timeout=5).close()
+        with socket.create_connection((host, port), timeout=5) as connection:
+            own_ip = connection.getsockname()[0]
         if not _is_loopback(host):
-            _start_relay_node(address, scratch)
+            _start_relay_node(address, own_ip, scratch)
             ray.init(address=address, log_to_driver=False, _temp_dir=str(scratch))
             return
     ray.init(address=address, log_to_driver=False)
 
 
-def _start_relay_node(address: str, scratch: Path) -> None:
+def _start_relay_node(address: str, own_ip: str, scratch: Path) -> None:
     """A driver needs a Ray node on its own machine. This one offers no CPU."""
-    flags = [f"--address={address}", f"--temp-dir={scratch}", "--num-cpus=0", "--num-gpus=0"]
-    subprocess.run([sys.executable, "-m", "ray.scripts.scripts", "start", *flags], check=True)
+    command = [sys.executable, "-m", "ray.scripts.scripts", "start", "--num-cpus=0", "--num-gpus=0"]
+    place = [f"--address={address}", f"--node-ip-address={own_ip}", f"--temp-dir={scratch}"]
+    subprocess.run(command + place, check=True, env=os.environ | {_MANY_MACHINES: "1"})
 
 
 def _split(address: str) -> tuple[str, int]:

@@ -73,7 +73,7 @@ class CompilationCount:
         self.value = 0
         jax.monitoring.register_event_duration_secs_listener(self._note)
 
-    def _note(self, event: str, _seconds: float, **_details: Any) -> None:
+    def _note(self, event: str, duration_secs: float, **kwargs: Any) -> None:
         if event == "/jax/core/compile/backend_compile_duration":
             self.value += 1
         elif event == "/jax/compilation_cache/cache_retrieval_time_sec":

@@ -81,7 +81,7 @@ def _first_fault(cells: Sequence[str]) -> CellError:
     first_with: dict[str, int] = {}
     for index, cell in enumerate(cells):
         if not (marks := _possible_marks(cell)):
-            return CellError(index, _not_a_number(index, cells))
+            return CellError(index, _not_a_number(cell, cells))
         first_with.setdefault(marks, index)
     earlier, later = sorted([first_with["."], first_with[","]])
     return CellError(
@@ -91,8 +91,7 @@ def _first_fault(cells: Sequence[str]) -> CellError:
     )
 
 
-def _not_a_number(index: int, cells: Sequence[str]) -> str:
-    cell = cells[index]
+def _not_a_number(cell: str, cells: Sequence[str]) -> str:
     if cell.lower() in _MISSING:
         shown = f" ({quoted(cell)})" if cell else ""
         return f"the value is missing{shown}: drop the row or fill it in"
@@ -100,8 +99,6 @@ def _not_a_number(index: int, cells: Sequence[str]) -> str:
         return f"{quoted(cell)} is infinite: only finite numbers can be given"
     if not any(map(is_number, cells)):
         mend = "write dates as numbers, such as days, and categories as integers from 0"
-    elif index == 0:
-        mend = "mend it, or remove the row if it holds units or a second header"
     else:
         mend = "write a plain number such as -12.5, or remove the row"
     return f"{quoted(cell)} is not a number: {mend}"

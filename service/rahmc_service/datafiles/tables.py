@@ -45,7 +45,10 @@ def column_reader(table: Table) -> Callable[[int], list]:
         except CellError as error:
             name, line = table.header.cells[at], table.rows[error.index].line
             kind = FileError if any(map(is_number, cells)) else NotNumbersError
-            raise kind(f"column {quoted(name)}, row {line}: {error}") from None
+            message = f"column {quoted(name)}, row {line}: {error}"
+            if kind is FileError and not any(map(is_number, table.rows[0].cells)):
+                message += f". If row {table.rows[0].line} holds units or more names, remove it"
+            raise kind(message) from None
 
     return read
 

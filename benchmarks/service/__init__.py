@@ -1,0 +1,1 @@
+"""The service under load: `python -m benchmarks.service [--quick]`, from the repository root."""

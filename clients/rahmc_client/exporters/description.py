@@ -1,0 +1,41 @@
+"""What each library's adapter makes of a model."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from rahmc_client.exporters.errors import ExportError
+
+Arrays = Mapping[str, Any]
+LOG_LIKELIHOOD = "log_likelihood."
+
+
+@dataclass(frozen=True)
+class Description:
+    """A "point" holds an unconstrained array for each parameter, under the parameter's name."""
+
+    shapes: Mapping[str, tuple[int, ...]]  # of a point's arrays, in order
+    log_density: Callable[[Arrays], Any]  # of a point, with the Jacobian
+    record: Callable[[Arrays], Arrays]  # a point to its parameters, and all else to be kept
+    unconstrain: Callable[[Arrays], Arrays]  # parameters to a point
+    seeds: Arrays  # points, along a leading axis
+    dims: Mapping[str, Sequence[str | None]] = field(default_factory=dict)
+    coords: Mapping[str, Any] = field(default_factory=dict)
+    observed_data: Arrays = field(default_factory=dict)
+    constant_data: Arrays = field(default_factory=dict)
+
+
+def seed_count(shapes: Mapping[str, tuple[int, ...]]) -> int:
+    """Enough prior draws to show the prior's scale, in about a megabyte at most."""
+    dimension = sum(map(math.prod, shapes.values()))
+    return int(np.clip(100_000 // max(dimension, 1), 2, 256))
+
+
+def discrete_error(names: Sequence[str], mend: str) -> ExportError:
+    return ExportError(
+        f"{', '.join(map(repr, names))} {'is' if len(names) == 1 else 'are'} discrete, and only "
+        f"continuous parameters can be sampled: {mend}"
+    )

@@ -1,0 +1,150 @@
+"""Takes the arrays that a function closes over out of its code, to be passed as arguments.
+
+The code then stays the same when the data change, so the service compiles nothing new. What
+depends on the data alone is computed here, once, and not at every gradient.
+"""
+
+import hashlib
+import itertools
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax.extend.core import JaxprEqn, Literal
+
+# Primitives that only call another jaxpr, and the parameter that holds it.
+_CALLS = {
+    "jit": "jaxpr",
+    "closed_call": "call_jaxpr",
+    "custom_jvp_call": "call_jaxpr",
+    "custom_vjp_call": "call_jaxpr",
+}
+# Doing these in advance would only send the same data twice.
+_REARRANGEMENTS = {"transpose", "reshape", "squeeze", "broadcast_in_dim", "copy", "device_put"}
+
+
+class DataPool:
+    """The distinct arrays that the programs of one target take."""
+
+    def __init__(self) -> None:
+        self.arrays: list[np.ndarray] = []
+        self._indices: dict[tuple[Any, ...], int] = {}
+
+    def add(self, array: np.ndarray) -> int:
+        key = (array.dtype, array.shape, hashlib.sha256(array.tobytes()).digest())
+        if key not in self._indices:
+            self._indices[key] = len(self.arrays)
+            self.arrays.append(array)
+        return self._indices[key]
+
+
+@dataclass(eq=False)
+class _Value:
+    aval: Any
+    fixed: bool  # does not depend on the function's arguments
+    data_size: int = 0  # of the largest closed-over array that it depends on
+    constant: Any = None
+
+
+class _Step(NamedTuple):
+    equation: JaxprEqn
+    inputs: list[_Value]
+    outputs: list[_Value]
+
+
+class Hoisted:
+    """`function`, which returns a tuple of arrays, as one of its arguments and then the pool's."""
+
+    def __init__(
+        self, function: Callable[..., Any], arguments: Sequence[Any], pool: DataPool
+    ) -> None:
+        traced = jax.make_jaxpr(function)(*arguments)
+        steps: list[_Step] = []
+        self._arguments = [_Value(aval, fixed=False) for aval in traced.in_avals]
+        self._results = _inline(traced, self._arguments, steps)
+        made_by = {value: step for step in steps for value in step.outputs}
+        self._steps = _needed(steps, self._results, lambda value: _is_data(value, made_by))
+        used = itertools.chain(*(step.inputs for step in self._steps), self._results)
+        data = list(dict.fromkeys(value for value in used if _is_data(value, made_by)))
+        self._data = dict(zip(data, map(pool.add, _evaluate(steps, data)), strict=True))
+        self.result_types = traced.out_avals
+
+    def __call__(self, *arguments: Any) -> tuple[Any, ...]:
+        count = len(self._arguments)
+        known = dict(zip(self._arguments, arguments[:count], strict=True))
+        known |= {value: arguments[count + index] for value, index in self._data.items()}
+        return _run(self._steps, known, self._results)
+
+
+def _inline(traced: Any, arguments: Sequence[_Value], steps: list[_Step]) -> list[_Value]:
+    jaxpr = traced.jaxpr
+    values = dict(zip(jaxpr.invars, arguments, strict=True))
+    for variable, constant in zip(jaxpr.constvars, traced.consts, strict=True):
+        values[variable] = _constant(variable.aval, constant)
+
+    def read(atom: Any) -> _Value:
+        return _constant(atom.aval, atom.val) if isinstance(atom, Literal) else values[atom]
+
+    for equation in jaxpr.eqns:
+        inputs = [read(atom) for atom in equation.invars]
+        if callee := _CALLS.get(equation.primitive.name):
+            outputs = _inline(equation.params[callee], inputs, steps)
+        else:
+            data_size = max((value.data_size for value in inputs), default=0)
+            # Data that an operation spreads out are cheaper to send as they were.
+            fixed = all(value.fixed for value in inputs) and not any(
+                0 < data_size < variable.aval.size for variable in equation.outvars
+            )
+            outputs = [_Value(variable.aval, fixed, data_size) for variable in equation.outvars]
+            steps.append(_Step(equation, inputs, outputs))
+        values.update(zip(equation.outvars, outputs, strict=True))
+    return [read(atom) for atom in jaxpr.outvars]
+
+
+def _constant(aval: Any, constant: Any) -> _Value:
+    return _Value(aval, True, aval.size if aval.ndim and _is_numeric(aval) else 0, constant)
+
+
+def _is_numeric(aval: Any) -> bool:
+    return isinstance(aval.dtype, np.dtype) and aval.dtype.kind in "biufc"
+
+
+def _is_data(value: _Value, made_by: dict[_Value, _Step]) -> bool:
+    if not (value.fixed and value.data_size and _is_numeric(value.aval)):
+        return False
+    return value not in made_by or made_by[value].equation.primitive.name not in _REARRANGEMENTS
+
+
+def _needed(
+    steps: list[_Step], results: Iterable[_Value], is_given: Callable[[_Value], bool]
+) -> list[_Step]:
+    wanted, kept = set(results), []
+    for step in reversed(steps):
+        if any(value in wanted and not is_given(value) for value in step.outputs):
+            kept.append(step)
+            wanted.update(step.inputs)
+    return kept[::-1]
+
+
+def _evaluate(steps: list[_Step], values: list[_Value]) -> list[np.ndarray]:
+    steps = _needed(steps, values, lambda value: False)
+    used = itertools.chain(*(step.inputs for step in steps), values)
+    sources = list(dict.fromkeys(v for v in used if v.data_size and v.constant is not None))
+
+    def compute(arrays: list[np.ndarray]) -> tuple[Any, ...]:
+        return _run(steps, dict(zip(sources, arrays, strict=True)), values)
+
+    arrays = [np.asarray(value.constant, value.aval.dtype) for value in sources]
+    return [np.asarray(array) for array in (jax.jit(compute) if steps else compute)(arrays)]
+
+
+def _run(steps: list[_Step], known: dict[_Value, Any], results: list[_Value]) -> tuple[Any, ...]:
+    for equation, inputs, outputs in steps:
+        primitive = equation.primitive
+        operands = [known.get(value, value.constant) for value in inputs]
+        with equation.ctx.manager:
+            made: Any = primitive.bind(*operands, **primitive.get_bind_params(equation.params))
+        known.update(zip(outputs, made if primitive.multiple_results else [made], strict=True))
+    return tuple(known.get(value, value.constant) for value in results)

@@ -1,0 +1,170 @@
+"""Describes a NumPyro model."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from numpyro import handlers
+from numpyro.distributions import biject_to
+from numpyro.infer import init_to_feasible
+from numpyro.infer.util import constrain_fn, potential_energy
+
+from rahmc_client.errors import DataError
+from rahmc_client.exporters.description import (
+    LOG_LIKELIHOOD,
+    Arrays,
+    Description,
+    discrete_error,
+    seed_count,
+)
+from rahmc_client.exporters.errors import ExportError
+
+_Site = dict[str, Any]
+_Model = Callable[[], Any]
+
+
+class _Survey(NamedTuple):
+    shapes: dict[str, tuple[int, ...]]
+    dims: dict[str, Sequence[str | None]]
+    observed: dict[str, Any]
+
+
+def describe(
+    function: Callable[..., Any],
+    args: Sequence[Any],
+    kwargs: Mapping[str, Any],
+    log_likelihood: bool,
+    coords: Mapping[str, Any],
+    dims: Mapping[str, Sequence[str]],
+) -> Description:
+    model = partial(function, *map(_widen, args), **{k: _widen(v) for k, v in kwargs.items()})
+    survey = _survey(model)
+    if unknown := [name for name in dims if name not in survey.dims]:
+        raise ExportError(f"dims names {unknown[0]!r}, but the sites are {', '.join(survey.dims)}")
+
+    def record(point: Arrays) -> Arrays:
+        values = constrain_fn(handlers.seed(model, 0), (), {}, point, return_deterministic=True)
+        if log_likelihood:
+            trace = _trace(model, {name: values[name] for name in point})
+            values |= {LOG_LIKELIHOOD + name: _log_prob(trace[name]) for name in survey.observed}
+        return values
+
+    def unconstrain(values: Arrays) -> Arrays:
+        trace = _trace(model, values)
+        return {name: biject_to(trace[name]["fn"].support).inv(values[name]) for name in values}
+
+    return Description(
+        shapes=survey.shapes,
+        log_density=lambda point: -potential_energy(handlers.seed(model, 0), (), {}, point),
+        record=record,
+        unconstrain=unconstrain,
+        seeds=_prior_points(model, survey.shapes),
+        dims={**survey.dims, **{k: [v] if isinstance(v, str) else v for k, v in dims.items()}},
+        coords=coords,
+        observed_data=survey.observed,
+    )
+
+
+def _widen(argument: Any) -> Any:
+    """Arrays that were made in JAX's default float32 would keep part of the model in it."""
+    if isinstance(argument, pd.Series | pd.Index) and argument.dtype.kind in "biuf":
+        argument = argument.to_numpy()
+    if isinstance(argument, np.ndarray) and argument.dtype.kind == "f":
+        return argument.astype(np.float64, copy=False)
+    if isinstance(argument, jax.Array) and argument.dtype == np.float32:
+        return jnp.asarray(np.asarray(argument, np.float64))
+    return argument
+
+
+def _trace(model: _Model, values: Arrays) -> dict[str, _Site]:
+    return handlers.trace(handlers.substitute(handlers.seed(model, 0), data=values)).get_trace()
+
+
+def _is_latent(site: _Site) -> bool:
+    return site["type"] == "sample" and not site["is_observed"]
+
+
+def _is_observation(site: _Site) -> bool:
+    # A `factor` is an observed site too, but holds no data.
+    return site["type"] == "sample" and site["is_observed"] and not site["infer"].get("is_auxiliary")
+
+
+def _log_prob(site: _Site) -> jax.Array:
+    return site["fn"].log_prob(site["value"])
+
+
+def _survey(model: _Model) -> _Survey:
+    """Runs the model inside one compiled program; run eagerly, it compiles each operation."""
+    shapes: dict[str, tuple[int, ...]] = {}
+    dims: dict[str, Sequence[str | None]] = {}
+
+    def observations() -> dict[str, Any]:
+        feasible = handlers.substitute(handlers.seed(model, 0), substitute_fn=init_to_feasible)
+        trace = handlers.trace(feasible).get_trace()
+        _check_sites(trace)
+        for name, site in trace.items():
+            if site["type"] in ("sample", "deterministic"):
+                dims[name] = _plate_dims(site)
+            if _is_latent(site):
+                transform = biject_to(site["fn"].support)
+                shapes[name] = tuple(transform.inverse_shape(jnp.shape(site["value"])))
+        return {n: jnp.asarray(s["value"]) for n, s in trace.items() if _is_observation(s)}
+
+    observed = jax.jit(observations)()
+    return _Survey(shapes, dims, {name: np.asarray(value) for name, value in observed.items()})
+
+
+def _check_sites(trace: Mapping[str, _Site]) -> None:
+    if discrete := [n for n, s in trace.items() if _is_latent(s) and s["fn"].support.is_discrete]:
+        raise discrete_error(
+            discrete, "sum it out, as dist.MixtureSameFamily does, or pass its data as `obs`"
+        )
+    for name, site in trace.items():
+        if site["type"] == "plate" and site["args"][1] not in (None, site["args"][0]):
+            raise ExportError(f"the plate {name!r} subsamples its data: remove subsample_size")
+        if _is_observation(site) and _has_unmasked_nan(site):
+            raise DataError(name, "has a missing value (NaN): drop it, or mask it with obs_mask")
+
+
+def _has_unmasked_nan(site: _Site) -> bool:
+    value = site["value"]
+    if isinstance(value, jax.core.Tracer) or hasattr(site["fn"], "_mask"):
+        return False
+    return bool(np.isnan(np.asarray(value, float)).any())
+
+
+def _plate_dims(site: _Site) -> list[str | None]:
+    shape = jnp.shape(site["value"])
+    batch = len(shape) - (site["fn"].event_dim if site["type"] == "sample" else 0)
+    dims: list[str | None] = [None] * len(shape)
+    for plate in site.get("cond_indep_stack", ()):
+        if -plate.dim <= batch and shape[batch + plate.dim] == plate.size:
+            dims[batch + plate.dim] = plate.name
+    return dims
+
+
+def _prior_points(model: _Model, shapes: Mapping[str, tuple[int, ...]]) -> Arrays:
+    def draw(key: jax.Array) -> Arrays:
+        seeded = handlers.substitute(handlers.seed(model, key), substitute_fn=from_prior)
+        trace = handlers.trace(seeded).get_trace()
+        return {n: biject_to(trace[n]["fn"].support).inv(trace[n]["value"]) for n in shapes}
+
+    def from_prior(site: _Site) -> Any:
+        if not _is_latent(site):
+            return None
+        prior, transform = site["fn"], biject_to(site["fn"].support)
+        key, sample_shape = site["kwargs"]["rng_key"], site["kwargs"]["sample_shape"]
+        try:
+            return prior(rng_key=key, sample_shape=sample_shape)
+        except NotImplementedError:  # an improper prior
+            shape = transform.inverse_shape(prior.shape(sample_shape))
+            return transform(jax.random.uniform(key, shape, minval=-2, maxval=2))
+
+    def draw_all() -> Arrays:
+        return jax.lax.map(draw, jax.random.split(jax.random.key(0), seed_count(shapes)))
+
+    return jax.jit(draw_all)()

@@ -1,0 +1,54 @@
+"""PyTensor graphs as JAX functions."""
+
+import importlib
+import os
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import jax
+
+_BACKEND = ("pytensor.link.jax.dispatch", "pymc.sampling.jax")
+
+
+@contextmanager
+def jax_backend() -> Iterator[None]:
+    """Importing PyMC's JAX backend sets JAX's precision and XLA_FLAGS for the whole process.
+
+    Both are put back. The modules are then forgotten, since PyMC's own JAX samplers count on
+    those effects of importing them.
+    """
+    x64, flags, loaded = jax.config.jax_enable_x64, os.environ.get("XLA_FLAGS"), set(sys.modules)
+    importlib.import_module("pymc.sampling.jax")
+    if flags is None:
+        os.environ.pop("XLA_FLAGS", None)
+    else:
+        os.environ["XLA_FLAGS"] = flags
+    changed = jax.config.jax_enable_x64 != x64
+    try:
+        yield
+    finally:
+        if changed:
+            jax.config.update("jax_enable_x64", x64)
+            for name in sorted(set(sys.modules) - loaded, reverse=True):
+                if name.startswith(_BACKEND):
+                    del sys.modules[name]
+                    parent, _, child = name.rpartition(".")
+                    vars(sys.modules[parent]).pop(child, None)
+
+
+def jaxify(inputs: Sequence[Any], outputs: Sequence[Any]) -> Callable[..., Sequence[Any]]:
+    from pymc.sampling.jax import get_jaxified_graph
+
+    return get_jaxified_graph(list(inputs), list(outputs))
+
+
+def with_checks(log_density: Any) -> Any:
+    """Gives -inf where a distribution's parameters are invalid; the JAX backend would go on."""
+    from pymc.logprob.utils import local_check_parameter_to_ninf_switch
+    from pytensor.graph import rewrite_graph
+    from pytensor.graph.rewriting.basic import in2out
+
+    rewrite = in2out(local_check_parameter_to_ninf_switch)
+    return rewrite_graph(log_density, include=(), custom_rewrite=rewrite, clone=True)

@@ -1,0 +1,125 @@
+"""Describes a PyMC model."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from pymc.backends.arviz import find_constants, find_observations
+from pymc.initial_point import make_initial_point_fn
+from pytensor.graph import clone_replace
+
+from rahmc_client.exporters.description import (
+    LOG_LIKELIHOOD,
+    Arrays,
+    Description,
+    discrete_error,
+    seed_count,
+)
+from rahmc_client.exporters.errors import ExportError
+from rahmc_client.exporters.pymc_graphs import jaxify, with_checks
+
+
+def describe(model: Any, log_likelihood: bool) -> Description:
+    model = pm.modelcontext(model)
+    if not isinstance(model, pm.Model):
+        raise ExportError(f"from_pymc takes a pymc.Model, not a {type(model).__name__}")
+    if discrete := [rv.name for rv in model.free_RVs if not rv.dtype.startswith("float")]:
+        raise discrete_error(
+            discrete, "sum it out with pm.Mixture or pymc_extras.marginalize, or observe it"
+        )
+    if not model.free_RVs:
+        raise ExportError("the model has no parameter, so there is nothing to sample")
+    inputs = {rv.name: model.rvs_to_values[rv] for rv in model.free_RVs}
+    start = _point_maker(model, {})(0)
+    shapes = {name: np.shape(value) for name, value in start.items()}
+    logp = with_checks(model.logp()) if model.check_bounds else model.logp()
+    log_density = _by_name(inputs, {"logp": logp})
+    return Description(
+        shapes=shapes,
+        log_density=lambda point: log_density(point)["logp"],
+        record=_by_name(inputs, _recorded(model, log_likelihood)),
+        unconstrain=_inverse_transform(model),
+        seeds=_prior_points(model, start, seed_count(shapes)),
+        dims=model.named_vars_to_dims,
+        coords={dim: labels for dim, labels in model.coords.items() if labels is not None},
+        observed_data=find_observations(model),
+        constant_data=find_constants(model),
+    )
+
+
+def _by_name(inputs: Mapping[str, Any], outputs: Mapping[str, Any]) -> Callable[[Arrays], Arrays]:
+    function = jaxify(list(inputs.values()), list(outputs.values()))
+    return lambda values: dict(zip(outputs, function(*(values[n] for n in inputs)), strict=True))
+
+
+def _recorded(model: Any, log_likelihood: bool) -> dict[str, Any]:
+    variables = [*model.free_RVs, *model.deterministics]
+    graphs = model.replace_rvs_by_values(variables)
+    if log_likelihood and model.observed_RVs:
+        graphs = [*graphs, *model.logp(model.observed_RVs, sum=False)]
+    names = [v.name for v in variables]
+    names += [LOG_LIKELIHOOD + rv.name for rv in model.observed_RVs if log_likelihood]
+    return dict(zip(names, graphs, strict=True))
+
+
+def _inverse_transform(model: Any) -> Callable[[Arrays], Arrays]:
+    values = {rv: rv.type() for rv in model.free_RVs}
+    graphs = [
+        transform.forward(value, *rv.owner.inputs)
+        if (transform := model.rvs_to_transforms[rv])
+        else value
+        for rv, value in values.items()
+    ]
+    observed = {rv: model.rvs_to_values[rv] for rv in model.observed_RVs}
+    graphs = clone_replace(graphs, {**observed, **values}, rebuild_strict=False)
+    names = [rv.name for rv in values]
+    return _by_name(
+        dict(zip(names, values.values(), strict=True)), dict(zip(names, graphs, strict=True))
+    )
+
+
+def _point_maker(model: Any, strategies: Mapping[Any, str]) -> Callable[[int], Arrays]:
+    make = make_initial_point_fn(model=model, overrides=dict(strategies))
+    names = [rv.name for rv in model.free_RVs]
+    return lambda seed: dict(zip(names, make(seed).values(), strict=True))
+
+
+def _prior_points(model: Any, start: Arrays, count: int) -> Arrays:
+    """The model's initial point, then draws from the prior.
+
+    Where there is no draw (a flat prior), or it breaks a transform's constraint (an unsorted
+    one for `ordered`), a value near the initial point stands in.
+    """
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        strategies = dict.fromkeys(model.free_RVs, "prior")
+        if not _can_draw(model, strategies):
+            strategies = {}
+            for rv in model.free_RVs:
+                if _can_draw(model, {**strategies, rv: "prior"}):
+                    strategies[rv] = "prior"
+        make = _point_maker(model, strategies)
+        points = [point for seed in range(1, count) if (point := _attempt(make, seed))]
+    random = np.random.default_rng(0)
+    seeds = {}
+    for rv in model.free_RVs:
+        first = np.asarray(start[rv.name])
+        drawn = np.reshape([point[rv.name] for point in points], (len(points), *first.shape))
+        nearby = first + random.uniform(-2, 2, drawn.shape)
+        usable = np.isfinite(drawn) & (rv in strategies)
+        seeds[rv.name] = np.concatenate([first[None], np.where(usable, drawn, nearby)])
+    return seeds
+
+
+def _can_draw(model: Any, strategies: Mapping[Any, str]) -> bool:
+    make = _point_maker(model, strategies)
+    return any(_attempt(make, seed) for seed in range(3))
+
+
+def _attempt(make: Callable[[int], Arrays], seed: int) -> Arrays | None:
+    try:
+        return make(seed)
+    except Exception:  # no sampler for this prior, or a parent's draw made it invalid
+        return None

@@ -1,0 +1,22 @@
+# Three clusters among the velocities, in km/s, of 82 galaxies in the Corona Borealis region.
+# Data: Postman, Huchra and Geller (1986), as analysed by Roeder (1990).
+#
+#   rahmc run examples/galaxies.yaml --data examples/galaxies.csv
+#
+# Nothing orders the clusters, so each fit appears once for each of their 6 labellings, and
+# the 6 must get equal weight.
+name: galaxies
+seed: 1
+target:
+  kind: expression
+  parameters:
+    mu: {shape: [3]}
+    sigma: {shape: [3], lower: 0}
+    weight: {shape: [3], constraint: simplex}
+  derived:
+    centres: sort(mu)  # the same under every labelling
+  log_density: |
+    sum(logsumexp(log(weight) + normal_logpdf(velocity[:, None], mu, sigma), axis=1))
+    + sum(normal_logpdf(mu, 20000, 10000))
+    + sum(lognormal_logpdf(sigma, log(1500), 0.7))
+    + dirichlet_logpdf(weight, [2, 2, 2])

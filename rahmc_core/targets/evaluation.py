@@ -1,0 +1,88 @@
+"""A model's log density and gradient at one point, for debugging it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import numpy as np
+from pydantic import BaseModel, Field
+
+from rahmc_core.errors import SamplingError, SpecError
+from rahmc_core.model import Data, Model
+from rahmc_core.targets.hints import listing
+
+
+class Unconstrained(BaseModel):
+    """The point as the sampler sees it."""
+
+    position: list[float]
+    log_density: float | None = Field(description="With the Jacobian; `lp` in a job's draws.")
+    gradient: list[float | None]
+
+
+class Evaluation(BaseModel):
+    """A number that is not finite is null, and `problems` says what it was."""
+
+    log_density: float | None = Field(description="As you wrote it, unless `includes_jacobian`.")
+    gradient: dict[str, Any] | None = Field(
+        description="By parameter, on your scale, treating every entry as free. Null if the "
+        "target offers only its unconstrained gradient."
+    )
+    includes_jacobian: bool = Field(
+        description="True if the target offers only its unconstrained density."
+    )
+    derived: dict[str, Any] = Field(description="The other recorded values, by name.")
+    unconstrained: Unconstrained
+    problems: list[str] = Field(description="Why a chain could not start here, if it could not.")
+
+
+def evaluate(model: Model, values: Mapping[str, Any]) -> Evaluation:
+    """`values` gives every parameter, on the user's scale."""
+    position = model.unconstrain(values, "point")
+    parameters = [v for v in model.layout.variables if v.role == "parameter"]
+    if np.isnan(position).any():
+        missing = listing(v.name for v in parameters if v.name not in values)
+        raise SpecError("point", f"needs a value for every parameter: add {missing}")
+    point = {
+        v.name: np.asarray(values[v.name], float) if all(v.shape) else np.zeros(v.shape)
+        for v in parameters
+        if model.user_density
+    }
+
+    def compute(position: jax.Array, point: Data, data: Data) -> Any:
+        own = model.user_density(point, data) if model.user_density else None
+        return model.value_and_grad(position, data), model.record(position, data), own
+
+    try:
+        (lp, gradient), recorded, own = jax.device_get(
+            jax.jit(compute)(position, point, dict(model.data))
+        )
+    except (jax.errors.JaxRuntimeError, ValueError) as error:
+        raise SamplingError(model.explain(error)) from error
+    log_density, by_name = own or (lp, None)
+    return Evaluation(
+        log_density=_strict(log_density),
+        gradient=by_name and {v.name: _strict(by_name[v.name]) for v in parameters},
+        includes_jacobian=own is None,
+        derived={
+            v.name: _strict(recorded[v.name])
+            for v in model.layout.variables
+            if v.role in ("derived", "log_likelihood")
+        },
+        unconstrained=Unconstrained(
+            position=position.tolist(), log_density=_strict(lp), gradient=_strict(gradient)
+        ),
+        problems=_problems(lp, gradient, by_name or {}),
+    )
+
+
+def _strict(array: np.ndarray) -> Any:
+    return np.where(np.isfinite(array), array, np.array(None)).tolist()
+
+
+def _problems(lp: np.ndarray, gradient: np.ndarray, by_name: Data) -> list[str]:
+    problems = [] if np.isfinite(lp) else [f"the log density is {float(lp)}"]
+    if not np.isfinite(gradient).all():
+        culprits = [name for name, part in by_name.items() if not np.isfinite(part).all()]
+        problems.append("the gradient is not finite" + f" for {listing(culprits)}" * bool(culprits))
+    return problems

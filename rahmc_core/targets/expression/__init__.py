@@ -1,0 +1,1 @@
+"""Targets written as text: parsed, checked as a graph of shapes, and traced into JAX."""

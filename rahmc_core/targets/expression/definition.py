@@ -1,0 +1,101 @@
+"""A whole expression target, checked and turned into one graph."""
+
+import unicodedata
+from graphlib import CycleError, TopologicalSorter
+
+from rahmc_core.errors import SpecError
+from rahmc_core.limits import Limits
+from rahmc_core.model import Layout, Variable
+from rahmc_core.spec.targets import ExpressionTarget
+from rahmc_core.targets.expression import graph, vocabulary
+from rahmc_core.targets.expression.constants import Constants
+from rahmc_core.targets.expression.lowering import Lowering
+from rahmc_core.targets.expression.syntax import Expression
+from rahmc_core.targets.hints import listing, over_limit, printable
+from rahmc_core.targets.space import Space
+
+_DENSITY = "target.log_density"
+
+
+class Definition:
+    def __init__(self, target: ExpressionTarget, limits: Limits) -> None:
+        self.space = Space(target.parameters, limits)
+        _check_length(target, limits)
+        declared = _declared(target)
+        derived = {
+            _read_as(name): Expression(f"target.derived.{name}", text, limits)
+            for name, text in target.derived.items()
+        }
+        density = Expression(_DENSITY, target.log_density, limits)
+        for expression in [*derived.values(), density]:
+            for use in expression.names():
+                if use.id not in declared and use.id not in vocabulary.CONSTANTS:
+                    raise expression.error(use, vocabulary.unknown_name(use.id, declared))
+
+        scope = {_read_as(v.name): graph.parameter(v.name, v.shape) for v in self.space.variables}
+        scope |= {_read_as(name): graph.data(name, array) for name, array in target.data.items()}
+        constants = Constants(limits.max_array_elements)
+        for name in _in_order(derived):
+            scope[name] = Lowering(derived[name], scope, constants, limits).graph()
+        self.log_density = Lowering(density, scope, constants, limits).scalar()
+        self.recorded = {
+            name: scope[_read_as(name)] for name in target.derived if not name.startswith("_")
+        }
+        variables = [
+            Variable(
+                name=name,
+                shape=node.shape,
+                dtype="int64" if node.integer else "float64",
+                role="derived",
+            )
+            for name, node in self.recorded.items()
+        ]
+        self.layout = Layout(
+            dimension=self.space.dimension, variables=self.space.variables + variables
+        )
+
+
+def _read_as(name: str) -> str:
+    """Python's parser normalises names, so that the two ways to type mu or phi are one."""
+    return unicodedata.normalize("NFKC", name)
+
+
+def _check_length(target: ExpressionTarget, limits: Limits) -> None:
+    texts = {f"target.derived.{name}": text for name, text in target.derived.items()}
+    texts[_DENSITY] = target.log_density
+    length, limit = sum(map(len, texts.values())), limits.max_expression_length
+    if length > limit:
+        what = f"the expressions have {length:,} characters in all"
+        raise SpecError(
+            max(texts, key=lambda field: len(texts[field])),
+            f"{over_limit(what, 'max_expression_length', limit)}: move numbers into `data`",
+        )
+
+
+def _declared(target: ExpressionTarget) -> dict[str, str]:
+    """The section that declares each name."""
+    sections: dict[str, str] = {}
+    for section in ("parameters", "data", "derived"):
+        for name in getattr(target, section):
+            if _read_as(name) in sections:
+                raise SpecError(
+                    f"target.{section}.{printable(name)}",
+                    f"'{printable(name)}' is already in `{sections[_read_as(name)]}`: rename one",
+                )
+            sections[_read_as(name)] = section
+    return sections
+
+
+def _in_order(derived: dict[str, Expression]) -> list[str]:
+    needs = {
+        name: [use.id for use in expression.names() if use.id in derived]
+        for name, expression in derived.items()
+    }
+    try:
+        return list(TopologicalSorter(needs).static_order())
+    except CycleError as error:
+        cycle = error.args[1][::-1]
+        path = listing(cycle).replace(", ", " uses ")
+        raise SpecError(
+            derived[cycle[0]].field, f"is defined in a cycle, as {path}: break it with a new name"
+        ) from None

@@ -1,0 +1,223 @@
+"""Arrays that are described but not yet computed.
+
+An expression becomes a graph of these. Shapes are known at once and nothing is allocated, so a
+model is checked in microseconds an operation. Every number is a float64, so that integer
+arithmetic cannot wrap or truncate; `magnitude` remembers which of them are integers.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Iterable, Sequence
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+Shape = tuple[int, ...]
+
+_LARGEST_EXACT = 2.0**53
+_serials = itertools.count()
+
+
+class ExpressionError(Exception):
+    """A mistake in an expression, raised where its position is not known."""
+
+
+class Source(IntEnum):
+    """The most changeable thing that a value depends on."""
+
+    TEXT = 0
+    DATA = 1
+    PARAMETER = 2
+
+
+class Node:
+    """The result of the kernel named `op`, called as `kernel(*args, **options)`."""
+
+    def __init__(
+        self,
+        op: str,
+        args: Sequence["Node"],
+        shape: Shape,
+        *,
+        magnitude: float = math.inf,
+        boolean: bool = False,
+        **options: Any,
+    ) -> None:
+        self.op, self.args, self.shape, self.options = op, tuple(args), shape, options
+        self.boolean = boolean
+        # A bound on the entries if they are all integers, and infinity otherwise.
+        self.magnitude = 1.0 if boolean else magnitude if magnitude <= _LARGEST_EXACT else math.inf
+        self.source: Source = max((arg.source for arg in args), default=Source.TEXT)
+        # The shape of the largest array needed on the way here.
+        self.largest: Shape = max([shape, *(arg.largest for arg in args)], key=extent)
+        # Whether a parameter has been rounded or compared on the way here.
+        self.stepped: bool = self.varies and (
+            self.integer or op == "floor" or any(arg.stepped for arg in args)
+        )
+        self.value: np.ndarray | None = None
+        self.serial = next(_serials)
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def integer(self) -> bool:
+        return self.magnitude < math.inf
+
+    @property
+    def varies(self) -> bool:
+        return self.source is Source.PARAMETER
+
+    def __add__(self, other: "Operand") -> "Node":
+        return elementwise("add", self, other, magnitude=sum)
+
+    def __sub__(self, other: "Operand") -> "Node":
+        return elementwise("subtract", self, other, magnitude=sum)
+
+    def __rsub__(self, other: float) -> "Node":
+        return lift(other) - self
+
+    def __mul__(self, other: "Operand") -> "Node":
+        return elementwise("multiply", self, other, magnitude=math.prod)
+
+    def __truediv__(self, other: "Operand") -> "Node":
+        return elementwise("divide", self, other)
+
+    def __rtruediv__(self, other: float) -> "Node":
+        return lift(other) / self
+
+    def __neg__(self) -> "Node":
+        return elementwise("negative", self, magnitude=max)
+
+    def __pow__(self, exponent: int) -> "Node":
+        exact = self.integer and 0 <= exponent * math.log2(max(self.magnitude, 2)) <= 53
+        magnitude = self.magnitude**exponent if exact else math.inf
+        return Node("integer_pow", [number(self)], self.shape, magnitude=magnitude, y=exponent)
+
+    def __lt__(self, other: "Operand") -> "Node":
+        return compare("less", self, other)
+
+    def __le__(self, other: "Operand") -> "Node":
+        return compare("less_equal", self, other)
+
+    def __gt__(self, other: "Operand") -> "Node":
+        return compare("greater", self, other)
+
+    def __and__(self, other: "Node") -> "Node":
+        return _logical("logical_and", self, other)
+
+    def __or__(self, other: "Node") -> "Node":
+        return _logical("logical_or", self, other)
+
+    def __invert__(self) -> "Node":
+        return _logical("logical_not", self)
+
+    __radd__, __rmul__ = __add__, __mul__
+
+
+Operand = Node | float | np.ndarray
+
+
+def extent(shape: Shape) -> int:
+    """The size, but for empty axes, which must not hide an enormous one."""
+    return math.prod(length or 1 for length in shape)
+
+
+def parameter(name: str, shape: Shape) -> Node:
+    node = Node("parameter", [], shape, name=name)
+    node.source = Source.PARAMETER
+    return node
+
+
+def data(name: str, array: np.ndarray) -> Node:
+    node = _constant(array, name=name)
+    node.source = Source.DATA
+    return node
+
+
+def lift(operand: Operand) -> Node:
+    if isinstance(operand, Node):
+        return operand
+    array = np.asarray(operand)
+    return _constant(array, content=(array.dtype.kind, array.tobytes()))
+
+
+def _constant(array: np.ndarray, **identity: Any) -> Node:
+    boolean = array.dtype == bool
+    value = array if boolean else np.asarray(array, float)
+    magnitude = float(abs(value).max(initial=0)) if array.dtype.kind == "i" else math.inf
+    node = Node("constant", [], array.shape, magnitude=magnitude, boolean=boolean, **identity)
+    node.value = value
+    return node
+
+
+def number(operand: Operand) -> Node:
+    node = lift(operand)
+    return Node("to_float", [node], node.shape, magnitude=1) if node.boolean else node
+
+
+def truth(node: Node) -> Node:
+    return node if node.boolean else compare("not_equal", node, 0)
+
+
+def broadcast(*shapes: Shape) -> Shape:
+    if len(set(shapes)) == 1:
+        return shapes[0]
+    result = []
+    for lengths in itertools.zip_longest(*(shape[::-1] for shape in shapes), fillvalue=1):
+        distinct = set(lengths) - {1}
+        if len(distinct) > 1:
+            shown = " and ".join(str(list(shape)) for shape in dict.fromkeys(shapes) if shape)
+            raise ExpressionError(
+                f"shapes {shown} do not broadcast: lengths must match from the last axis "
+                "backwards, and x[:, None] adds an axis"
+            )
+        result.append(distinct.pop() if distinct else 1)
+    return tuple(result[::-1])
+
+
+def elementwise(
+    op: str, *operands: Operand, magnitude: Callable[[list[float]], float] | None = None
+) -> Node:
+    """`magnitude` bounds the result from the operands' bounds, if integers give integers."""
+    args = [number(operand) for operand in operands]
+    bound = magnitude([arg.magnitude for arg in args]) if magnitude else math.inf
+    return Node(op, args, broadcast(*(arg.shape for arg in args)), magnitude=bound)
+
+
+def compare(op: str, left: Operand, right: Operand) -> Node:
+    args = [number(left), number(right)]
+    return Node(op, args, broadcast(*(arg.shape for arg in args)), boolean=True)
+
+
+def _logical(op: str, *args: Node) -> Node:
+    shape = broadcast(*(arg.shape for arg in args))
+    return Node(op, [truth(arg) for arg in args], shape, boolean=True)
+
+
+def rearrange(op: str, x: Node, result: Shape, *indices: Node, **options: Any) -> Node:
+    """An operation that only moves entries about."""
+    return Node(op, [x, *indices], result, magnitude=x.magnitude, boolean=x.boolean, **options)
+
+
+def reshape(x: Node, shape: Shape) -> Node:
+    return x if shape == x.shape else rearrange("reshape", x, shape, to=shape)
+
+
+def ancestry(roots: Iterable[Node], stop: Callable[[Node], bool] = lambda _: False) -> list[Node]:
+    """The roots and all that they need, each after its arguments; not looking behind `stop`."""
+    pending = list(roots)
+    seen = set(pending)
+    while pending:
+        node = pending.pop()
+        if not stop(node):
+            fresh = set(node.args) - seen
+            seen |= fresh
+            pending += fresh
+    return sorted(seen, key=lambda node: node.serial)

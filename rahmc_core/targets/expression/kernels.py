@@ -1,0 +1,96 @@
+"""Each operation of a graph, in NumPy for constants and in JAX for the rest."""
+
+from collections.abc import Callable
+from functools import partial
+from types import ModuleType
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import jax.scipy.linalg
+import numpy as np
+import scipy.linalg
+import scipy.special
+
+# An index is a tuple of integers, None, the arguments of slices, and this for each array.
+ARRAY = "array"
+
+Kernel = Callable[..., Any]
+
+
+def _index(x: Any, *arrays: Any, items: tuple[Any, ...]) -> Any:
+    remaining = iter(arrays)
+    key = tuple(
+        next(remaining) if item == ARRAY else slice(*item) if isinstance(item, tuple) else item
+        for item in items
+    )
+    if arrays and not isinstance(arrays[0], np.ndarray | np.generic):
+        return x.at[key].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    return x[key]
+
+
+def _nan_if_singular(kernel: Kernel) -> Kernel:
+    """JAX gives NaN where NumPy raises. The NaN broadcasts to the result's shape."""
+
+    def guarded(*arrays: np.ndarray) -> Any:
+        try:
+            return kernel(*arrays)
+        except np.linalg.LinAlgError:
+            return np.nan
+
+    return guarded
+
+
+def _invert_lower(factors: np.ndarray) -> np.ndarray:
+    inverses = np.empty_like(factors)
+    for at in np.ndindex(factors.shape[:-2]):
+        inverses[at] = scipy.linalg.solve_triangular(
+            factors[at], np.eye(factors.shape[-1]), lower=True, check_finite=False
+        )
+    return inverses
+
+
+def _shared(xp: ModuleType) -> dict[str, Kernel]:
+    """Kernels that are not simply the library's function of the same name."""
+    return {
+        "to_float": lambda x: xp.asarray(x, float),
+        "to_index": lambda x: xp.asarray(x).astype(int),
+        "reshape": lambda x, to: xp.reshape(x, to),
+        "broadcast": lambda x, to: xp.broadcast_to(x, to),
+        "index": _index,
+        "stack": lambda *arrays, axis: xp.stack(arrays, axis),
+        "concatenate": lambda *arrays, axis: xp.concatenate(arrays, axis),
+        "eye": lambda n: xp.eye(n),
+        "arange": lambda n: xp.arange(n, dtype=float),
+        "argmax": lambda x, axis: xp.asarray(xp.argmax(x, axis), float),
+        "argsort": lambda x, axis: xp.asarray(xp.argsort(x, axis, stable=True), float),
+    }
+
+
+_NUMPY = _shared(np) | {
+    "integer_pow": lambda x, y: np.power(x, y),
+    "stop_gradient": lambda x: x,
+    "lgamma": scipy.special.gammaln,
+    "sigmoid": scipy.special.expit,
+    "nonzero": lambda mask, axis: np.nonzero(mask)[axis],
+    "cholesky": _nan_if_singular(np.linalg.cholesky),
+    "solve": _nan_if_singular(np.linalg.solve),
+    "invert_lower": _nan_if_singular(_invert_lower),
+}
+_JAX = _shared(jnp) | {
+    "integer_pow": jax.lax.integer_pow,
+    "stop_gradient": jax.lax.stop_gradient,
+    "lgamma": jax.lax.lgamma,
+    "sigmoid": jax.lax.logistic,
+    "cholesky": jnp.linalg.cholesky,
+    "solve": jnp.linalg.solve,
+    "solve_lower": partial(jax.scipy.linalg.solve_triangular, lower=True),
+}
+
+
+def numpy_kernel(op: str) -> Kernel:
+    return _NUMPY.get(op) or getattr(np, op)
+
+
+def jax_kernel(op: str) -> Kernel:
+    return _JAX.get(op) or getattr(jnp, op)

@@ -1,0 +1,243 @@
+"""Changing the store. One service holds it at a time; every method may block on the disk."""
+
+import json
+import secrets
+import shutil
+import sqlite3
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import filelock
+
+from rahmc_core.diagnostics.schema import StopReason
+from rahmc_core.spec.job import Job
+from rahmc_core.tasks import Segment, Task
+from rahmc_service.errors import StartupError, StorageError
+from rahmc_service.schemas import Failure, Status
+from rahmc_service.store import database
+from rahmc_service.store.draws import DrawArray
+from rahmc_service.store.reader import Document, Reader
+
+# Given up when the disk is full, so that a job can still be failed, cancelled or deleted.
+_RESERVE_BYTES = 1_000_000
+
+
+@dataclass(frozen=True)
+class Submission:
+    """A job that has passed every check."""
+
+    job: Job
+    layout: bytes
+    tasks: list[Task]
+
+
+class Key(NamedTuple):
+    """An idempotency key, and a digest of the request that came with it."""
+
+    text: str
+    digest: str
+
+
+class Store(Reader):
+    def __init__(self, directory: Path) -> None:
+        super().__init__(directory.expanduser().resolve())
+        self.scratch = self.directory / "scratch"
+        self._reserve = self.directory / "reserve"
+        self._writing = threading.Lock()
+        self._unwritten: dict[str, dict[str, Any]] = {}
+        with ExitStack() as opened:
+            try:
+                self._open(opened)
+            except filelock.Timeout:
+                raise StartupError(
+                    f"the data directory {self.directory} is in use by another rahmc service: "
+                    "stop that one, or choose another --data-dir"
+                ) from None
+            except (OSError, sqlite3.Error) as error:
+                raise StartupError(f"cannot open the store in {self.directory}: {error}") from None
+            self._opened = opened.pop_all()
+
+    def close(self) -> None:
+        super().close()
+        with self._writing:
+            self._opened.close()
+
+    def add(self, request: bytes, submission: Submission, key: Key | None) -> str:
+        job_id, job = secrets.token_hex(8), submission.job
+        self._keep_reserve()
+        with self._transaction() as db:
+            db.execute(
+                "INSERT INTO jobs (id, kind, obeys_stop, created_at, name, seed, chains, warmup,"
+                " thin, draws) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+                (
+                    *(job_id, job.target.kind, job.stop is not None, time.time()),
+                    *(job.name, job.seed, job.chains, job.warmup, job.thin, job.draws),
+                ),
+            )
+            _put_document(db, job_id, "request", request)
+            _put_document(db, job_id, "layout", submission.layout)
+            _put_wave(db, job_id, submission.tasks)
+            _put_key(db, job_id, key)
+        return job_id
+
+    def mark_running(self, job_id: str, environment: dict[str, Any]) -> None:
+        with self._transaction(flush=False) as db:
+            db.execute(
+                "UPDATE jobs SET state = 'running', started_at = coalesce(started_at, ?),"
+                " environment = coalesce(environment, ?) WHERE id = ?",
+                (time.time(), json.dumps(environment), job_id),
+            )
+
+    def reserve_draws(self, array: DrawArray, chains: int, draws: int) -> None:
+        with _storage_errors():
+            array.reserve(chains, draws)
+
+    def commit(self, job_id: str, array: DrawArray, segment: Segment, seconds: float) -> None:
+        """Draws count only once the state after them is committed, so they go to disk first."""
+        task = segment.task
+        if segment.draws:
+            with _storage_errors():
+                array.write(task.first_chain, task.draws_done, segment.draws)
+        with self._transaction(flush=False) as db:
+            _update(db, "tasks", _task_columns(task), job=job_id, name=task.name)
+            db.execute("UPDATE jobs SET seconds = max(seconds, ?) WHERE id = ?", (seconds, job_id))
+
+    def replace_wave(self, job_id: str, tasks: list[Task]) -> None:
+        with self._transaction(flush=False) as db:
+            _put_wave(db, job_id, tasks)
+
+    def set_goal(self, job_id: str, draws: int, key: Key | None = None) -> None:
+        with self._transaction() as db:
+            _update(db, "jobs", {"draws": draws}, id=job_id)
+            _put_key(db, job_id, key)
+
+    def reopen(self, job_id: str, draws: int, key: Key | None) -> None:
+        """Queue an ended job again, to run to exactly `draws`."""
+        self._keep_reserve()
+        cleared = dict.fromkeys(["finished_at", "converged", "stopped_by", "error"])
+        queued = {"state": "queued", "draws": draws, "obeys_stop": False}
+        with self._transaction() as db:
+            _update(db, "jobs", cleared | queued, id=job_id)
+            db.execute("DELETE FROM documents WHERE job = ? AND kind = 'summary'", (job_id,))
+            _put_key(db, job_id, key)
+        self._unwritten.pop(job_id, None)
+
+    def succeed(
+        self, job_id: str, summary: bytes, converged: bool, stopped_by: StopReason | None
+    ) -> None:
+        verdict = {"converged": converged, "stopped_by": stopped_by}
+        with self._transaction() as db:
+            _update(db, "jobs", _ending("succeeded") | verdict, id=job_id)
+            _put_document(db, job_id, "summary", summary)
+
+    def save_summary(self, job_id: str, summary: bytes) -> None:
+        with self._transaction(flush=False) as db:
+            _put_document(db, job_id, "summary", summary)
+
+    def cancel(self, job_id: str) -> None:
+        self._end(job_id, _ending("cancelled"))
+
+    def fail(self, job_id: str, failure: Failure) -> None:
+        self._end(job_id, _ending("failed") | {"error": failure.model_dump_json()})
+
+    def delete(self, job_id: str) -> None:
+        self._write_urgently("DELETE FROM jobs WHERE id = :id", {"id": job_id})
+        self._unwritten.pop(job_id, None)
+        shutil.rmtree(self._draws_path(job_id), ignore_errors=True)
+
+    def _open(self, opened: ExitStack) -> None:
+        self.directory.mkdir(mode=0o700, parents=True, exist_ok=True)
+        lock = filelock.FileLock(self.directory / "lock", timeout=0, thread_local=False)
+        opened.enter_context(lock)
+        self._db = database.connect(self.directory)
+        opened.callback(self._db.close)
+        database.prepare(self._db)
+        # Sweep what a download or a deletion left when the service was killed.
+        known = {self._draws_path(row["id"]) for row in self._db.execute("SELECT id FROM jobs")}
+        for path in set(self.directory.glob(f"draws/{'[0-9a-f]' * 16}.zarr")) - known:
+            shutil.rmtree(path, ignore_errors=True)
+        for path in self.scratch.glob("download-*"):
+            path.unlink()
+        self.scratch.mkdir(exist_ok=True)
+        (self.directory / "draws").mkdir(exist_ok=True)
+
+    def _end(self, job_id: str, columns: dict[str, Any]) -> None:
+        """Never fails. An ending that the disk refuses holds until the service stops."""
+        try:
+            changes = ", ".join(f"{name} = :{name}" for name in columns)
+            query = f"UPDATE jobs SET {changes} WHERE id = :id"
+            self._write_urgently(query, columns | {"id": job_id})
+        except StorageError:
+            self._unwritten[job_id] = columns
+
+    def _write_urgently(self, query: str, values: dict[str, Any]) -> None:
+        with suppress(StorageError):
+            with self._transaction() as db:
+                db.execute(query, values)
+            return
+        with _storage_errors():
+            self._reserve.unlink(missing_ok=True)
+        with self._transaction() as db:
+            db.execute(query, values)
+
+    def _keep_reserve(self) -> None:
+        with self._writing, _storage_errors():
+            if not self._reserve.exists() or self._reserve.stat().st_size < _RESERVE_BYTES:
+                self._reserve.write_bytes(secrets.token_bytes(_RESERVE_BYTES))
+
+    def _status(self, db: sqlite3.Connection, row: Any) -> Status:
+        return super()._status(db, {**row, **self._unwritten.get(row["id"], {})})
+
+    @contextmanager
+    def _transaction(self, *, flush: bool = True) -> Iterator[sqlite3.Connection]:
+        """Without `flush`, a power cut may undo the change whole: fine for repeatable work."""
+        with self._writing, _storage_errors():
+            self._db.execute(f"PRAGMA synchronous = {'FULL' if flush else 'NORMAL'}")
+            with self._db:
+                yield self._db
+
+
+@contextmanager
+def _storage_errors() -> Iterator[None]:
+    try:
+        yield
+    except (OSError, sqlite3.OperationalError) as error:
+        raise StorageError(getattr(error, "strerror", None) or str(error)) from error
+
+
+def _ending(state: str) -> dict[str, Any]:
+    return {"state": state, "finished_at": time.time()}
+
+
+def _update(db: sqlite3.Connection, table: str, columns: dict[str, Any], **where: str) -> None:
+    changes = ", ".join(f"{name} = ?" for name in columns)
+    matches = " AND ".join(f"{name} = ?" for name in where)
+    values = (*columns.values(), *where.values())
+    db.execute(f"UPDATE {table} SET {changes} WHERE {matches}", values)
+
+
+def _task_columns(task: Task) -> dict[str, Any]:
+    return vars(task) | {"report": json.dumps(task.report)}
+
+
+def _put_wave(db: sqlite3.Connection, job_id: str, tasks: list[Task]) -> None:
+    db.execute("DELETE FROM tasks WHERE job = ?", (job_id,))
+    for position, task in enumerate(tasks):
+        columns = _task_columns(task) | {"job": job_id, "position": position}
+        db.execute(
+            f"INSERT INTO tasks ({', '.join(columns)}) VALUES (:{', :'.join(columns)})", columns
+        )
+
+
+def _put_document(db: sqlite3.Connection, job_id: str, kind: Document, content: bytes) -> None:
+    db.execute("INSERT OR REPLACE INTO documents VALUES (?, ?, ?)", (job_id, kind, content))
+
+
+def _put_key(db: sqlite3.Connection, job_id: str, key: Key | None) -> None:
+    if key:
+        db.execute("INSERT INTO idempotency_keys VALUES (?, ?, ?)", (*key, job_id))
