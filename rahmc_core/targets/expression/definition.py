@@ -1,6 +1,7 @@
 """A whole expression target, checked and turned into one graph."""
 
 import unicodedata
+from collections.abc import Collection
 from graphlib import CycleError, TopologicalSorter
 
 from rahmc_core.errors import SpecError
@@ -28,9 +29,7 @@ class Definition:
         }
         density = Expression(_DENSITY, target.log_density, limits)
         for expression in [*derived.values(), density]:
-            for use in expression.names():
-                if use.id not in declared and use.id not in vocabulary.CONSTANTS:
-                    raise expression.error(use, vocabulary.unknown_name(use.id, declared))
+            _check_names(expression, declared)
 
         scope = {_read_as(v.name): graph.parameter(v.name, v.shape) for v in self.space.variables}
         scope |= {_read_as(name): graph.data(name, array) for name, array in target.data.items()}
@@ -84,6 +83,15 @@ def _declared(target: ExpressionTarget) -> dict[str, str]:
                 )
             sections[_read_as(name)] = section
     return sections
+
+
+def _check_names(expression: Expression, declared: Collection[str]) -> None:
+    for use in expression.functions():
+        if use.id not in vocabulary.FUNCTIONS:
+            raise expression.error(use, vocabulary.unknown_function(use.id, declared))
+    for use in expression.names():
+        if use.id not in declared and use.id not in vocabulary.CONSTANTS:
+            raise expression.error(use, vocabulary.unknown_name(use.id, declared))
 
 
 def _in_order(derived: dict[str, Expression]) -> list[str]:

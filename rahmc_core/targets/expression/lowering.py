@@ -189,8 +189,6 @@ class Lowering:
         return [self._array(value) if isinstance(value, list) else value for value in values]
 
     def _call(self, name: str, part: ast.Call) -> Node:
-        if name not in vocabulary.FUNCTIONS:
-            raise ExpressionError(vocabulary.unknown_function(name, self._scope))
         signature = vocabulary.signature(name)
         keywords = {keyword.arg or "**": self._values[keyword.value] for keyword in part.keywords}
         try:

@@ -34,6 +34,10 @@ class Expression:
         """Where a name is used as a value, and not called."""
         return [part for part in self.order if isinstance(part, ast.Name)]
 
+    def functions(self) -> list[ast.Name]:
+        called = (part.func for part in self.order if isinstance(part, ast.Call))
+        return [part for part in called if isinstance(part, ast.Name)]
+
     def error(self, part: ast.expr, message: str) -> SpecError:
         return self._error_at(*self._locate(part.lineno, part.col_offset), message)
 
