@@ -9,8 +9,6 @@ RUN pip install --no-cache-dir -c /tmp/rahmc/constraints.txt /tmp/rahmc \
 
 USER 1000
 WORKDIR /home/rahmc
-# A Ray head that finds this file does not ask cloud metadata addresses where it is.
-RUN echo '{}' > ray_bootstrap_config.yaml
 
 ENV RAHMC_HOST=0.0.0.0 RAHMC_DATA_DIR=/data
 EXPOSE 8000

@@ -15,9 +15,8 @@ x-ray-environment: &ray-environment
   RAY_AUTH_MODE: token
   RAY_AUTH_TOKEN: ${RAY_AUTH_TOKEN:?set it to a long random string}
   RAY_DEFAULT_OBJECT_STORE_MAX_MEMORY_BYTES: "1000000000"
-  # Ray posts one report even when statistics are off.
-  RAY_USAGE_STATS_ENABLED: "0"
-  RAY_USAGE_STATS_REPORT_URL: http://127.0.0.1:9/
+  # Keeps the `ray` command, as in the head's health check, from seeking a route to the internet.
+  RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER: "0"
 
 x-check: &check
   interval: 15s
@@ -49,16 +48,8 @@ services:
 
   ray-head:
     <<: *node
-    command:
-      - sh
-      - -c
-      - >-
-        exec ray start --block --head --port=6379 --node-ip-address=$$(hostname -i)
-        --num-cpus=0 --include-dashboard=false
-    environment:
-      <<: *ray-environment
-      # Or the head looks up its route to a public DNS server, though it is given its address.
-      RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER: "0"
+    command: [python, -m, rahmc_workers.node, --head, --port=6379, --num-cpus=0]
+    environment: *ray-environment
     healthcheck:
       <<: *check
       test: [CMD, ray, health-check, "--address=ray-head:6379"]
@@ -66,11 +57,13 @@ services:
   worker:
     <<: *node
     command:
-      - sh
-      - -c
-      - >-
-        exec ray start --block --address=ray-head:6379 --node-ip-address=$$(hostname -i)
-        --num-cpus=${WORKER_CPUS:-1} --node-manager-port=6380
+      - python
+      - -m
+      - rahmc_workers.node
+      - --address=ray-head:6379
+      - --num-cpus=${WORKER_CPUS:-1}
+      - --node-manager-port=6380
+      - --block
     environment: *ray-environment
     volumes: ["programs:/home/rahmc/.cache"]
     depends_on:

@@ -87,7 +87,6 @@ class Container:
         self.starts = 0
         (site.root / host).mkdir()
         # Every container sees its own directory at `site.root`.
-        launcher.private_home(site.root / host)
         self.environment = {
             "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}",
             "TMPDIR": str(site.root),

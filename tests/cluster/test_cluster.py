@@ -114,7 +114,7 @@ def test_the_autoscaler_is_asked_for_what_is_queued(deployment):
     def asked():
         report = deployment.containers["ray-head"].run(["ray", "status", "--address=ray-head:6379"])
         assert report.returncode == 0, report.stderr
-        return "from request_resources()" in report.stdout
+        return "pending tasks/actors" in report.stdout
 
     job_id = deployment.begin(draws=1_000_000)
     wait_for(asked, "the request")

@@ -11,10 +11,13 @@ import numpy as np
 import psutil
 
 from rahmc_core import plan
+from rahmc_core.limits import Limits
 from rahmc_core.spec.job import Job
+from rahmc_core.validation import validate_job
 from rahmc_workers import Pool
 
 FIXED = {"tuning": "fixed", "step_size": 0.2, "friction": 0.1, "steps": 8}
+PLUGINS = {"trouble": "troubles:density"}
 
 
 def wait_for(condition, what, seconds=240):
@@ -38,6 +41,10 @@ def mean_job(y=(1.0, 2.0, 4.0), **fields):
 def small_job(target, **fields):
     defaults = {"chains": 1, "warmup": 5, "draws": 40, "seed": 1, "sampler": FIXED}
     return Job.model_validate({"target": target} | defaults | fields)
+
+
+def first_wave(job):
+    return plan.first_wave(job, validate_job(job, Limits(), PLUGINS))
 
 
 def ray_processes(parent=None):
@@ -79,7 +86,7 @@ class RunningPool:
 
     async def sample(self, job, name="mu", step=None):
         """One variable's draws from a job of one task, in segments of at most `step` draws."""
-        job_id, (task,), pieces = uuid.uuid4().hex, plan.first_wave(job), []
+        job_id, (task,), pieces = uuid.uuid4().hex, first_wave(job), []
         while task.draws_done < job.draws:
             goal = min(job.draws, task.draws_done + (step or job.draws))
             segment = await self.pool.advance(job_id, job, task, draws=goal, seconds=0.5)

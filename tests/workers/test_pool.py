@@ -10,11 +10,12 @@ import psutil
 import pytest
 
 import rahmc_core
-from rahmc_core import plan
 from rahmc_core.errors import SamplingError, SpecError
 from rahmc_workers import PoolOptions, WorkerCrashed, WorkerHung, WorkerLost
 from tests.workers import troubles
 from tests.workers.harness import (
+    PLUGINS,
+    first_wave,
     is_gone,
     mean_job,
     ray_processes,
@@ -36,7 +37,7 @@ def started(tmp_path_factory, trouble_dir):
     options = PoolOptions(
         workers=1,
         cache_dir=tmp_path_factory.mktemp("data") / "programs",
-        plugins={"trouble": "troubles:density"},
+        plugins=PLUGINS,
         segment_timeout=SEGMENT_TIMEOUT,
     )
     with pytest.MonkeyPatch.context() as patch:
@@ -127,7 +128,7 @@ def test_cancelling_a_short_segment_keeps_the_worker(running):
     actors = running.actors()
 
     async def cancel_and_go_on():
-        (task,) = plan.first_wave(job)
+        (task,) = first_wave(job)
         call = asyncio.create_task(running.pool.advance("a", job, task, draws=40, seconds=0.1))
         await asyncio.sleep(0)
         call.cancel()
@@ -154,7 +155,7 @@ def test_a_crash_is_the_jobs_and_the_next_worker_reads_programs_from_disk(runnin
 
 def test_a_hang_is_the_jobs(running):
     job, (actor,) = trouble_job(troubles.HANG), running.actors()
-    (task,) = plan.first_wave(job)
+    (task,) = first_wave(job)
     actor.send_signal(signal.SIGSTOP)
     with pytest.raises(WorkerHung):
         # The time allowed is `seconds` and the timeout together.

@@ -1,5 +1,6 @@
 """The Ray actor. The driver imports this, so JAX is loaded only once it runs."""
 
+import gc
 import os
 import pickle
 import sys
@@ -22,6 +23,8 @@ class Actor:
             os.environ["HOME"] = str(setup.operator.home)
             os.chdir(setup.operator.directory)
             sys.path.insert(0, str(setup.operator.directory))
+        # Or each full collection walks all of JAX, in the middle of some segment.
+        gc.freeze()
         return Greeting(ray.get_runtime_context().get_node_id(), describe_environment())
 
     def call(self, method: str, arguments: bytes, job: list[Any]) -> bytes:
@@ -29,4 +32,4 @@ class Actor:
         return pickle.dumps(reply, protocol=pickle.HIGHEST_PROTOCOL)
 
     def ping(self) -> None:
-        """Fails if the actor has died."""
+        """Answers once the actor runs, and fails if it has died."""

@@ -15,7 +15,6 @@ from pathlib import Path
 from typing import Any
 
 import ray
-from ray.autoscaler.sdk import request_resources
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from rahmc_workers import launcher
@@ -35,7 +34,6 @@ class Driver:
         self._actors: dict[int, Any] = {}
         self._jobs: dict[str, Any] = {}
         self._slow_lane = ThreadPoolExecutor(1)
-        self._asked_cpus = -1
 
     def connect(self, address: str | None, workers: int | None) -> None:
         launcher.connect(PoolOptions(workers, address), self._scratch)
@@ -46,11 +44,15 @@ class Driver:
         self._actor_class: Any = ray.remote(**traits)(Actor)
         self._answer: Any = ray.remote(num_cpus=0, max_retries=0, max_calls=1)(_answer)
 
-    def survey(self, wanted_cpus: int) -> Future[Capacity]:
-        return self._slow_lane.submit(self._survey, wanted_cpus)
+    def survey(self) -> Future[Capacity]:
+        return self._slow_lane.submit(_survey)
 
-    def spawn(self, actor: int, setup: Setup) -> Future[Any]:
+    def spawn(self, actor: int) -> Future[Any]:
+        """Ends once the actor has a CPU. Until then the autoscaler counts it as demand."""
         self._actors[actor] = self._actor_class.remote()
+        return self.ping(actor)
+
+    def warm_up(self, actor: int, setup: Setup) -> Future[Any]:
         return self._actors[actor].warm_up.remote(setup).future()
 
     def call(self, actor: int, method: str, arguments: bytes, job_id: str | None) -> Future[Any]:
@@ -76,18 +78,13 @@ class Driver:
     def drop(self, job_id: str) -> None:
         self._jobs.pop(job_id, None)
 
-    def _survey(self, wanted_cpus: int) -> Capacity:
-        if wanted_cpus != self._asked_cpus:
-            request_resources(num_cpus=wanted_cpus)
-            self._asked_cpus = wanted_cpus
-        nodes = {
-            node["NodeID"]: int(node["Resources"].get("CPU", 0))
-            for node in ray.nodes()
-            if node["Alive"]
-        }
-        if ray.get_runtime_context().get_node_id() not in nodes:
-            raise ConnectionError("the cluster has given up this machine's node")
-        return Capacity(nodes, free_cpus=int(ray.available_resources().get("CPU", 0)))
+
+def _survey() -> Capacity:
+    alive = (node for node in ray.nodes() if node["Alive"])
+    cpus = {node["NodeID"]: int(node["Resources"].get("CPU", 0)) for node in alive}
+    if ray.get_runtime_context().get_node_id() not in cpus:
+        raise ConnectionError("the cluster has given up this machine's node")
+    return Capacity(cpus, free_cpus=int(ray.available_resources().get("CPU", 0)))
 
 
 def _answer() -> None:

@@ -16,6 +16,7 @@ from rahmc_workers.link import Link
 from rahmc_workers.messages import Capacity, Operator, Setup
 from rahmc_workers.options import PoolOptions
 from rahmc_workers.roster import Roster, Worker
+from rahmc_workers.sizing import Sizing
 
 log = logging.getLogger(__name__)
 
@@ -34,9 +35,9 @@ class Fleet:
         self.environment: dict[str, str] = {}
         self._link: Link | None = None
         self._numbers = itertools.count()
-        self._starting: set[int] = set()
+        self._starting: dict[int, asyncio.Task[None]] = {}
         self._chores: set[asyncio.Task[Any]] = set()
-        self._peak, self._peak_at = math.inf, time.monotonic()
+        self._sizing = Sizing(options, time.monotonic())
         self._failed_starts, self._next_start = 0, 0.0
         self._closed = False
 
@@ -76,10 +77,11 @@ class Fleet:
             self._link = None
             await asyncio.sleep(_RETRY_SECONDS)
 
-    def run_aside(self, chore: Coroutine[Any, Any, None]) -> None:
+    def run_aside(self, chore: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
         task = asyncio.create_task(chore)
         self._chores.add(task)
         task.add_done_callback(self._chores.discard)
+        return task
 
     def _launch(self) -> Link:
         address = self._options.ray_address
@@ -92,44 +94,44 @@ class Fleet:
             await asyncio.shield(asyncio.wrap_future(self._connected))
         log.info("Connected to Ray (%s)", self._options.ray_address or "embedded")
         while True:
-            need = max(self.demand, self._roster.load)
-            need = min(need, self._options.workers or need)
             async with asyncio.timeout(_SURVEY_TIMEOUT):
-                capacity = await link.ask("survey", need if self._options.ray_address else 0)
-            self._resize(link, capacity, need)
+                capacity = await link.ask("survey")
+            self._resize(link, capacity)
             self._ping_idle()
             await asyncio.sleep(_SURVEY_SECONDS)
 
-    def _resize(self, link: Link, capacity: Capacity, need: int) -> None:
+    def _resize(self, link: Link, capacity: Capacity) -> None:
         roster = self._roster
         for worker in list(roster.warm):
             if worker.greeting.node not in capacity.cpus_by_node:
                 roster.retire(worker)
-        cpus = sum(capacity.cpus_by_node.values())
-        wanted = int(min(cpus, self._options.workers or cpus, self._recent_peak(need)))
+        have = len(roster.warm) + len(self._starting)
+        wanted = self._sizing.wanted(
+            cpus=sum(capacity.cpus_by_node.values()),
+            free_cpus=capacity.free_cpus,
+            have=have,
+            need=max(self.demand, roster.load),
+            now=time.monotonic(),
+        )
+        # The newest go first: they are the ones still waiting for a CPU.
+        for _ in range(min(have - wanted, len(self._starting))):
+            self._starting.popitem()[1].cancel()
         for worker in roster.idle[: max(0, len(roster.warm) - wanted)]:
             roster.retire(worker)
-        # An actor with no CPU to go to would have the autoscaler add a node that nobody needs.
-        room = min(wanted - len(roster.warm), capacity.free_cpus) - len(self._starting)
         if time.monotonic() >= self._next_start:
-            for number in itertools.islice(self._numbers, max(0, room)):
-                self._starting.add(number)
-                self.run_aside(self._recruit(link, number))
-
-    def _recent_peak(self, need: int) -> float:
-        if self._options.ray_address is None:
-            return math.inf
-        now = time.monotonic()
-        if need >= self._peak or now - self._peak_at > self._options.idle_seconds:
-            self._peak, self._peak_at = need, now
-        return max(1, self._peak)
+            for number in itertools.islice(self._numbers, max(0, wanted - have)):
+                self._starting[number] = self.run_aside(self._recruit(link, number))
 
     async def _recruit(self, link: Link, number: int) -> None:
         try:
+            await link.ask("spawn", number)
             async with asyncio.timeout(_CONNECT_TIMEOUT):
-                greeting = await link.ask("spawn", number, self._setup(link))
+                greeting = await link.ask("warm_up", number, self._setup(link))
         except WorkerLost:
             return
+        except asyncio.CancelledError:
+            link.tell("kill", number)
+            raise
         except (WorkerCrashed, TimeoutError) as error:
             link.tell("kill", number)
             self._failed_starts += 1
@@ -137,7 +139,7 @@ class Fleet:
             log.error("A worker did not start: %s", str(error) or "it took too long")
             return
         finally:
-            self._starting.discard(number)
+            self._starting.pop(number, None)
         self._failed_starts = 0
         self._roster.add(Worker(link, number, greeting))
         self._note_environments()

@@ -29,14 +29,13 @@ WORKER_ENVIRONMENT = {
     "VECLIB_MAXIMUM_THREADS": "1",
     "NUMBA_NUM_THREADS": "1",
 }
-_MANY_MACHINES = "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"
-_KEEP_QUIET = {
+KEEP_QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",
     # `ray start` posts one report even when statistics are off.
     "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
     # A node that is given no address takes loopback, and not its route to a public DNS server.
-    _MANY_MACHINES: "0",
+    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
 }
 # Ray's sockets lie 70 bytes below its directory, and macOS allows a socket's path 103.
 _LONGEST_TEMP_ROOT = 18
@@ -54,12 +53,12 @@ def private_home(home: Path) -> dict[str, str]:
     """Variables that keep a Ray head from reaching out, with `home` made ready for them."""
     # A head that finds this file does not ask cloud metadata addresses where it is.
     (home / "ray_bootstrap_config.yaml").write_text("{}")
-    return _KEEP_QUIET | {"HOME": str(home), "PYTHONUSERBASE": site.getuserbase()}
+    return KEEP_QUIET | {"HOME": str(home), "PYTHONUSERBASE": site.getuserbase()}
 
 
 def driver_environment(address: str | None, scratch: Path) -> dict[str, str]:
     """For the process that calls `connect`. Ray reads some of these as it is imported."""
-    environment = os.environ | _KEEP_QUIET
+    environment = os.environ | KEEP_QUIET
     if paths := environment.get("PYTHONPATH"):
         absolute = (str(Path(path).absolute()) for path in paths.split(os.pathsep))
         environment["PYTHONPATH"] = os.pathsep.join(absolute)
@@ -77,6 +76,7 @@ def connect(options: PoolOptions, scratch: Path) -> None:
 
     address = options.ray_address
     if address is None:
+        omit_helpers("monitor", "log_monitor", "api_server")
         ray.init(
             address="local",
             num_cpus=options.workers,
@@ -87,22 +87,35 @@ def connect(options: PoolOptions, scratch: Path) -> None:
         )
         return
     if address != "auto":
-        host, port = _split(address)
-        # Ray itself would try for minutes without a word.
-        with socket.create_connection((host, port), timeout=5) as connection:
-            own_ip = connection.getsockname()[0]
-        if not _is_loopback(host):
-            _start_relay_node(address, own_ip, scratch)
+        # This also finds a head that is down, which Ray would try for minutes without a word.
+        if not ipaddress.ip_address(own_ip_towards(address)).is_loopback:
+            _start_relay_node(address, scratch)
             ray.init(address=address, log_to_driver=False, _temp_dir=str(scratch))
             return
     ray.init(address=address, log_to_driver=False)
 
 
-def _start_relay_node(address: str, own_ip: str, scratch: Path) -> None:
+def omit_helpers(*names: str) -> None:
+    """Keep Ray from starting these processes, which take most of its time to start.
+
+    It has no setting for this. Should it rename one, that one is merely started again.
+    """
+    from ray._private.node import Node
+
+    for name in names:
+        setattr(Node, f"start_{name}", lambda *arguments, **options: None)
+
+
+def own_ip_towards(address: str) -> str:
+    """This machine's address as the head sees it. Raises OSError if the head is out of reach."""
+    with socket.create_connection(_split(address), timeout=5) as connection:
+        return connection.getsockname()[0]
+
+
+def _start_relay_node(address: str, scratch: Path) -> None:
     """A driver needs a Ray node on its own machine. This one offers no CPU."""
-    command = [sys.executable, "-m", "ray.scripts.scripts", "start", "--num-cpus=0", "--num-gpus=0"]
-    place = [f"--address={address}", f"--node-ip-address={own_ip}", f"--temp-dir={scratch}"]
-    subprocess.run(command + place, check=True, env=os.environ | {_MANY_MACHINES: "1"})
+    node = [sys.executable, "-m", "rahmc_workers.node", f"--address={address}"]
+    subprocess.run([*node, "--num-cpus=0", "--num-gpus=0", f"--temp-dir={scratch}"], check=True)
 
 
 def _split(address: str) -> tuple[str, int]:
@@ -114,10 +127,3 @@ def _split(address: str) -> tuple[str, int]:
         f"the Ray address {address!r} is not usable: give the head's HOST:PORT, such as "
         "ray-head:6379, or 'auto' on a machine that is one of the cluster's nodes"
     )
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
