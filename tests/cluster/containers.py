@@ -24,7 +24,8 @@ SUBNET = "10.231.0"
 HOSTS = ["switch", "api", "ray-head", "worker-1", "worker-2", "worker-3"]
 
 _CLONE_NEWNET = 0x40000000
-# The shell stays, to reap orphans as `init: true` does.
+# The shell stays, to reap orphans as `init: true` does. Of root's powers the command keeps only
+# that of reading, as the checkout may be another user's.
 _ENTER = """set -e
 hostname "$1"
 mount --bind "$2/hosts" /etc/hosts
@@ -32,7 +33,7 @@ mount --bind "$2/hosts" /etc/hosts
 mount --bind "$2/$1" "$2"
 cd "$2"
 shift 2
-"$@"
+setpriv --no-new-privs --bounding-set=-all,+dac_read_search "$@"
 exit
 """
 
@@ -121,13 +122,19 @@ class Container:
             env=self.environment | environment,
             capture_output=True,
             text=True,
-            timeout=120,
+            timeout=300,
         )
 
     def healthy(self):
         kind, *command = self.service["healthcheck"]["test"]
         assert kind == "CMD"
         return self.run(command).returncode == 0
+
+    def attempts_to_leave(self):
+        """The kernel's count of connections to addresses off the site, which have no route."""
+        read = ["ip", "netns", "exec", self.site.namespace(self.host), "cat", "/proc/net/snmp"]
+        names, values = subprocess.check_output(read, text=True).splitlines()[:2]
+        return int(values.split()[names.split().index("OutNoRoutes")])
 
     def _inside(self, command):
         enter = ["sh", "-c", _ENTER, "sh", self.host, str(self.site.root)]

@@ -8,7 +8,7 @@ import httpx
 import numpy as np
 import pytest
 
-from tests.cluster.containers import Site, address_of, why_no_namespaces
+from tests.cluster.containers import address_of
 from tests.workers.harness import wait_for
 
 pytestmark = pytest.mark.cluster
@@ -63,19 +63,13 @@ class Deployment:
 
 
 @pytest.fixture(scope="module")
-def deployment(tmp_path_factory):
-    if reason := why_no_namespaces():
-        pytest.skip(reason)
-    with (
-        Site(logs=tmp_path_factory.mktemp("logs")).built() as site,
-        httpx.Client(
-            base_url=f"http://{address_of('api')}:8000/v1",
-            headers={"Authorization": f"Bearer {site.token}"},
-            timeout=120,
-            trust_env=False,
-        ) as http,
-    ):
-        print("The containers' logs are in", site.logs)
+def deployment(site):
+    with httpx.Client(
+        base_url=f"http://{address_of('api')}:8000/v1",
+        headers={"Authorization": f"Bearer {site.token}"},
+        timeout=120,
+        trust_env=False,
+    ) as http:
         deployment = Deployment(site, http)
         site.containers["api"].start()
         wait_for(lambda: deployment.workers() == 0, "the service to answer with no cluster")
@@ -145,3 +139,8 @@ def test_the_whole_cluster_goes_away_and_comes_back(deployment, undisturbed):
     for host in ("ray-head", "worker-1", "worker-3"):
         deployment.containers[host].start()
     deployment.assert_ends_with(job_id, undisturbed)
+
+
+def test_through_all_this_nothing_sought_a_way_off_the_site(deployment):
+    for host, container in deployment.containers.items():
+        assert container.attempts_to_leave() == 0, host

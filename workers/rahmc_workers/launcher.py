@@ -85,14 +85,12 @@ def connect(options: PoolOptions, scratch: Path) -> None:
             log_to_driver=False,
             _temp_dir=str(scratch),
         )
-        return
-    if address != "auto":
-        # This also finds a head that is down, which Ray would try for minutes without a word.
-        if not ipaddress.ip_address(own_ip_towards(address)).is_loopback:
-            _start_relay_node(address, scratch)
-            ray.init(address=address, log_to_driver=False, _temp_dir=str(scratch))
-            return
-    ray.init(address=address, log_to_driver=False)
+    # Reaching the head finds one that is down, which Ray would try for minutes without a word.
+    elif address == "auto" or ipaddress.ip_address(own_ip_towards(address)).is_loopback:
+        ray.init(address=address, log_to_driver=False)
+    else:
+        _start_relay_node(address, scratch)
+        ray.init(address=address, log_to_driver=False, _temp_dir=str(scratch))
 
 
 def omit_helpers(*names: str) -> None:
