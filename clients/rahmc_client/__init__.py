@@ -14,6 +14,7 @@ from rahmc_client.errors import (
     ServiceError,
     UnreachableError,
 )
+from rahmc_client.exporters import ExportError, from_jax, from_numpyro, from_pymc
 from rahmc_client.job import Job
 from rahmc_client.targets import builtin, expression
 
@@ -24,6 +25,7 @@ __all__ = [
     "ConflictError",
     "ConvergenceWarning",
     "DataError",
+    "ExportError",
     "InvalidRequestError",
     "Job",
     "JobError",
@@ -33,4 +35,7 @@ __all__ = [
     "UnreachableError",
     "builtin",
     "expression",
+    "from_jax",
+    "from_numpyro",
+    "from_pymc",
 ]

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from rahmc_client.exporters.labels import restore_coords
+
 Json = dict[str, Any]
 
 _GROUPS = {
@@ -30,9 +32,10 @@ def to_arviz(draws: Mapping[str, np.ndarray], layout: Json, status: Json, summar
             values = _as_array(given["values"])
             dims = _dims(name, given["dims"], values.ndim)
             variables.setdefault(group, {})[name] = (dims, values)
-    groups = {group: _dataset(each, layout["coords"]) for group, each in variables.items()}
+    coords = restore_coords(layout)
+    groups = {group: _dataset(each, coords) for group, each in variables.items()}
     if summary["modes"]:
-        groups["modes"] = _modes(summary["modes"], groups["posterior"], layout["coords"])
+        groups["modes"] = _modes(summary["modes"], groups["posterior"], coords)
     for dataset in groups.values():
         dataset.attrs.update(_attributes(status, summary))
     if version("arviz").startswith("0."):
@@ -53,7 +56,7 @@ def _as_array(values: Any) -> np.ndarray:
     return array.astype(float) if array.dtype == object else array
 
 
-def _dataset(variables: Json, coords: Mapping[str, list[Any]]) -> xr.Dataset:
+def _dataset(variables: Json, coords: Json) -> xr.Dataset:
     dataset = xr.Dataset(variables)
     labels = {
         dim: _labels(coords[dim]) if len(coords.get(dim, ())) == size > 0 else np.arange(size)
@@ -63,8 +66,10 @@ def _dataset(variables: Json, coords: Mapping[str, list[Any]]) -> xr.Dataset:
     return dataset.assign_coords(labels)
 
 
-def _labels(given: list[Any]) -> np.ndarray:
+def _labels(given: Any) -> Any:
     """NetCDF holds labels of one type only."""
+    if not isinstance(given, list):
+        return given
     if all(isinstance(label, int | float) for label in given):
         return np.asarray(given)
     return np.array([str(label) for label in given])

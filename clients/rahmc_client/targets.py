@@ -1,6 +1,7 @@
 """Targets that need nothing but JSON."""
 
 import contextlib
+import keyword
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -9,6 +10,10 @@ import numpy as np
 
 from rahmc_client.errors import DataError
 from rahmc_client.wire import to_json
+
+# A word that is not part of a number, called, a keyword argument or a module.
+_NAME = re.compile(r"(?<![\w.])[^\W\d]\w*+(?!\s*+(?:[(.]|=(?!=)))")
+_KEYWORDS = frozenset(keyword.kwlist) - {"lambda"}
 
 
 def expression(
@@ -41,20 +46,28 @@ def plain_target(target: Any) -> dict[str, Any]:
             f"is a {type(target).__name__}: make one with expression, builtin, from_jax, "
             "from_numpyro or from_pymc",
         )
+    if target.get("kind") == "exported":
+        return dict(target)  # Plain already, and perhaps large.
     data = target.get("data")
     if data is None or not hasattr(data, "items"):
         return to_json(target, "target")
     rest = to_json({key: value for key, value in target.items() if key != "data"}, "target")
     if rest.get("kind") != "expression":
         return rest | {"data": to_json(dict(data.items()), "target.data")}
-    words = set(re.findall(r"\w+", _expressions(rest))) - set(rest.get("parameters") or ())
-    return rest | {"data": _usable_data(data, words)}
+    return rest | {"data": _usable_data(data, names_used(rest))}
 
 
-def _expressions(target: Mapping[str, Any]) -> str:
+def own_names(target: Mapping[str, Any]) -> set[str]:
+    parts = (target.get("parameters"), target.get("derived"))
+    return {name for part in parts if isinstance(part, dict) for name in part}
+
+
+def names_used(target: Mapping[str, Any]) -> set[str]:
+    """The names in an expression target that only its data, or a constant, can give."""
     derived = target.get("derived")
     texts = [target.get("log_density"), *(derived.values() if isinstance(derived, dict) else ())]
-    return "\n".join(map(str, texts))
+    code = re.sub(r"#.*", "", ";\n".join(text for text in texts if isinstance(text, str)))
+    return set(_NAME.findall(code)) - _KEYWORDS - own_names(target)
 
 
 def _usable_data(data: Any, words: set[str]) -> dict[str, Any]:

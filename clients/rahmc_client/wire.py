@@ -50,6 +50,8 @@ def _scalar(value: Any, field: str) -> Any:
                 return None
             raise DataError(field, "is infinite, which JSON cannot hold: use a large number")
         return float(value)
+    if type(value).__name__ in ("NAType", "NaTType"):  # Importing pandas would be slow.
+        raise DataError(field, "is missing: drop it or fill it in")
     raise DataError(field, f"is a {type(value).__name__}: give numbers, lists or arrays")
 
 
@@ -64,6 +66,8 @@ def _array(value: Any, field: str) -> Any:
     array = np.asarray(value)
     if array.dtype.kind in "mM":
         raise _dates(field)
+    if not array.size and array.ndim > 1:
+        return {"shape": list(array.shape)}  # Nested lists cannot give the width of no rows.
     if array.dtype.kind in "biu" or (array.dtype.kind == "f" and np.isfinite(array).all()):
         return (array.astype(np.float64) if array.dtype.kind == "f" else array).tolist()
     return to_json(array.tolist(), field)

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import rahmc_client
+from rahmc_client.targets import plain_target
 from rahmc_service.cli.exits import CommandError
 
 Json = dict[str, Any]
@@ -45,7 +46,8 @@ def load_script(path: Path, name: str) -> tuple[Json, Plugin | None]:
         raise CommandError(f"{path} defines no `{name}`")
     chosen = defined[name]
     if isinstance(chosen, Mapping):
-        return dict(chosen) if "target" in chosen else {"target": dict(chosen)}, None
+        job = dict(chosen) if "target" in chosen else {"target": chosen}
+        return job | {"target": plain_target(job["target"])}, None
     if _is_pymc_model(chosen):
         return {"target": rahmc_client.from_pymc(chosen)}, None
     if callable(chosen) and isinstance(defined.get("parameters"), Mapping):

@@ -71,6 +71,8 @@ class Archive:
             raise
         except _DAMAGED:
             raise FileError(f"{quoted(name)} is damaged: write the file again") from None
+        if not array.size and array.ndim > 1:
+            return {"shape": list(array.shape)}
         return checked(name, (array.astype(float) if array.dtype.kind == "f" else array).tolist())
 
     def _check_header(self, name: str) -> None:

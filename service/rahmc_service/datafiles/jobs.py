@@ -25,7 +25,8 @@ _WORDS: dict[str, Any] = {
 
 
 def parse_job(content: bytes, filename: str) -> dict[str, Any]:
-    text = decode(content)
+    # Text copied from a web page or a document comes with no-break spaces.
+    text = decode(content).replace("\u00a0", " ")
     suffix = PurePath(filename).suffix.lower()
     if suffix not in (".json", ".yaml", ".yml", ".toml"):
         suffix = _guess_suffix(text)
@@ -59,6 +60,8 @@ def _parse_yaml(text: str) -> Any:
         mark = error.problem_mark
         place = f" at line {mark.line + 1}, column {mark.column + 1}" if mark else ""
         fault = ", ".join(filter(None, [error.context, error.problem]))
+        if mark and text[mark.index : mark.index + 1] == "\t":
+            fault = "use spaces instead of tabs"
         raise FileError(f"is not valid YAML{place}: {fault}") from None
     except yaml.YAMLError as error:
         raise FileError(f"is not valid YAML: {str(error).splitlines()[0]}") from None

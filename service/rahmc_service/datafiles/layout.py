@@ -67,12 +67,13 @@ def _rows(lines: Sequence[str], separator: str, strict: bool) -> Iterator[Row]:
     start = 1
     try:
         for cells in reader:
-            raw = lines[start - 1 : reader.line_num]
-            if strict and len(raw) > 1:
-                _check_quotes(raw, separator)
-            cells = [cell.strip() for cell in cells]
+            if strict and reader.line_num > start:
+                _check_quotes(lines[start - 1 : reader.line_num], separator)
+            cells = list(map(str.strip, cells))
+            if spaced and cells[:1] == ["#"] and len(cells) > 1:
+                cells[:2] = [f"# {cells[1]}"]
             # A lone "" is how a missing value is written in a file of one column.
-            if any(cells) or raw[0].strip() == '""':
+            if any(cells) or lines[start - 1].strip() == '""':
                 yield Row(start, cells)
             start = reader.line_num + 1
     except csv.Error:

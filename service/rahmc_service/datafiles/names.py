@@ -1,32 +1,11 @@
-"""Which data a target uses, and what a file calls them."""
+"""Finds the data that a target uses under the names that a file gives them."""
 
-import keyword
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
-from typing import Any
+from collections.abc import Collection, Sequence
 
 from rahmc_service.datafiles.errors import FileError, listed, quoted
-
-CONSTANTS = frozenset({"pi", "inf"})
-
-# A word that is not part of a number, called, a keyword argument or a module.
-_NAME = re.compile(r"(?<![\w.])[^\W\d]\w*+(?!\s*+(?:[(.]|=(?!=)))")
-_KEYWORDS = frozenset(keyword.kwlist) - {"lambda"}
-
-
-def own_names(target: Mapping[str, Any]) -> set[str]:
-    parts = (target.get("parameters"), target.get("derived"))
-    return {name for part in parts if isinstance(part, dict) for name in part}
-
-
-def names_used(target: Mapping[str, Any]) -> set[str]:
-    """The names in an expression target that only its data, or a constant, can give."""
-    derived = target.get("derived")
-    texts = [target.get("log_density"), *(derived.values() if isinstance(derived, dict) else ())]
-    code = re.sub(r"#.*", "", ";\n".join(text for text in texts if isinstance(text, str)))
-    return set(_NAME.findall(code)) - _KEYWORDS - own_names(target)
 
 
 def loosely(name: str) -> str:

@@ -1,5 +1,6 @@
 """The cells of one column as numbers, whichever way the file writes them."""
 
+import contextlib
 import math
 import re
 from collections.abc import Callable, Iterable, Sequence
@@ -43,6 +44,8 @@ def read_column(cells: Sequence[str], is_decimal: Callable[[str], bool]) -> list
     """Booleans, integers or floats. `is_decimal(mark)` settles a column such as `1,234`."""
     if all(cell.lower() in ("true", "false") for cell in cells):
         return [cell.lower() == "true" for cell in cells]
+    if (values := _read_plain(cells)) is not None:
+        return values
     cells = [cell if cell.isascii() else cell.translate(_TYPOGRAPHY) for cell in cells]
     mark = _decimal_mark(cells, is_decimal)
     texts = [cell.translate(_TO_PYTHON[mark]) for cell in cells]
@@ -53,6 +56,18 @@ def read_column(cells: Sequence[str], is_decimal: Callable[[str], bool]) -> list
     if all(text.lstrip("+-").isdigit() for text in texts):
         return list(map(int, texts))
     return values
+
+
+def _read_plain(cells: Sequence[str]) -> list | None:
+    """The quick way, for a column as a program writes it. None if it needs a closer look."""
+    text = "".join(cells)
+    with contextlib.suppress(ValueError):
+        if re.fullmatch(r"[-+0-9]*", text) and max(map(len, cells)) < 20:
+            return list(map(int, cells))
+        if re.fullmatch(r"[-+0-9.eE]*", text) and "." in map(_possible_marks, cells):
+            values = list(map(float, cells))
+            return values if all(map(math.isfinite, values)) else None
+    return None
 
 
 def _possible_marks(cell: str) -> str:

@@ -6,17 +6,19 @@ from collections.abc import Callable, Collection, Iterator
 from pathlib import PurePath
 from typing import Any, NamedTuple
 
+from rahmc_client.targets import names_used, own_names
 from rahmc_service.datafiles.arrays import Archive, checked, json_fields
 from rahmc_service.datafiles.errors import FileError, NotNumbersError, listed, quoted
 from rahmc_service.datafiles.jobs import parse_job
 from rahmc_service.datafiles.layout import find_table
-from rahmc_service.datafiles.names import CONSTANTS, match_names, names_used, own_names
+from rahmc_service.datafiles.names import match_names
 from rahmc_service.datafiles.tables import check_rows, column_reader
 from rahmc_service.datafiles.text import decode, parse_json
 
 Json = dict[str, Any]
 
 _MAX_VALUES = 100_000_000
+_CONSTANTS = frozenset({"pi", "inf"})
 
 
 class _Source(NamedTuple):
@@ -58,8 +60,8 @@ def attach_data(
             raise FileError(f"cannot be used: a target of kind '{target['kind']}' takes no data")
         used = None if target.get("kind") == "plugin" else names_used(target)
         source = _open(content, filename, used or (), max_values)
-        data = _take(source, used, exact=CONSTANTS | given.keys())
-        lacking = sorted((used or set()) - CONSTANTS - given.keys() - data.keys())
+        data = _take(source, used, exact=_CONSTANTS | given.keys())
+        lacking = sorted((used or set()) - _CONSTANTS - given.keys() - data.keys())
         if lacking and last:
             raise FileError(_lacks(lacking[0], source.names, own_names(target) | given.keys()))
         if not data:

@@ -14,12 +14,13 @@ _TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt|mean|average) ?:?", re.
 def check_rows(table: Table) -> None:
     if not table.rows:
         raise FileError("has a header but no rows of data")
+    width = table.header.width
     for row in table.rows:
-        if row.width > table.header.width:
+        if len(row.cells) > width and row.width > width:
             _refuse_width(
                 table, row, "quote any value that holds the separator, or name the column"
             )
-        if table.separator == SPACES and row.width < table.header.width:
+        if table.separator == SPACES and row.width < width:
             _refuse_width(table, row, "a value is missing, so drop the row or fill it in")
     *others, last = table.rows
     for at, cell in enumerate(last.cells):
@@ -46,11 +47,15 @@ def column_reader(table: Table) -> Callable[[int], list]:
             name, line = table.header.cells[at], table.rows[error.index].line
             kind = FileError if any(map(is_number, cells)) else NotNumbersError
             message = f"column {quoted(name)}, row {line}: {error}"
-            if kind is FileError and not any(map(is_number, table.rows[0].cells)):
-                message += f". If row {table.rows[0].line} holds units or more names, remove it"
+            if error.index == 0 and _looks_like_units(table.rows):
+                message += f". If row {line} holds units or more names, remove it"
             raise kind(message) from None
 
     return read
+
+
+def _looks_like_units(rows: list[Row]) -> bool:
+    return [any(map(is_number, row.cells)) for row in rows[:2]] == [False, True]
 
 
 def _cell(row: Row, at: int) -> str:
