@@ -120,5 +120,10 @@ class ExportedTarget(Spec):
     coords: dict[Label, list[StrictStr | Flag | Integer | Number]] = Field(
         {}, description="Labels along each named axis."
     )
+    coord_types: dict[Label, Label] = Field(
+        {},
+        description="What the labels were before they became text, where JSON has no such type.",
+        examples=[{"day": "datetime"}],
+    )
     observed_data: dict[Label, ExportedObservation] = Field({}, description="For ArviZ.")
     constant_data: dict[Label, ExportedObservation] = Field({}, description="For ArviZ.")

@@ -6,6 +6,7 @@ from functools import cache, partial
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import ShapeDtypeStruct
 from jax.export import Exported
@@ -17,6 +18,7 @@ from rahmc_core.spec.arrays import to_array
 from rahmc_core.spec.exported import ExportedTarget, ExportedVariable
 from rahmc_core.targets.exported_layout import inspect_exported
 from rahmc_core.targets.exported_module import check_call, load
+from rahmc_core.targets.hints import printable, suggest
 
 __all__ = ["build_exported", "inspect_exported"]
 
@@ -48,6 +50,12 @@ def build_exported(target: ExportedTarget, limits: Limits) -> Model:
         batched = load(target.programs.batched_density, field, target.jax_version)
     density = _vectorise(single, batched, layout.dimension, data_types, limits)
 
+    def value_and_grad(position: jax.Array, data: Data) -> tuple[jax.Array, jax.Array]:
+        # A model's own loops need not end on NaN, nor its branches pass it on.
+        finite = jnp.isfinite(position).all()
+        value, gradient = density(jnp.where(finite, position, 0), *(data[name] for name in names))
+        return jnp.where(finite, value, jnp.nan), jnp.where(finite, gradient, jnp.nan)
+
     def record(position: jax.Array, data: Data) -> dict[str, jax.Array]:
         values = recorder.call(position, *(data[name] for name in names))
         return {v.name: value for v, value in zip(layout.variables, values, strict=True)}
@@ -57,7 +65,7 @@ def build_exported(target: ExportedTarget, limits: Limits) -> Model:
         key=_key(target),
         layout=layout,
         data=data,
-        value_and_grad=lambda position, data: density(position, *(data[name] for name in names)),
+        value_and_grad=value_and_grad,
         record=record,
         unconstrain=partial(
             _unconstrain,
@@ -162,8 +170,10 @@ def _read_values(
     arrays = {}
     for name, value in values.items():
         if name not in shapes:
-            known = ", ".join(list(shapes)[:20])
-            raise SpecError(f"{field}.{name}", f"is not a parameter; the parameters are {known}")
+            raise SpecError(
+                f"{field}.{printable(name)}",
+                f"'{printable(name)}' is not a parameter: {suggest(name, shapes)}",
+            )
         try:
             array = to_array(value).astype(float)
         except ValueError as error:

@@ -41,6 +41,7 @@ def inspect_exported(target: ExportedTarget, limits: Limits) -> Layout:
         dimension=dimension,
         variables=[Variable(**v.model_dump(exclude={"coordinates"})) for v in target.variables],
         coords=target.coords,
+        coord_types=target.coord_types,
         observed_data={name: Observed(**dict(o)) for name, o in target.observed_data.items()},
         constant_data={name: Observed(**dict(o)) for name, o in target.constant_data.items()},
     )

@@ -1,6 +1,8 @@
 """One call of a plugin: its arguments, and the checks on what comes back."""
 
+import logging
 import math
+import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -8,6 +10,14 @@ import numpy as np
 
 from rahmc_core.errors import SamplingError
 from rahmc_core.spec.plugin import PluginTarget
+
+_log = logging.getLogger(__name__)
+# How `math`, before and since Python 3.14, and SciPy word the ValueError for such an argument.
+_OUT_OF_DOMAIN = re.compile(
+    "math domain error|expected a (positive|nonnegative|finite) input|expected a number in range"
+    "|must not contain infs or NaNs|must be (symmetric )?positive (semi)?definite"
+    "|cannot convert float NaN"
+)
 
 
 class _BadResultError(Exception):
@@ -30,6 +40,7 @@ class PluginCall:
             upper.append(_spread(parameter.upper, np.inf, parameter.shape))
         self._lower, self._upper = np.concatenate(lower), np.concatenate(upper)
         self._failure: str | None = None
+        self._rejection: tuple[BaseException, Mapping[str, Any]] | None = None
 
     def __call__(self, flat: np.ndarray) -> np.ndarray:
         answer = np.full(1 + flat.size, np.nan)
@@ -47,17 +58,26 @@ class PluginCall:
             self._failure = f"plugin '{self._name}' {error}"
             raise SamplingError(self._failure) from None
         except (Exception, SystemExit) as error:
-            self._failure = (
-                f"plugin '{self._name}' raised {type(error).__name__}: {error} "
-                f"(at {_describe(values)})"
-            )
-            raise SamplingError(self._failure) from error
+            if not _is_numerical(error):
+                self._failure = self._word(error, values)
+                raise SamplingError(self._failure) from error
+            if self._rejection is None:
+                _log.warning("%s; such points count as zero density", self._word(error, values))
+            self._rejection = error.with_traceback(None), values
         return answer
 
     def explain(self, error: Exception) -> str:
         """The plugin's own message, in place of the traceback that JAX wraps around it."""
         failure, self._failure = self._failure, None
+        if failure is None and self._rejection:
+            return f"{str(error).rstrip('.')}. The {self._word(*self._rejection)}"
         return failure or str(error)
+
+    def _word(self, error: BaseException, values: Mapping[str, Any]) -> str:
+        return (
+            f"plugin '{self._name}' raised {type(error).__name__}: {str(error)[:1000]} "
+            f"(at {_describe(values)})"
+        )
 
     def _fill(self, answer: np.ndarray, result: Any) -> None:
         if not isinstance(result, tuple | list) or len(result) != 2:
@@ -83,6 +103,13 @@ class PluginCall:
         for name, shape in self._shapes.items():
             gradient = _numbers(gradients[name], shape, f"the gradient of '{name}'")
             answer[1:][self._slices[name]] = gradient.ravel()
+
+
+def _is_numerical(error: BaseException) -> bool:
+    """Scouts go to places where correct code runs out of floating point."""
+    return isinstance(error, ArithmeticError | np.linalg.LinAlgError) or (
+        isinstance(error, ValueError) and bool(_OUT_OF_DOMAIN.search(str(error)))
+    )
 
 
 def _numbers(given: Any, shape: tuple[int, ...], what: str) -> np.ndarray:

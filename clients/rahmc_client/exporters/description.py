@@ -5,12 +5,14 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import jax
 import numpy as np
 
 from rahmc_client.exporters.errors import ExportError
 
 Arrays = Mapping[str, Any]
 LOG_LIKELIHOOD = "log_likelihood."
+_QUICK_COMPILE = {"xla_backend_optimization_level": 0}
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,11 @@ def seed_count(shapes: Mapping[str, tuple[int, ...]]) -> int:
     """Enough prior draws to show the prior's scale, in about a megabyte at most."""
     dimension = sum(map(math.prod, shapes.values()))
     return int(np.clip(100_000 // max(dimension, 1), 2, 256))
+
+
+def run_once(function: Callable[..., Any], *arguments: Any) -> Any:
+    """As one program, unoptimised: compiling takes far longer than running."""
+    return jax.jit(function, compiler_options=_QUICK_COMPILE)(*arguments)
 
 
 def discrete_error(names: Sequence[str], mend: str) -> ExportError:

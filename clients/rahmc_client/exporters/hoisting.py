@@ -1,4 +1,4 @@
-"""Takes the arrays that a function closes over out of its code, to be passed as arguments.
+"""Takes the numbers that a function closes over out of its code, to be passed as arguments.
 
 The code then stays the same when the data change, so the service compiles nothing new. What
 depends on the data alone is computed here, once, and not at every gradient.
@@ -14,6 +14,8 @@ import jax
 import numpy as np
 from jax.extend.core import JaxprEqn, Literal
 
+from rahmc_client.exporters.description import run_once
+
 # Primitives that only call another jaxpr, and the parameter that holds it.
 _CALLS = {
     "jit": "jaxpr",
@@ -26,14 +28,17 @@ _REARRANGEMENTS = {"transpose", "reshape", "squeeze", "broadcast_in_dim", "copy"
 
 
 class DataPool:
-    """The distinct arrays that the programs of one target take."""
+    """The distinct arrays that the programs of one target take.
+
+    Arrays of different origin stay apart even if equal, as with other data they might not be.
+    """
 
     def __init__(self) -> None:
         self.arrays: list[np.ndarray] = []
         self._indices: dict[tuple[Any, ...], int] = {}
 
-    def add(self, array: np.ndarray) -> int:
-        key = (array.dtype, array.shape, hashlib.sha256(array.tobytes()).digest())
+    def add(self, array: np.ndarray, origin: int) -> int:
+        key = (origin, array.dtype, array.shape, _digest(array))
         if key not in self._indices:
             self._indices[key] = len(self.arrays)
             self.arrays.append(array)
@@ -45,6 +50,7 @@ class _Value:
     aval: Any
     fixed: bool  # does not depend on the function's arguments
     data_size: int = 0  # of the largest closed-over array that it depends on
+    origin: int = 0  # a hash of the data and the operations that it comes from
     constant: Any = None
 
 
@@ -68,7 +74,8 @@ class Hoisted:
         self._steps = _needed(steps, self._results, lambda value: _is_data(value, made_by))
         used = itertools.chain(*(step.inputs for step in self._steps), self._results)
         data = list(dict.fromkeys(value for value in used if _is_data(value, made_by)))
-        self._data = dict(zip(data, map(pool.add, _evaluate(steps, data)), strict=True))
+        arrays = zip(data, _evaluate(steps, data), strict=True)
+        self._data = {value: pool.add(array, value.origin) for value, array in arrays}
         self.result_types = traced.out_avals
 
     def __call__(self, *arguments: Any) -> tuple[Any, ...]:
@@ -93,18 +100,27 @@ def _inline(traced: Any, arguments: Sequence[_Value], steps: list[_Step]) -> lis
             outputs = _inline(equation.params[callee], inputs, steps)
         else:
             data_size = max((value.data_size for value in inputs), default=0)
-            # Data that an operation spreads out are cheaper to send as they were.
-            fixed = all(value.fixed for value in inputs) and not any(
-                0 < data_size < variable.aval.size for variable in equation.outvars
-            )
-            outputs = [_Value(variable.aval, fixed, data_size) for variable in equation.outvars]
+            fixed = all(value.fixed for value in inputs)
+            origin = hash((equation.primitive.name, *(value.origin for value in inputs)))
+            outputs = [_Value(made.aval, fixed, data_size, origin) for made in equation.outvars]
             steps.append(_Step(equation, inputs, outputs))
         values.update(zip(equation.outvars, outputs, strict=True))
     return [read(atom) for atom in jaxpr.outvars]
 
 
 def _constant(aval: Any, constant: Any) -> _Value:
-    return _Value(aval, True, aval.size if aval.ndim and _is_numeric(aval) else 0, constant)
+    if not _is_numeric(aval) or (not aval.ndim and _is_plain(np.asarray(constant))):
+        return _Value(aval, fixed=True, constant=constant)
+    return _Value(aval, True, aval.size, hash(_digest(np.asarray(constant))), constant)
+
+
+def _digest(array: np.ndarray) -> bytes:
+    return hashlib.sha256(array.tobytes()).digest()
+
+
+def _is_plain(number: np.ndarray) -> bool:
+    """Such numbers are nearly always part of a formula, and the compiler makes use of them."""
+    return not np.isfinite(number) or abs(number.item()) in (0, 0.5, 1, 2)
 
 
 def _is_numeric(aval: Any) -> bool:
@@ -112,7 +128,8 @@ def _is_numeric(aval: Any) -> bool:
 
 
 def _is_data(value: _Value, made_by: dict[_Value, _Step]) -> bool:
-    if not (value.fixed and value.data_size and _is_numeric(value.aval)):
+    # Data that an operation spreads out are cheaper to send as they were.
+    if not (value.fixed and _is_numeric(value.aval) and 0 < value.aval.size <= value.data_size):
         return False
     return value not in made_by or made_by[value].equation.primitive.name not in _REARRANGEMENTS
 
@@ -137,7 +154,9 @@ def _evaluate(steps: list[_Step], values: list[_Value]) -> list[np.ndarray]:
         return _run(steps, dict(zip(sources, arrays, strict=True)), values)
 
     arrays = [np.asarray(value.constant, value.aval.dtype) for value in sources]
-    return [np.asarray(array) for array in (jax.jit(compute) if steps else compute)(arrays)]
+    return [
+        np.asarray(array) for array in (run_once(compute, arrays) if steps else compute(arrays))
+    ]
 
 
 def _run(steps: list[_Step], known: dict[_Value, Any], results: list[_Value]) -> tuple[Any, ...]:

@@ -19,6 +19,7 @@ from rahmc_client.exporters.description import (
     Arrays,
     Description,
     discrete_error,
+    run_once,
     seed_count,
 )
 from rahmc_client.exporters.errors import ExportError
@@ -90,7 +91,9 @@ def _is_latent(site: _Site) -> bool:
 
 def _is_observation(site: _Site) -> bool:
     # A `factor` is an observed site too, but holds no data.
-    return site["type"] == "sample" and site["is_observed"] and not site["infer"].get("is_auxiliary")
+    return (
+        site["type"] == "sample" and site["is_observed"] and not site["infer"].get("is_auxiliary")
+    )
 
 
 def _log_prob(site: _Site) -> jax.Array:
@@ -114,7 +117,7 @@ def _survey(model: _Model) -> _Survey:
                 shapes[name] = tuple(transform.inverse_shape(jnp.shape(site["value"])))
         return {n: jnp.asarray(s["value"]) for n, s in trace.items() if _is_observation(s)}
 
-    observed = jax.jit(observations)()
+    observed = run_once(observations)
     return _Survey(shapes, dims, {name: np.asarray(value) for name, value in observed.items()})
 
 
@@ -167,4 +170,4 @@ def _prior_points(model: _Model, shapes: Mapping[str, tuple[int, ...]]) -> Array
     def draw_all() -> Arrays:
         return jax.lax.map(draw, jax.random.split(jax.random.key(0), seed_count(shapes)))
 
-    return jax.jit(draw_all)()
+    return run_once(draw_all)

@@ -3,11 +3,12 @@
 import importlib
 import os
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import jax
+import numpy as np
 
 _BACKEND = ("pytensor.link.jax.dispatch", "pymc.sampling.jax")
 
@@ -38,17 +39,28 @@ def jax_backend() -> Iterator[None]:
                     vars(sys.modules[parent]).pop(child, None)
 
 
-def jaxify(inputs: Sequence[Any], outputs: Sequence[Any]) -> Callable[..., Sequence[Any]]:
-    from pymc.sampling.jax import get_jaxified_graph
+def jaxify(
+    inputs: Sequence[Any], outputs: Sequence[Any], observed: Mapping[Any, np.ndarray]
+) -> Callable[..., Sequence[Any]]:
+    """`observed` holds the values of those variables that PyTensor should not look into.
 
-    return get_jaxified_graph(list(inputs), list(outputs))
+    It would simplify the graph by what it found, such as counts with no zero among them, and
+    other data would then give other code.
+    """
+    from pymc.sampling.jax import get_jaxified_graph
+    from pytensor.graph import clone_replace
+
+    blanks = {known: known.type.clone(shape=array.shape)() for known, array in observed.items()}
+    graphs = clone_replace(list(outputs), blanks)
+    function = get_jaxified_graph([*inputs, *blanks.values()], graphs)
+    return lambda *values: function(*values, *map(jax.numpy.asarray, observed.values()))
 
 
 def with_checks(log_density: Any) -> Any:
     """Gives -inf where a distribution's parameters are invalid; the JAX backend would go on."""
     from pymc.logprob.utils import local_check_parameter_to_ninf_switch
-    from pytensor.graph import rewrite_graph
+    from pytensor.graph import clone_replace, rewrite_graph
     from pytensor.graph.rewriting.basic import in2out
 
     rewrite = in2out(local_check_parameter_to_ninf_switch)
-    return rewrite_graph(log_density, include=(), custom_rewrite=rewrite, clone=True)
+    return rewrite_graph(clone_replace(log_density), include=(), custom_rewrite=rewrite)

@@ -8,7 +8,9 @@ import numpy as np
 import pymc as pm
 from pymc.backends.arviz import find_constants, find_observations
 from pymc.initial_point import make_initial_point_fn
-from pytensor.graph import clone_replace
+from pytensor.graph import clone_replace, graph_inputs
+from pytensor.tensor.sharedvar import TensorSharedVariable
+from pytensor.tensor.variable import TensorConstant
 
 from rahmc_client.exporters.description import (
     LOG_LIKELIHOOD,
@@ -35,11 +37,12 @@ def describe(model: Any, log_likelihood: bool) -> Description:
     start = _point_maker(model, {})(0)
     shapes = {name: np.shape(value) for name, value in start.items()}
     logp = with_checks(model.logp()) if model.check_bounds else model.logp()
-    log_density = _by_name(inputs, {"logp": logp})
+    observed = _observed_values(model)
+    log_density = _by_name(inputs, {"logp": logp}, observed)
     return Description(
         shapes=shapes,
         log_density=lambda point: log_density(point)["logp"],
-        record=_by_name(inputs, _recorded(model, log_likelihood)),
+        record=_by_name(inputs, _recorded(model, log_likelihood), observed),
         unconstrain=_inverse_transform(model),
         seeds=_prior_points(model, start, seed_count(shapes)),
         dims=model.named_vars_to_dims,
@@ -49,8 +52,22 @@ def describe(model: Any, log_likelihood: bool) -> Description:
     )
 
 
-def _by_name(inputs: Mapping[str, Any], outputs: Mapping[str, Any]) -> Callable[[Arrays], Arrays]:
-    function = jaxify(list(inputs.values()), list(outputs.values()))
+def _observed_values(model: Any) -> dict[Any, np.ndarray]:
+    """Scalars are left out, since they may give a shape."""
+    sources = graph_inputs([model.rvs_to_values[rv] for rv in model.observed_RVs])
+    return {
+        source: source.data if isinstance(source, TensorConstant) else source.get_value()
+        for source in sources
+        if isinstance(source, TensorConstant | TensorSharedVariable)
+        and source.ndim
+        and source.dtype != "bool"
+    }
+
+
+def _by_name(
+    inputs: Mapping[str, Any], outputs: Mapping[str, Any], observed: Mapping[Any, np.ndarray]
+) -> Callable[[Arrays], Arrays]:
+    function = jaxify(list(inputs.values()), list(outputs.values()), observed)
     return lambda values: dict(zip(outputs, function(*(values[n] for n in inputs)), strict=True))
 
 
@@ -76,7 +93,7 @@ def _inverse_transform(model: Any) -> Callable[[Arrays], Arrays]:
     graphs = clone_replace(graphs, {**observed, **values}, rebuild_strict=False)
     names = [rv.name for rv in values]
     return _by_name(
-        dict(zip(names, values.values(), strict=True)), dict(zip(names, graphs, strict=True))
+        dict(zip(names, values.values(), strict=True)), dict(zip(names, graphs, strict=True)), {}
     )
 
 

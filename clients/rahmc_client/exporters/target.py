@@ -167,7 +167,10 @@ def _observations(arrays: Arrays, model: Description) -> dict[str, Any]:
         missing = np.ma.getmaskarray(given) if np.ma.isMaskedArray(given) else False
         values = np.where(np.isfinite(array) & ~np.asarray(missing), array, np.array(None))
         if array.size:  # nested lists cannot hold the shape of an empty array
-            observations[name] = {"values": values.tolist(), "dims": _dims(name, array.shape, model)}
+            observations[name] = {
+                "values": values.tolist(),
+                "dims": _dims(name, array.shape, model),
+            }
     return observations
 
 
