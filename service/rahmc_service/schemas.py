@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt
 
 from rahmc_core.diagnostics.schema import StopReason
 from rahmc_core.spec.base import Integer, Spec
@@ -59,8 +59,8 @@ class Status(BaseModel):
     stopped_by: StopReason | None = Field(description="With `stop`: what ended the job.")
     progress: list[ChainProgress]
     environment: dict[str, Any] | None = Field(
-        description="The workers' CPU type and library versions when the job started. "
-        "Under the same ones, the same job and seed give the same draws."
+        description="The workers' CPU type and library versions. Under the same ones, the same "
+        "job and seed give the same draws. Values that changed on the way are joined by ` | `."
     )
 
     @property
@@ -75,6 +75,18 @@ class JobPage(BaseModel):
 
 class Extension(Spec):
     draws: Integer = Field(ge=1, description="Further draws per chain.", examples=[1000])
+
+
+class DrawsQuery(Spec):
+    format: Literal["json", "npz", "csv", "netcdf"] = Field(
+        "json", description="`netcdf` opens in ArviZ; `csv` has a row for each chain and draw."
+    )
+    var: list[str] = Field([], description="A variable's name. May repeat; all by default.")
+    chain: list[NonNegativeInt] = Field([], description="From 0. May repeat; all by default.")
+    start: NonNegativeInt = Field(0, description="The index of the first draw.")
+    stop: NonNegativeInt | None = Field(
+        None, description="One past the index of the last draw. Draws not yet made are left out."
+    )
 
 
 class Draws(BaseModel):

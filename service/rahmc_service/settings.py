@@ -24,7 +24,7 @@ class Settings(BaseSettings, Limits):
     workers: PositiveInt | None = None
     plugins: Annotated[dict[str, str], NoDecode] = {}
     allow_exported: bool = True
-    max_body_bytes: PositiveInt = 512_000_000
+    max_body_bytes: PositiveInt = Field(512_000_000, le=990_000_000)  # SQLite holds under 1 GB
     max_queue_length: PositiveInt = 10_000
     segment_seconds: PositiveFloat = 1.0
     segment_timeout: PositiveFloat = 600.0

@@ -5,6 +5,7 @@ chunks, whereas this touches only the bytes of new draws: no crash can reach a c
 chains can be written at the same time, and a read costs what its slice costs.
 """
 
+import json
 import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
@@ -16,7 +17,7 @@ from typing import Any
 import numpy as np
 import zarr
 
-from rahmc_core.model import Layout
+from rahmc_core.model import Variable
 
 _DTYPE = np.dtype("<f8")
 _CHUNK_BYTES = 16_000_000
@@ -26,13 +27,13 @@ _METADATA = "zarr.json"
 class DrawArray:
     """Knows nothing of which draws are committed: read only below the job's `kept_draws`."""
 
-    def __init__(self, path: Path, layout: Layout) -> None:
-        self.layout = layout
-        self.variables = {variable.name: variable for variable in layout.variables}
+    def __init__(self, path: Path, variables: Sequence[Variable]) -> None:
+        self.variables = {variable.name: variable for variable in variables}
         self._path = path
-        edges = [0, *accumulate(math.prod(variable.shape) for variable in layout.variables)]
+        edges = [0, *accumulate(math.prod(variable.shape) for variable in variables)]
         self._columns = dict(zip(self.variables, map(range, edges, edges[1:]), strict=True))
         self._width = edges[-1]
+        self.draw_bytes = self._width * _DTYPE.itemsize
 
     def reserve(self, chains: int, draws: int) -> None:
         """Create the array, or set its length. Call before writing."""
@@ -102,7 +103,8 @@ class DrawArray:
 
     @cached_property
     def _chunks(self) -> tuple[int, ...]:
-        return zarr.open_array(self._path, mode="r", zarr_format=3).chunks
+        metadata = json.loads((self._path / _METADATA).read_bytes())
+        return tuple(metadata["chunk_grid"]["configuration"]["chunk_shape"])
 
     def _chunk_path(self, i: int, j: int, k: int) -> Path:
         return self._path / f"c.{i}.{j}.{k}"

@@ -6,16 +6,20 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Literal, NamedTuple, get_args
+from typing import Any, Literal, NamedTuple, Self, get_args
 
-from rahmc_core.model import Layout
+from pydantic import TypeAdapter
+
+from rahmc_core.model import Layout, Variable
 from rahmc_core.tasks import Stage, Task
 from rahmc_service.errors import Refusal
 from rahmc_service.schemas import Status
 from rahmc_service.store import database
 from rahmc_service.store.draws import DrawArray
 
-Document = Literal["request", "layout", "summary"]
+Document = Literal["request", "layout", "variables", "summary"]
+
+VARIABLES = TypeAdapter(list[Variable])
 
 _PROGRESS = "stage, first_chain, chain_count, warmup_done, draws_done"
 
@@ -32,6 +36,12 @@ class Reader:
         self.directory = directory
         self._idle: list[sqlite3.Connection] = []
         self._idle_lock = threading.Lock()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
 
     def close(self) -> None:
         while self._idle:
@@ -55,6 +65,10 @@ class Reader:
         with self._snapshot() as db:
             rows = db.execute("SELECT id FROM jobs WHERE finished_at IS NULL ORDER BY number")
             return [row["id"] for row in rows]
+
+    def count_by_state(self) -> dict[str, int]:
+        with self._snapshot() as db:
+            return dict(db.execute("SELECT state, count(*) FROM jobs GROUP BY state").fetchall())
 
     def stop_clock(self, job_id: str) -> StopClock:
         with self._snapshot() as db:
@@ -90,9 +104,13 @@ class Reader:
             for row in rows
         ]
 
-    def draws(self, job_id: str, layout: Layout | None = None) -> DrawArray:
-        layout = layout or Layout.model_validate_json(self.document(job_id, "layout"))
-        return DrawArray(self._draws_path(job_id), layout)
+    def layout(self, job_id: str) -> Layout:
+        """It holds the observed data, so it may be slow to read."""
+        return Layout.model_validate_json(self.document(job_id, "layout"))
+
+    def draws(self, job_id: str) -> DrawArray:
+        variables = VARIABLES.validate_json(self.document(job_id, "variables"))
+        return DrawArray(self._draws_path(job_id), variables)
 
     def _draws_path(self, job_id: str) -> Path:
         return self.directory / "draws" / f"{job_id}.zarr"

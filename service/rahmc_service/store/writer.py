@@ -15,13 +15,14 @@ from typing import Any, NamedTuple
 import filelock
 
 from rahmc_core.diagnostics.schema import StopReason
+from rahmc_core.model import Variable
 from rahmc_core.spec.job import Job
 from rahmc_core.tasks import Segment, Task
 from rahmc_service.errors import StartupError, StorageError
 from rahmc_service.schemas import Failure, Status
 from rahmc_service.store import database
 from rahmc_service.store.draws import DrawArray
-from rahmc_service.store.reader import Document, Reader
+from rahmc_service.store.reader import VARIABLES, Document, Reader
 
 # Given up when the disk is full, so that a job can still be failed, cancelled or deleted.
 _RESERVE_BYTES = 1_000_000
@@ -33,6 +34,7 @@ class Submission:
 
     job: Job
     layout: bytes
+    variables: list[Variable]
     tasks: list[Task]
 
 
@@ -81,15 +83,18 @@ class Store(Reader):
             )
             _put_document(db, job_id, "request", request)
             _put_document(db, job_id, "layout", submission.layout)
+            _put_document(db, job_id, "variables", VARIABLES.dump_json(submission.variables))
             _put_wave(db, job_id, submission.tasks)
             _put_key(db, job_id, key)
         return job_id
 
-    def mark_running(self, job_id: str, environment: dict[str, Any]) -> None:
+    def mark_running(self, job_id: str, environment: dict[str, str]) -> None:
         with self._transaction(flush=False) as db:
+            row = db.execute("SELECT environment FROM jobs WHERE id = ?", (job_id,)).fetchone()
+            environment = _merge(json.loads(row["environment"] or "{}"), environment)
             db.execute(
                 "UPDATE jobs SET state = 'running', started_at = coalesce(started_at, ?),"
-                " environment = coalesce(environment, ?) WHERE id = ?",
+                " environment = ? WHERE id = ?",
                 (time.time(), json.dumps(environment), job_id),
             )
 
@@ -128,15 +133,16 @@ class Store(Reader):
         self._unwritten.pop(job_id, None)
 
     def succeed(
-        self, job_id: str, summary: bytes, converged: bool, stopped_by: StopReason | None
+        self,
+        job_id: str,
+        draws: int,
+        summary: bytes,
+        converged: bool,
+        stopped_by: StopReason | None,
     ) -> None:
-        verdict = {"converged": converged, "stopped_by": stopped_by}
+        verdict = {"draws": draws, "converged": converged, "stopped_by": stopped_by}
         with self._transaction() as db:
             _update(db, "jobs", _ending("succeeded") | verdict, id=job_id)
-            _put_document(db, job_id, "summary", summary)
-
-    def save_summary(self, job_id: str, summary: bytes) -> None:
-        with self._transaction(flush=False) as db:
             _put_document(db, job_id, "summary", summary)
 
     def cancel(self, job_id: str) -> None:
@@ -208,6 +214,12 @@ def _storage_errors() -> Iterator[None]:
         yield
     except (OSError, sqlite3.OperationalError) as error:
         raise StorageError(getattr(error, "strerror", None) or str(error)) from error
+
+
+def _merge(before: dict[str, str], now: dict[str, str]) -> dict[str, str]:
+    """A job that has run under two versions of a library lists both."""
+    both = {name: f"{before.get(name, value)} | {value}" for name, value in now.items()}
+    return before | {name: " | ".join(dict.fromkeys(v.split(" | "))) for name, v in both.items()}
 
 
 def _ending(state: str) -> dict[str, Any]:

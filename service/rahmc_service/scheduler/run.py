@@ -1,0 +1,203 @@
+"""One job's way from where the store has it to its end.
+
+All that a run knows it has first committed, so a new run can take over at any moment.
+"""
+
+import asyncio
+import contextlib
+import logging
+import math
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+from rahmc_core.spec.job import Job
+from rahmc_core.tasks import Segment, Task
+from rahmc_service import analysis, intake
+from rahmc_service.metrics import Metrics
+from rahmc_service.offload import Lane, Offload
+from rahmc_service.scheduler import failures
+from rahmc_service.scheduler.turns import Turns
+from rahmc_service.settings import Settings
+from rahmc_service.store import Store
+from rahmc_workers import Pool, WorkerCrashed, WorkerHung, WorkerLost
+
+log = logging.getLogger(__name__)
+
+# Together these bound the draws that are in memory, however fast the workers are.
+_SEGMENT_BYTES = 8_000_000
+_COMMITS_AT_ONCE = 4
+
+
+class Workshop:
+    """What all runs share."""
+
+    def __init__(
+        self, settings: Settings, store: Store, pool: Pool, offload: Offload, metrics: Metrics
+    ) -> None:
+        self.settings, self.store, self.pool = settings, store, pool
+        self.offload, self.metrics = offload, metrics
+        self.rules = intake.Rules(settings.limits, settings.plugins, settings.allow_exported)
+        self.turns = Turns(pool, settings.segment_seconds)
+        self.commits = asyncio.Semaphore(_COMMITS_AT_ONCE)
+        self.writers = ThreadPoolExecutor(3 * _COMMITS_AT_ONCE, "store")
+
+    def write(self, method: Callable[..., Any], *arguments: Any) -> asyncio.Future[Any]:
+        return asyncio.get_running_loop().run_in_executor(self.writers, method, *arguments)
+
+
+class Run:
+    """`lock` is held by whoever changes the job's goal or ends it."""
+
+    def __init__(self, shop: Workshop, job_id: str, lock: asyncio.Lock, job: Job | None) -> None:
+        self.job = job
+        self._shop, self._store, self._id, self._lock = shop, shop.store, job_id, lock
+        self._share = shop.turns.new_share()
+        self._writes: set[asyncio.Future[Any]] = set()
+        self._environment: dict[str, str] | None = None
+        self._began: float | None = None  # as if it had run with no break
+        self._timeout = asyncio.timeout(None)
+        self._seconds_before, self._max_seconds = 0.0, math.inf
+
+    async def work(self) -> None:
+        """Cancelling it leaves the job as it stands, with no write under way."""
+        try:
+            await self._reach_the_end()
+        except Exception as error:
+            failure = failures.explain(error, self._id)
+            await self._settle()
+            async with self._lock:
+                await self._write(self._store.fail, self._id, failure)
+                self._end("failed", reason=failure.message)
+        finally:
+            await self._settle()
+            self._shop.pool.forget(self._id)
+
+    async def _reach_the_end(self) -> None:
+        shop, store = self._shop, self._store
+        job = await self._load()
+        while True:
+            goal = store.status(self._id).draws
+            out_of_time = not await self._sample_in_time(job, goal)
+            count = store.status(self._id).kept_draws if out_of_time else goal
+            arguments = (store.directory, self._id, job, count, shop.rules.limits, out_of_time)
+            verdict = await shop.offload.run(Lane.JOBS, analysis.judge, *arguments)
+            async with self._lock:
+                if store.status(self._id).draws != goal and not out_of_time:
+                    continue  # extended meanwhile
+                if isinstance(verdict, int):
+                    await self._write(store.set_goal, self._id, verdict)
+                    continue
+                await self._write(store.succeed, self._id, count, *verdict)
+                self._end("succeeded", converged=verdict.converged, draws=count)
+                return
+
+    async def _load(self) -> Job:
+        shop, store = self._shop, self._store
+        if self.job is None:
+            # In its turn, so that a long queue keeps its data on disk.
+            async with shop.turns.turn(self._share):
+                arguments = (store.directory, self._id)
+                self.job = await shop.offload.run(Lane.JOBS, intake.load_job, *arguments)
+            shop.rules.admit(self.job.target)
+        self._array = store.draws(self._id)
+        obeys_stop, self._seconds_before = store.stop_clock(self._id)
+        if obeys_stop and self.job.stop and self.job.stop.max_seconds:
+            self._max_seconds = self.job.stop.max_seconds
+        return self.job
+
+    async def _sample_in_time(self, job: Job, goal: int) -> bool:
+        if self._seconds() >= self._max_seconds:
+            return False
+        try:
+            async with asyncio.timeout_at(self._deadline()) as self._timeout:
+                await self._sample(job, goal)
+        except TimeoutError:
+            await self._settle()
+            return False
+        return True
+
+    async def _sample(self, job: Job, goal: int) -> None:
+        shop, store = self._shop, self._store
+        wave = await asyncio.to_thread(store.tasks, self._id)
+        self._reserved = self._write(store.reserve_draws, self._array, job.chains, goal)
+        while True:
+            async with asyncio.TaskGroup() as group:
+                steps = [group.create_task(self._finish(job, t, goal, len(wave))) for t in wave]
+            wave = [step.result() for step in steps]
+            if wave[0].chain_count:
+                return await self._reserved
+            arguments = (store.directory, self._id, job, wave)
+            wave = await shop.offload.run(Lane.JOBS, analysis.next_wave, *arguments)
+            await self._write(store.replace_wave, self._id, wave)
+
+    async def _finish(self, job: Job, task: Task, goal: int, wave_size: int) -> Task:
+        shop, strikes = self._shop, 0
+        while task.draws_done < goal if task.chain_count else not task.finished:
+            async with contextlib.AsyncExitStack() as committing:
+                try:
+                    async with shop.turns.turn(self._share, first=strikes > 0):
+                        segment = await self._advance(job, task, goal, wave_size)
+                        # Holding the turn until then makes the workers wait for a slow disk.
+                        await committing.enter_async_context(shop.commits)
+                except (WorkerCrashed, WorkerHung, WorkerLost) as fault:
+                    shop.metrics.worker_faults.labels(type(fault).__name__).inc()
+                    log.warning("A segment was lost: %s", fault, extra={"job": self._id})
+                    strikes += not isinstance(fault, WorkerLost)
+                    if strikes == failures.ATTEMPTS:
+                        raise
+                    continue
+                await self._commit(segment)
+            shop.metrics.draws.inc((segment.task.draws_done - task.draws_done) * task.chain_count)
+            task, strikes = segment.task, 0
+        return task
+
+    async def _advance(self, job: Job, task: Task, goal: int, wave_size: int) -> Segment:
+        pool = self._shop.pool
+        if self._began is None:
+            self._began = time.monotonic() - self._seconds_before
+            self._timeout.reschedule(self._deadline())
+            log.info("Job started", extra={"job": self._id})
+        if (environment := pool.environment()) != self._environment:
+            self._environment = environment
+            self._marked = self._write(self._store.mark_running, self._id, environment)
+        # Only draws that every chain has count, so near the deadline the turns get shorter.
+        rounds = math.ceil(wave_size / max(1, pool.size))
+        seconds = max(0.02, (self._max_seconds - self._seconds()) / (2 * rounds))
+        seconds = min(seconds, self._shop.settings.segment_seconds)
+        room = max(1, _SEGMENT_BYTES // (self._array.draw_bytes * max(1, task.chain_count)))
+        draws = min(goal, task.draws_done + room)
+        with self._shop.metrics.segment_seconds.time():
+            return await pool.advance(self._id, job, task, draws=draws, seconds=seconds)
+
+    async def _commit(self, segment: Segment) -> None:
+        await asyncio.shield(self._marked)
+        await asyncio.shield(self._reserved)
+        with self._shop.metrics.commit_seconds.time():
+            await self._write(self._store.commit, self._id, self._array, segment, self._seconds())
+        self._shop.metrics.segments.inc()
+
+    def _seconds(self) -> float:
+        return self._seconds_before if self._began is None else time.monotonic() - self._began
+
+    def _deadline(self) -> float | None:
+        if self._began is None or math.isinf(self._max_seconds):
+            return None
+        return asyncio.get_running_loop().time() + self._max_seconds - self._seconds()
+
+    def _write(self, method: Callable[..., Any], *arguments: Any) -> asyncio.Future[Any]:
+        """A thread cannot be stopped, so a write goes on if its waiter is cancelled."""
+        write = self._shop.write(method, *arguments)
+        self._writes.add(write)
+        write.add_done_callback(self._writes.discard)
+        return asyncio.shield(write)
+
+    async def _settle(self) -> None:
+        if self._writes:
+            await asyncio.wait(self._writes)
+
+    def _end(self, state: str, **facts: Any) -> None:
+        self._shop.metrics.jobs_ended.labels(state).inc()
+        seconds = round(self._seconds(), 3)
+        log.info("Job %s", state, extra={"job": self._id, "seconds": seconds, **facts})

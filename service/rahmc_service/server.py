@@ -1,0 +1,150 @@
+"""Starting the service, and stopping it so that no process is left."""
+
+import asyncio
+import contextlib
+import gc
+import logging
+import signal
+import socket
+import sys
+from collections.abc import Iterator
+from types import FrameType
+
+import uvicorn
+
+from rahmc_service import intake, logs
+from rahmc_service.app import create_app
+from rahmc_service.context import Service
+from rahmc_service.errors import StartupError
+from rahmc_service.offload import Lane, Offload
+from rahmc_service.settings import Settings, is_loopback
+from rahmc_service.store import Store
+from rahmc_workers import Pool, PoolOptions, RayUnavailable
+
+log = logging.getLogger(__name__)
+
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_FIRST_JOB = b"""{"target": {"kind": "expression", "parameters": {"x": {}},
+"log_density": "normal_logpdf(x, 0, 1)"}}"""
+
+
+def serve(settings: Settings) -> None:
+    """Returns after SIGINT or SIGTERM. Call it on the main thread."""
+    if settings.token is None and not is_loopback(settings.host):
+        raise StartupError(
+            f"listening on {settings.host} would let anyone in: "
+            "set RAHMC_TOKEN to a long secret, or listen on 127.0.0.1"
+        )
+    logs.configure(settings)
+    with contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as opened:
+        opened.enter_context(_interrupted_once())
+        store = opened.enter_context(Store(settings.data_dir))
+        listener = opened.enter_context(_bind(settings.host, settings.port))
+        offload = opened.enter_context(contextlib.closing(Offload()))
+        pool = opened.enter_context(contextlib.closing(_pool(settings, store)))
+        try:
+            pool.start()
+        except RayUnavailable as error:
+            raise StartupError(str(error)) from None
+        service = Service(settings, store, pool, offload)
+        opened.enter_context(service.workshop.writers)
+        asyncio.run(_run(service, listener))
+    log.info("Stopped")
+
+
+class _Server(uvicorn.Server):
+    def __init__(self, service: Service) -> None:
+        config = uvicorn.Config(
+            create_app(service),
+            lifespan="off",
+            ws="none",
+            log_config=None,
+            access_log=False,
+            server_header=False,
+            # Longer than clients keep a connection, so that it is never closed under a request.
+            timeout_keep_alive=75,
+            timeout_graceful_shutdown=3,
+        )
+        super().__init__(config)
+        self._service = service
+
+    @contextlib.contextmanager
+    def capture_signals(self) -> Iterator[None]:
+        """Unlike uvicorn's own, this does not raise the signal again before Ray is stopped."""
+        for number in _STOP_SIGNALS:
+            signal.signal(number, self.handle_exit)
+        yield
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        log.info("Stopping; unfinished jobs go on at the next start")
+        await self._service.jobs.close()
+        await super().shutdown(sockets)
+
+
+async def _run(service: Service, listener: socket.socket) -> None:
+    server = _Server(service)
+    # Keep the event loop's waits for a writing thread, and for the collector, short.
+    sys.setswitchinterval(0.001)
+    gc.freeze()
+    async with asyncio.TaskGroup() as group:
+        upkeep = [group.create_task(work) for work in (service.pool.maintain(), _warm(service))]
+        service.jobs.resume()
+        listener.listen()
+        host, port = listener.getsockname()[:2]
+        url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+        log.info("Serving at %s", url, extra={"data_dir": str(service.store.directory)})
+        await server.serve([listener])
+        for task in upkeep:
+            task.cancel()
+
+
+async def _warm(service: Service) -> None:
+    """So that the first job does not wait for a side process to start."""
+    with contextlib.suppress(ValueError):  # the operator's limits may refuse even this
+        await service.offload.run(Lane.INTAKE, intake.check_job, _FIRST_JOB, service.workshop.rules)
+
+
+def _pool(settings: Settings, store: Store) -> Pool:
+    options = PoolOptions(
+        workers=settings.workers,
+        ray_address=settings.ray_address,
+        cache_dir=(settings.cache_dir or store.directory / "programs").expanduser(),
+        plugins=settings.plugins,
+        limits=settings.limits,
+        segment_timeout=settings.segment_timeout,
+    )
+    return Pool(options)
+
+
+@contextlib.contextmanager
+def _bind(host: str, port: int) -> Iterator[socket.socket]:
+    """Before Ray starts, so that a port in use is reported at once."""
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    # With the protocol named, asyncio turns off Nagle's delay on each connection.
+    with socket.socket(family, socket.SOCK_STREAM, socket.IPPROTO_TCP) as listener:
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        try:
+            listener.bind((host, port))
+        except (OSError, TypeError) as error:
+            reason = getattr(error, "strerror", None) or error
+            raise StartupError(
+                f"cannot listen on {host}:{port}: {reason}. Choose another --host or --port"
+            ) from None
+        yield listener
+
+
+@contextlib.contextmanager
+def _interrupted_once() -> Iterator[None]:
+    """Either signal ends the start-up, and no later one cuts the clean-up short."""
+
+    def interrupt(_number: int, _frame: FrameType | None) -> None:
+        for number in _STOP_SIGNALS:
+            signal.signal(number, signal.SIG_IGN)
+        raise KeyboardInterrupt
+
+    usual = {number: signal.signal(number, interrupt) for number in _STOP_SIGNALS}
+    try:
+        yield
+    finally:
+        for number, handler in usual.items():
+            signal.signal(number, handler)
