@@ -3,3 +3,8 @@
 from rahmc_core import jax_setup
 
 jax_setup.configure()
+
+from rahmc_core.errors import SamplingError, SpecError  # noqa: E402
+from rahmc_core.local import Result, sample  # noqa: E402
+
+__all__ = ["Result", "SamplingError", "SpecError", "sample"]

@@ -37,6 +37,9 @@ class Layout(BaseModel):
     dimension: int = Field(description="The number of unconstrained coordinates.")
     variables: list[Variable]
     coords: dict[str, list[Any]] = Field({}, description="Labels along each named axis.")
+    coord_types: dict[str, str] = Field(
+        {}, description="For axes labelled by dates, periods or tuples, which `coords` has as text."
+    )
     observed_data: dict[str, Observed] = {}
     constant_data: dict[str, Observed] = {}
 

@@ -18,7 +18,7 @@ class Task:
 
     name: str  # unique within the job
     stage: Stage
-    state: bytes  # an npz archive; only the core reads it
+    state: bytes  # see `packing`; only the core reads it
     finished: bool = False  # scouting tasks alone finish
     first_chain: int = 0
     chain_count: int = 0  # 0 while scouting

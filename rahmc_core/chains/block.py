@@ -1,0 +1,56 @@
+"""What the samplers of all tunings have in common. Each runs one block of chains."""
+
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from rahmc_core.pacing import Pacer
+
+_MOST_ROWS = 1024
+_FEWEST_ROWS = 32
+_NUMBERS_PER_CALL = 2**17
+
+
+class Block(NamedTuple):
+    first_chain: int
+    chain_count: int
+    # Chains computed together. The last block of a job may hold more than it keeps.
+    width: int
+
+    def chains(self) -> list[int]:
+        last = self.first_chain + self.chain_count - 1
+        return [min(self.first_chain + offset, last) for offset in range(self.width)]
+
+
+class Iterations(NamedTuple):
+    """Arrays shaped (iteration, chain, ...)."""
+
+    positions: np.ndarray
+    statistics: dict[str, np.ndarray]
+
+
+class BlockSampler(Protocol):
+    state: Any  # packable
+
+    @property
+    def warmup_done(self) -> int: ...
+
+    @property
+    def is_tuned(self) -> bool: ...
+
+    def warm(self, pacer: Pacer) -> int:
+        """Do some of the warm-up, and say how many gradients it took."""
+        ...
+
+    def sample(self, done: int, wanted: int, pacer: Pacer) -> tuple[Iterations, int]:
+        """Up to `wanted` iterations after the first `done`, and how many gradients they took."""
+        ...
+
+    def report(self) -> dict[str, Any]:
+        """Plain JSON for the summary, with `settings` for each chain."""
+        ...
+
+
+def rows_per_call(dimension: int, width: int) -> int:
+    """The length of a program's arrays. Random numbers are drawn in chunks of this many rows."""
+    return min(max(_NUMBERS_PER_CALL // (dimension * width), _FEWEST_ROWS), _MOST_ROWS)

@@ -1,0 +1,205 @@
+"""Algorithm 1 with fixed settings, or with the paper's dual averaging."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from rahmc_core.chains.block import Block, Iterations, rows_per_call
+from rahmc_core.chains.metric import given_metric
+from rahmc_core.chains.starts import find_start
+from rahmc_core.kernels import dual_averaging
+from rahmc_core.kernels.dual_averaging import Averaging
+from rahmc_core.kernels.dynamics import Dynamics, build_dynamics
+from rahmc_core.kernels.phase import Point
+from rahmc_core.kernels.rahmc import transition
+from rahmc_core.kernels.scales import Metric
+from rahmc_core.kernels.trajectory import Course, System, choose
+from rahmc_core.model import Data, Model
+from rahmc_core.pacing import Pacer
+from rahmc_core.packing import packable
+from rahmc_core.programs import Compiled, across_chains, fill
+from rahmc_core.randomness import Stream, generator
+from rahmc_core.spec.job import Job
+
+# Plain HMC is tuned first, as in the authors' code: a step size guessed at a random point is no
+# base for the ratio of friction to step size, which dual averaging never changes.
+_PLAIN_ITERATIONS = 200
+_FIRST_FRICTION = 1.0
+_SHRINKAGE = 0.05
+_OPTIMISM = 10.0
+_TARGET_ACCEPT = 0.6
+_MOST_STEPS_ADAPTING = 2048
+_MOST_STEPS = 16384
+
+
+class _Rule(NamedTuple):
+    """How a chain's settings follow from its step size."""
+
+    length: Any
+    most_steps: Any
+    target_accept: Any
+    adapting: Any
+
+
+@packable
+@dataclass
+class PaperState:
+    points: Point
+    averaging: Averaging
+    friction_per_step: np.ndarray
+    warmup_done: int = 0
+
+
+class PaperSampler:
+    def __init__(self, job: Job, compiled: Compiled, block: Block, state: Any) -> None:
+        self._job, self._compiled, self._block = job, compiled, block
+        self.state: PaperState = state
+        self._dynamics = build_dynamics(job.sampler.dynamics, compiled.dimension)
+        self._metric = given_metric(job.sampler.inverse_mass, compiled.dimension)
+        self._rows = rows_per_call(compiled.dimension, block.width)
+        self._noise: tuple[Any, Any] = None, None
+
+    @property
+    def warmup_done(self) -> int:
+        return self.state.warmup_done if self.state else 0
+
+    @property
+    def is_tuned(self) -> bool:
+        return self.state is not None and self.state.warmup_done == self._job.warmup
+
+    def warm(self, pacer: Pacer) -> int:
+        if self.state is None:
+            gradients = self._start()
+        else:
+            done, plain = self.state.warmup_done, self._plain_iterations
+            goal = plain if done < plain else self._job.warmup
+            iterations, gradients = self._run(Stream.WARMUP, done, goal - done, pacer)
+            self.state.warmup_done += len(iterations.positions)
+        if self.state.warmup_done == self._plain_iterations:
+            log_step = self.state.averaging.average
+            self.state.averaging = dual_averaging.begin(log_step, _OPTIMISM)
+            self.state.friction_per_step = _FIRST_FRICTION / np.exp(log_step)
+        return gradients
+
+    def sample(self, done: int, wanted: int, pacer: Pacer) -> tuple[Iterations, int]:
+        return self._run(Stream.SAMPLING, done, wanted, pacer)
+
+    def report(self) -> dict[str, Any]:
+        if self._job.sampler.tuning == "fixed":
+            settings = [self._fixed_course()[:3]] * self._block.chain_count
+        else:
+            steps = np.exp(self.state.averaging.average)
+            counts = 2 * np.clip(
+                self._job.sampler.trajectory_length / steps // 2, 1, _MOST_STEPS / 2
+            )
+            frictions = steps * self.state.friction_per_step
+            settings = list(zip(steps, frictions, counts, strict=True))[: self._block.chain_count]
+        return {
+            "settings": [
+                {"step_size": float(size), "friction": float(friction), "steps": int(count)}
+                for size, friction, count in settings
+            ]
+        }
+
+    @property
+    def _plain_iterations(self) -> int:
+        return min(_PLAIN_ITERATIONS, self._job.warmup // 4)
+
+    def _start(self) -> int:
+        def evaluate(positions: np.ndarray) -> Point:
+            values = [self._compiled.run(_evaluate, position) for position in positions]
+            return Point(positions, *map(np.array, zip(*values, strict=True)))
+
+        job, model = self._job, self._compiled.model
+        found = [
+            find_start(job, model, chain, evaluate, generator(job.seed, Stream.START, chain))
+            for chain in self._block.chains()
+        ]
+        points = Point(*map(np.array, zip(*(point for point, _ in found), strict=True)))
+        # Dual averaging crosses orders of magnitude in a few iterations, so a rough guess does.
+        log_step = np.full(len(found), np.log((job.sampler.trajectory_length or 1) / 100))
+        averaging = dual_averaging.begin(log_step, _OPTIMISM)
+        self.state = PaperState(points, averaging, np.zeros(len(found)))
+        return sum(tried for _, tried in found[: self._block.chain_count])
+
+    def _fixed_course(self) -> Course:
+        sampler = self._job.sampler
+        steps = sampler.steps or 1
+        if sampler.friction or sampler.reflect:
+            steps = 2 * max(steps // 2, 1)
+        return Course(float(sampler.step_size or 0), float(sampler.friction or 0), steps)
+
+    def _run(self, stream: Stream, done: int, wanted: int, pacer: Pacer) -> tuple[Iterations, int]:
+        chunk, first = divmod(done, self._rows)
+        last = first + pacer.take(min(wanted, self._rows - first))
+        state, sampler = self.state, self._job.sampler
+        adapting = stream == Stream.WARMUP
+        settings: Course | _Rule = self._fixed_course()
+        if sampler.tuning != "fixed":
+            most = _MOST_STEPS_ADAPTING if adapting else _MOST_STEPS
+            target = sampler.target_accept or _TARGET_ACCEPT
+            settings = _Rule(float(sampler.trajectory_length or 0), most, target, adapting)
+        (state.points, state.averaging), (positions, statistics) = self._compiled.run(
+            _iterate,
+            (state.points, state.averaging),
+            state.friction_per_step,
+            (self._dynamics, self._metric, settings),
+            self._chunk(stream, chunk),
+            np.array([first, last]),
+            reflect=sampler.reflect,
+        )
+        statistics = {name: values[first:last] for name, values in statistics.items()}
+        gradients = int(statistics["n_steps"][:, : self._block.chain_count].sum())
+        return Iterations(positions[first:last], statistics), gradients
+
+    def _chunk(self, stream: Stream, chunk: int) -> Any:
+        if self._noise[0] != (stream, chunk):
+            rng = generator(self._job.seed, stream, self._block.first_chain, chunk)
+            shape = self._rows, self._block.width
+            momenta = self._dynamics.momenta(rng, (*shape, self._compiled.dimension))
+            self._noise = (stream, chunk), (momenta, rng.random((*shape, 2)))
+        return self._noise[1]
+
+
+def _evaluate(model: Model, data: Data, position: jax.Array) -> Any:
+    return model.value_and_grad(position, data)
+
+
+def _iterate(
+    model: Model,
+    data: Data,
+    state: tuple[Point, Averaging],
+    friction_per_step: jax.Array,
+    shared: tuple[Dynamics, Metric, Course | _Rule],
+    noise: tuple[jax.Array, jax.Array],
+    span: jax.Array,
+    *,
+    reflect: bool,
+) -> Any:
+    dynamics, metric, settings = shared
+    system = System(lambda position: model.value_and_grad(position, data), dynamics, metric)
+
+    def one(state: tuple[Point, Averaging], ratio: jax.Array, noise: Any) -> Any:
+        (point, averaging), (momentum, uniforms) = state, noise
+        course = settings if isinstance(settings, Course) else _course(settings, averaging, ratio)
+        sign = jnp.where(uniforms[1] < 0.5, -1.0, 1.0)
+        course = course._replace(sign=sign, reflect=reflect or None)
+        point, info = transition(system, point, course, momentum, uniforms[0])
+        if isinstance(settings, _Rule):
+            shortfall = settings.target_accept - info.acceptance_rate
+            updated = dual_averaging.update(averaging, shortfall, _SHRINKAGE)
+            averaging = choose(settings.adapting, updated, averaging)
+        statistics = {"lp": point.lp, "step_size": course.step_size, "friction": course.friction}
+        return (point, averaging), (point.position, statistics | info._asdict())
+
+    every = across_chains(one, len(friction_per_step))
+    return fill(lambda state, row: every(state, friction_per_step, row), state, noise, span)
+
+
+def _course(rule: _Rule, averaging: Averaging, friction_per_step: jax.Array) -> Course:
+    size = jnp.exp(jnp.where(rule.adapting, averaging.current, averaging.average))
+    half = jnp.clip(rule.length / size // 2, 1, rule.most_steps // 2).astype(int)
+    return Course(size, friction_per_step * size, 2 * half)

@@ -1,0 +1,80 @@
+"""One segment of a block of chains, whatever its tuning."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from rahmc_core.chains.block import Block, BlockSampler, Iterations
+from rahmc_core.chains.paper import PaperSampler
+from rahmc_core.chains.recording import numbers_per_draw, record
+from rahmc_core.pacing import Pacer
+from rahmc_core.packing import pack, packable
+from rahmc_core.programs import Compiled
+from rahmc_core.spec.job import Job
+from rahmc_core.statistics import stored_name
+from rahmc_core.tasks import Segment, Task
+
+_NUMBERS_PER_SEGMENT = 2**20
+
+
+@packable
+@dataclass
+class BlockState:
+    width: int
+    sampler: Any
+    divergences: np.ndarray
+    iterations: int = 0  # after warm-up, kept or not
+
+
+def advance_chains(
+    job: Job, compiled: Compiled, task: Task, state: BlockState, draws: int, pacer: Pacer
+) -> Segment:
+    block = Block(task.first_chain, task.chain_count, state.width)
+    kind = PaperSampler
+    sampler: BlockSampler = kind(job, compiled, block, state.sampler)
+    layout = compiled.model.layout
+    size = max(numbers_per_draw(layout), layout.dimension) + 8
+    room = max(_NUMBERS_PER_SEGMENT // (size * block.width), 1)
+    goal = min(draws, task.draws_done + room) * job.thin
+    warmup_gradients, sampling_gradients, kept = 0, 0, []
+    while not sampler.is_tuned or state.iterations < goal:
+        if sampler.is_tuned:
+            made, gradients = sampler.sample(state.iterations, goal - state.iterations, pacer)
+            sampling_gradients += gradients
+            state.divergences += made.statistics["diverging"][:, : block.chain_count].sum(0)
+            kept.append(_thinned(made, (-state.iterations - 1) % job.thin, job.thin, block))
+            state.iterations += len(made.positions)
+        else:
+            warmup_gradients += sampler.warm(pacer)
+        if pacer.expired:
+            break
+    state.sampler = sampler.state
+    report = sampler.report() | {"divergences": state.divergences.tolist()}
+    task = replace(
+        task,
+        stage="sampling" if sampler.is_tuned else "warmup",
+        state=pack(state),
+        warmup_done=sampler.warmup_done,
+        draws_done=state.iterations // job.thin,
+        warmup_gradients=task.warmup_gradients + warmup_gradients,
+        sampling_gradients=task.sampling_gradients + sampling_gradients,
+        report=task.report | report,
+    )
+    return Segment(task, _draws(compiled, kept))
+
+
+def _thinned(made: Iterations, first: int, thin: int, block: Block) -> Iterations:
+    kept = np.s_[first::thin, : block.chain_count]
+    statistics = {name: values[kept].copy() for name, values in made.statistics.items()}
+    return Iterations(made.positions[kept].copy(), statistics)
+
+
+def _draws(compiled: Compiled, parts: list[Iterations]) -> dict[str, np.ndarray]:
+    if not any(len(part.positions) for part in parts):
+        return {}
+    draws = record(compiled, np.concatenate([part.positions for part in parts]).swapaxes(0, 1))
+    for name in parts[0].statistics:
+        values = np.concatenate([part.statistics[name] for part in parts])
+        draws[stored_name(compiled.model.layout, name)] = np.ascontiguousarray(values.T)
+    return draws

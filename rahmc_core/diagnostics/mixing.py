@@ -1,0 +1,133 @@
+"""Checks that hold for any sampler: R-hat, ESS, stuck chains, drift and divergences."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from rahmc_core.diagnostics.columns import FEWEST_DRAWS, Figures
+from rahmc_core.diagnostics.findings import LEAST_ESS_PER_CHAIN, MOST_R_HAT, Finding
+from rahmc_core.diagnostics.schema import ChainSummary
+from rahmc_core.model import Variable
+from rahmc_core.spec.job import Job
+
+_FEW_PARAMETERS = 20
+_TOLERATED_DIVERGENCE = 0.001
+_MORE = "Extend the job, or give it `stop`"
+
+
+class _Entries:
+    """The figures of every scalar entry of some variables, end to end."""
+
+    def __init__(self, figures: Sequence[tuple[Variable, Figures]]) -> None:
+        self._figures = figures
+
+    def __getitem__(self, figure: str) -> np.ndarray:
+        return np.concatenate([own[figure] for _, own in self._figures] or [np.empty(0)])
+
+    def name(self, worst: np.integer, faulty: np.ndarray) -> str:
+        """The entry numbered `worst`, and how many others are `faulty`."""
+        index, others = int(worst), np.count_nonzero(faulty) - 1
+        for variable, _ in self._figures:
+            if index < (size := math.prod(variable.shape)):
+                break
+            index -= size
+        place = ", ".join(map(str, np.unravel_index(index, variable.shape)))
+        label = f"{variable.name}[{place}]" if place else variable.name
+        return f"{label} (and {others} more)" if others > 0 else label
+
+
+def r_hat_limit(entries: int, goal: float = MOST_R_HAT) -> float:
+    """Among many entries the largest R-hat is high by chance, by about the log of their number."""
+    return 1 + (goal - 1) * (1 + 0.25 * math.log(max(entries / _FEW_PARAMETERS, 1)))
+
+
+def examine(
+    job: Job,
+    figures: Sequence[tuple[Variable, Figures]],
+    chains: Sequence[ChainSummary],
+    count: int,
+) -> Iterator[Finding]:
+    if count < 2 * FEWEST_DRAWS:
+        message = f"{count} draws per chain are too few to judge. Wait for more, or extend the job."
+        yield Finding("too_few_draws", message)
+        return
+    judged = _Entries([(v, own) for v, own in figures if v.role != "derived"])
+    parameters = _Entries([(v, own) for v, own in figures if v.role == "parameter"])
+    yield from _movement(job, parameters)
+    yield from _agreement(job, judged)
+    yield from _divergences(job, chains, count)
+    derived = _Entries([(v, own) for v, own in figures if v.role == "derived"])
+    if (high := derived["r_hat"] > 1.05).any():
+        name = derived.name(np.nanargmax(derived["r_hat"]), high)
+        message = f"Chains disagree on the derived value {name}. {_MORE}, before you rely on it."
+        yield Finding("derived_r_hat", message, fails=False)
+    if job.chains == 1:
+        message = "With one chain, R-hat compares only its own parts. Run 4 or more chains."
+        yield Finding("one_chain", message, fails=False)
+
+
+def _movement(job: Job, parameters: _Entries) -> Iterator[Finding]:
+    frozen = parameters["frozen_chains"]
+    if (unbounded := np.isnan(frozen) | ~np.isfinite(parameters["sd"])).any():
+        yield Finding(
+            "not_finite",
+            f"Draws of {parameters.name(unbounded.argmax(), unbounded)} overflow. The density "
+            "may have no finite integral: give every parameter a proper prior.",
+        )
+    # A constraint can fix some entries, but a chain that moves changes at least one.
+    elif stuck := int(frozen.min()):
+        mend = {
+            "fixed": "Lower sampler.step_size, or use tuning 'auto'.",
+            "dual_averaging": "Change sampler.trajectory_length, or use tuning 'auto'.",
+            "auto": "Raise warmup, and check that the density is smooth where they stand.",
+        }
+        message = f"{stuck} of {job.chains} chains never moved. {mend[job.sampler.tuning]}"
+        yield Finding("stuck_chains", message)
+    elif (drifting := (parameters["drifts"] == 1) & (parameters["r_hat"] > 1.1)).any():
+        yield Finding(
+            "drift",
+            f"{parameters.name(drifting.argmax(), drifting)} drifts with no sign of a bound. "
+            "Check that the density uses it and that it has a proper prior; if so, raise warmup.",
+        )
+
+
+def _agreement(job: Job, entries: _Entries) -> Iterator[Finding]:
+    r_hat = entries["r_hat"]
+    limit = r_hat_limit(len(r_hat))
+    if (high := r_hat > limit).any():
+        worst = np.nanargmax(r_hat)
+        mend = _MORE if r_hat[worst] < 1.1 else "Look at its traces before you add draws"
+        yield Finding(
+            "high_r_hat",
+            f"Chains disagree: R-hat is {r_hat[worst]:.3f} for {entries.name(worst, high)}, "
+            f"above {limit:.3f}. {mend}.",
+        )
+    ess, needed = (
+        np.fmin(entries["ess_bulk"], entries["ess_tail"]),
+        LEAST_ESS_PER_CHAIN * job.chains,
+    )
+    if (low := ess < needed).any():
+        worst = np.nanargmin(ess)
+        yield Finding(
+            "low_ess",
+            f"The effective sample size is {ess[worst]:.0f} for {entries.name(worst, low)}, "
+            f"below {needed}. {_MORE}.",
+        )
+
+
+def _divergences(job: Job, chains: Sequence[ChainSummary], count: int) -> Iterator[Finding]:
+    if not (total := sum(chain.divergences for chain in chains)):
+        return
+    iterations = job.chains * count * job.thin
+    mend = (
+        "lower sampler.step_size"
+        if job.sampler.tuning == "fixed"
+        else "raise sampler.target_accept"
+    )
+    yield Finding(
+        "divergences",
+        f"{total} of {iterations} iterations diverged, so a narrow region may be missing from "
+        f"the draws. Write hierarchical terms in non-centred form, or {mend}.",
+        fails=total > _TOLERATED_DIVERGENCE * iterations,
+    )

@@ -1,0 +1,120 @@
+"""The weight of each mode, and whether the chains have measured it."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from rahmc_core.diagnostics.columns import indicator_figures, strict
+from rahmc_core.diagnostics.findings import Finding
+from rahmc_core.diagnostics.mixing import r_hat_limit
+from rahmc_core.diagnostics.schema import ModeSummary
+from rahmc_core.spec.job import Job
+from rahmc_core.tasks import Task
+
+UNCHARTED = -1
+_NOTABLE_WEIGHT = 0.02
+_MOST_WEIGHT_ERROR = 0.025
+_FEWEST_ENTRIES = 10
+
+
+def tabulate(atlas: dict[str, Any], tasks: Sequence[Task], labels: np.ndarray) -> list[ModeSummary]:
+    """Modes that were visited or should have been. `labels` is shaped (chain, draw)."""
+    known = dict(enumerate(atlas["modes"]))
+    strays = [task.report["stray"] for task in tasks if task.report.get("stray")]
+    known[UNCHARTED] = {"location": strays[0] if strays else {}, "scouts": 0, "mass": 0}
+    visited = set(np.unique(labels).tolist())
+    entered = labels[:, 1:][labels[:, 1:] != labels[:, :-1]]
+    table = []
+    for index, mode in known.items():
+        if index not in visited and mode["mass"] < _NOTABLE_WEIGHT / 20:
+            continue
+        inside = labels == index
+        weight, (r_hat, ess) = inside.mean(), indicator_figures(inside)
+        error = 0.0 if len(known) == 2 and weight == 1 else np.sqrt(weight * (1 - weight) / ess)
+        table.append(
+            ModeSummary(
+                index=index,
+                location=mode["location"],
+                weight=weight,
+                weight_mcse=strict(error),
+                occupancy=inside.mean(1).tolist(),
+                switches=np.count_nonzero(entered == index),
+                r_hat=strict(r_hat),
+                ess=strict(ess),
+                scouts=mode["scouts"],
+            )
+        )
+    return sorted(table, key=lambda mode: -mode.weight)
+
+
+def examine(
+    job: Job, atlas: dict[str, Any], table: Sequence[ModeSummary], count: int
+) -> Iterator[Finding]:
+    yield from _weights(job, atlas, table)
+    stray = next((mode for mode in table if mode.index == UNCHARTED), None)
+    if stray:
+        yield Finding(
+            "uncharted_mode",
+            f"{stray.weight:.1%} of the draws are in modes that the atlas lacks (mode -1), so "
+            "there may be others. Raise sampler.scouting, or give that mode's location as init.",
+            fails=stray.switches < _FEWEST_ENTRIES and stray.weight > _NOTABLE_WEIGHT / 4,
+        )
+    if (left_out := atlas["left_out"]) > _NOTABLE_WEIGHT / 2:
+        yield Finding(
+            "atlas_full",
+            f"The scouts found more modes than the atlas holds; those left out have about "
+            f"{left_out:.0%} of the mass. Remove a symmetry, for example with an `ordered` "
+            "constraint, or narrow the priors.",
+            fails=left_out - (stray.weight if stray else 0) > _NOTABLE_WEIGHT,
+        )
+    if (late := atlas["found_late"]) > _NOTABLE_WEIGHT / 4:
+        yield Finding(
+            "modes_still_appearing",
+            f"Modes with about {late:.0%} of the mass turned up as scouting ended, so others may "
+            "be missing. Raise sampler.scouting.",
+            fails=late > _NOTABLE_WEIGHT,
+        )
+
+
+def _weights(job: Job, atlas: dict[str, Any], table: Sequence[ModeSummary]) -> Iterator[Finding]:
+    if len(table) < 2:
+        return
+    mend = "Extend the job, or raise warmup"
+    if job.sampler.mode_jumps is False:
+        mend = "Turn on sampler.mode_jumps, or extend the job"
+    limit = r_hat_limit(len(table))
+    notable = [mode for mode in table if max(mode.occupancy) > _NOTABLE_WEIGHT]
+    if disputed := [mode for mode in notable if _is_disputed(mode, limit)]:
+        worst = max(disputed, key=lambda mode: np.ptp(mode.occupancy))
+        yield Finding(
+            "mode_weights_disagree",
+            f"Chains disagree on the weight of mode {worst.index}, from {min(worst.occupancy):.2f} "
+            f"to {max(worst.occupancy):.2f}, and entered it {worst.switches} times. {mend}.",
+        )
+    elif vague := [mode for mode in notable if (mode.weight_mcse or 0) > _MOST_WEIGHT_ERROR]:
+        yield Finding(
+            "few_mode_switches",
+            f"The weight of mode {vague[0].index} is {vague[0].weight:.2f} give or take "
+            f"{vague[0].weight_mcse:.2f}: chains entered it only {vague[0].switches} times. {mend}.",
+        )
+    expected = [mode["mass"] for mode in atlas["modes"]]
+    missed = [
+        mode
+        for mode in table
+        if mode.index != UNCHARTED
+        and mode.switches < _FEWEST_ENTRIES
+        and mode.weight < expected[mode.index] / 3
+    ]
+    if (mass := sum(expected[mode.index] for mode in missed)) > _NOTABLE_WEIGHT:
+        names = ", ".join(str(mode.index) for mode in missed[:5]) + ", ..." * (len(missed) > 5)
+        yield Finding(
+            "mode_not_visited",
+            f"The chains hardly entered mode {names}, where the scouts put about {mass:.0%} of "
+            f"the mass. {mend}; or sample each mode apart, with bounds.",
+        )
+
+
+def _is_disputed(mode: ModeSummary, limit: float) -> bool:
+    # Chains that each stay in a mode of their own have no R-hat.
+    return np.ptp(mode.occupancy) > 0 and (mode.r_hat is None or mode.r_hat > limit)

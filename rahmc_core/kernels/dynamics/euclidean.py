@@ -1,0 +1,25 @@
+"""Ordinary Hamiltonian dynamics, by the leapfrog scheme."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rahmc_core.kernels.phase import Density, Phase, Point
+from rahmc_core.kernels.scales import Metric
+
+
+class Euclidean(NamedTuple):
+    def momenta(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+        return rng.standard_normal(shape)
+
+    def kinetic(self, momentum: Any) -> Any:
+        return 0.5 * (momentum * momentum).sum(-1)
+
+    def step(
+        self, density: Density, metric: Metric, phase: Phase, size: Any, sign: Any
+    ) -> tuple[Phase, Any]:
+        momentum = phase.momentum + 0.5 * size * phase.force
+        position = phase.point.position + size * metric.spread(momentum)
+        lp, gradient = density(position)
+        force = metric.pull(gradient)
+        return Phase(Point(position, lp, gradient), momentum + 0.5 * size * force, force), 1

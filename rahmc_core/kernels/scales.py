@@ -1,0 +1,86 @@
+"""Metrics, each held as a square root S of the inverse mass matrix.
+
+Whitened coordinates are z = S^-1 q. Vectors lie along the last axis. The methods use operators
+alone, so they serve NumPy as well as JAX; a stack of k scales acts on arrays shaped (k, n, d).
+"""
+
+from typing import Any, NamedTuple
+
+from rahmc_core.packing import packable
+
+
+class Unit(NamedTuple):
+    def spread(self, whitened: Any) -> Any:
+        """S z: a whitened displacement on the model's scale."""
+        return whitened
+
+    def pull(self, gradient: Any) -> Any:
+        """S' g: a gradient with respect to the whitened coordinates."""
+        return gradient
+
+
+class Diagonal(NamedTuple):
+    widths: Any
+
+    def spread(self, whitened: Any) -> Any:
+        return self.widths * whitened
+
+    def pull(self, gradient: Any) -> Any:
+        return self.widths * gradient
+
+
+@packable
+class Dense(NamedTuple):
+    root: Any
+    inverse: Any
+    log_volume: Any  # log |det S|
+
+    def spread(self, whitened: Any) -> Any:
+        return _times(whitened, self.root.mT)
+
+    def pull(self, gradient: Any) -> Any:
+        return _times(gradient, self.root)
+
+    def whiten(self, displacement: Any) -> Any:
+        return _times(displacement, self.inverse.mT)
+
+    def push(self, force: Any) -> Any:
+        """The inverse of `pull`."""
+        return _times(force, self.inverse)
+
+
+@packable
+class LowRank(NamedTuple):
+    """S = diag(widths) (I + axes' diag(stretch - 1) axes), with orthonormal or zero rows `axes`."""
+
+    widths: Any
+    axes: Any
+    stretch: Any
+    log_volume: Any
+
+    def spread(self, whitened: Any) -> Any:
+        return _as_rows(self.widths) * self._along_axes(whitened, self.stretch)
+
+    def pull(self, gradient: Any) -> Any:
+        return self._along_axes(_as_rows(self.widths) * gradient, self.stretch)
+
+    def whiten(self, displacement: Any) -> Any:
+        return self._along_axes(displacement / _as_rows(self.widths), 1 / self.stretch)
+
+    def push(self, force: Any) -> Any:
+        return self._along_axes(force, 1 / self.stretch) / _as_rows(self.widths)
+
+    def _along_axes(self, vectors: Any, factors: Any) -> Any:
+        return vectors + _times(_times(vectors, self.axes.mT) * _as_rows(factors - 1), self.axes)
+
+
+Scale = Dense | LowRank
+Metric = Unit | Diagonal | Dense | LowRank
+
+
+def _times(vectors: Any, matrix: Any) -> Any:
+    return vectors @ matrix
+
+
+def _as_rows(entries: Any) -> Any:
+    return entries if entries.ndim == 1 else entries[:, None]

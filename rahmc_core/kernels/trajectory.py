@@ -1,0 +1,91 @@
+"""The repelling-attracting trajectory of the paper's Algorithm 1."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from rahmc_core.kernels.dynamics import Dynamics
+from rahmc_core.kernels.phase import Density, Phase
+from rahmc_core.kernels.scales import Metric
+
+DIVERGENT_ENERGY = 1000.0
+
+
+class System(NamedTuple):
+    density: Density
+    dynamics: Dynamics
+    metric: Metric
+
+    def energy(self, phase: Phase) -> Any:
+        return self.dynamics.kinetic(phase.momentum) - phase.point.lp
+
+
+class Course(NamedTuple):
+    """With friction or a reflection, `steps` must be even."""
+
+    step_size: Any
+    friction: Any
+    steps: Any
+    sign: Any = 1.0  # of the matrices of magnetic and non-canonical dynamics
+    reflect: Any = None  # None leaves the reflection out of the program
+
+
+class Arrival(NamedTuple):
+    phase: Phase
+    gradients: Any
+    steps: Any
+    calm: Any  # whether the momentum was still moderate before the last step
+
+
+def conformal_step(
+    system: System, phase: Phase, size: Any, gain: Any, sign: Any = 1.0
+) -> tuple[Phase, Any]:
+    """A conservative step, with the momentum multiplied by `gain` before it and after it."""
+    phase = phase._replace(momentum=gain * phase.momentum)
+    phase, gradients = system.dynamics.step(system.density, system.metric, phase, size, sign)
+    return phase._replace(momentum=gain * phase.momentum), gradients
+
+
+def travel(system: System, start: Phase, course: Course, *, watchful: bool = False) -> Arrival:
+    """Repel for half of the steps, then attract. Negating the end's momentum and sign leads back.
+
+    A `watchful` trajectory stops where the density is first not finite. Its reverse would pass
+    the same place, so rejecting both keeps the balance.
+    """
+    half = course.steps // 2
+    repelling = jnp.exp(0.5 * course.friction * course.step_size)
+    attracting = 1 / repelling
+    moderate = DIVERGENT_ENERGY + 10 * start.momentum.size
+
+    def unfinished(state: Arrival) -> Any:
+        more = state.steps < course.steps
+        return more & jnp.isfinite(state.phase.point.lp) if watchful else more
+
+    def advance(state: Arrival) -> Arrival:
+        calm = (state.phase.momentum**2).sum() < moderate if watchful else state.calm
+        gain = jnp.where(state.steps < half, repelling, attracting)
+        phase, gradients = conformal_step(system, state.phase, course.step_size, gain, course.sign)
+        if course.reflect is not None:
+            turning = course.reflect & (state.steps + 1 == half)
+            phase = phase._replace(momentum=jnp.where(turning, reflected(phase), phase.momentum))
+        return Arrival(phase, state.gradients + gradients, state.steps + 1, calm)
+
+    return jax.lax.while_loop(unfinished, advance, Arrival(start, 0, 0, True))
+
+
+def reflected(phase: Phase) -> Any:
+    """The momentum mirrored in the density's contour; unchanged where the gradient is zero."""
+    largest = jnp.abs(phase.force).max()
+    normal = phase.force / jnp.where(largest > 0, largest, 1)
+    return phase.momentum - 2 * normal * (normal @ phase.momentum) / jnp.maximum(normal @ normal, 1)
+
+
+def acceptance(log_ratio: Any, end: Phase) -> Any:
+    """The Metropolis probability. A proposal that is not finite has none."""
+    finite = jnp.isfinite(log_ratio + (0 * end.point.position + 0 * end.point.gradient).sum())
+    return jnp.where(finite, jnp.exp(jnp.minimum(log_ratio, 0)), 0)
+
+
+def choose(accepted: Any, proposal: Any, current: Any) -> Any:
+    return jax.tree.map(lambda new, old: jnp.where(accepted, new, old), proposal, current)

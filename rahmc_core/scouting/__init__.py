@@ -1,0 +1,1 @@
+"""The search for modes that comes before the chains of `auto` tuning."""
