@@ -1,20 +1,21 @@
 """`POST /jobs/upload`: a job from its files, for curl and the web page."""
 
-import contextlib
-from collections.abc import Awaitable, Callable, Iterator
-from typing import Any, NamedTuple
+import json
+from typing import NamedTuple
 
-from fastapi import APIRouter, Request
-from starlette.concurrency import run_in_threadpool
+from fastapi import APIRouter, Request, Response
 from starlette.datastructures import FormData, UploadFile
 from starlette.exceptions import HTTPException
 
 from rahmc_service.datafiles import FileError, attach_data, read_job
 from rahmc_service.datafiles.errors import quoted
 from rahmc_service.errors import Refusal
+from rahmc_service.context import Current
+from rahmc_service.offload import Lane
+from rahmc_service.routes.shared import IdempotencyKey, problems, reply
 from rahmc_service.schemas import Status
 
-Json = dict[str, Any]
+router = APIRouter(tags=["jobs"])
 
 _MAX_PARTS = 100
 _MAX_TEXT_BYTES = 16_000_000
@@ -33,6 +34,7 @@ _FORM = {
         },
     },
 }
+_BODY = {"required": True, "content": {"multipart/form-data": {"schema": _FORM}}}
 
 
 class _Part(NamedTuple):
@@ -40,28 +42,34 @@ class _Part(NamedTuple):
     filename: str
 
 
-def upload_router(submit: Callable[[Request, Json], Awaitable[Any]], max_values: int) -> APIRouter:
-    """`submit` is given the job that the files make. An npz may unpack to `max_values` values."""
-    router = APIRouter()
-    body = {"required": True, "content": {"multipart/form-data": {"schema": _FORM}}}
+@router.post(
+    "/jobs/upload",
+    status_code=201,
+    response_model=Status,
+    responses=problems(413, 422, 429, 507),
+    openapi_extra={"requestBody": _BODY},
+)
+async def upload_job(request: Request, service: Current, key: IdempotencyKey = None) -> Response:
+    """Starts a job from a job file and data files.
 
-    @router.post(
-        "/jobs/upload", status_code=201, response_model=Status, openapi_extra={"requestBody": body}
-    )
-    async def upload_job(request: Request) -> Any:
-        """Starts a job from a job file and data files.
-
-        The columns or arrays that the target uses become its `data`. All else is as in
-        `POST /jobs`.
-        """
-        form = await _read_form(request)
-        try:
-            job = await run_in_threadpool(_assemble, form, max_values)
-        finally:
-            await form.close()
-        return await submit(request, job)
-
-    return router
+    The columns or arrays that the target uses become its `data`. All else is as in `POST /jobs`.
+    """
+    form = await _read_form(request)
+    try:
+        if unknown := sorted(set(form) - {"job", "data"}):
+            message = f"the form has a part named {quoted(unknown[0])}: send only `job` and `data`"
+            raise Refusal(422, None, message)
+        jobs, files = await _parts(form, "job"), await _parts(form, "data")
+    finally:
+        await form.close()
+    if len(jobs) != 1:
+        raise Refusal(422, "job", f"send exactly one job, as in {_USAGE}")
+    most = service.settings.max_array_elements
+    body = await service.offload.run(Lane.INTAKE, _assemble, jobs[0], files, most)
+    status = await service.jobs.submit(body, key)
+    response = reply(status, 201)
+    response.headers["Location"] = f"/v1/jobs/{status.id}"
+    return response
 
 
 async def _read_form(request: Request) -> FormData:
@@ -79,26 +87,11 @@ async def _read_form(request: Request) -> FormData:
         raise Refusal(422, None, f"the form is malformed: send it as in {_USAGE}") from None
 
 
-def _assemble(form: FormData, max_values: int) -> Json:
-    if unknown := sorted(set(form) - {"job", "data"}):
-        message = f"the form has a part named {quoted(unknown[0])}: send only `job` and `data`"
-        raise Refusal(422, None, message)
-    jobs, files = _parts(form, "job"), _parts(form, "data")
-    if len(jobs) != 1:
-        raise Refusal(422, "job", f"send exactly one job, as in {_USAGE}")
-    with _blaming("job"):
-        job = read_job(*jobs[0])
-    with _blaming("data"):
-        for count, file in enumerate(files, 1):
-            job = attach_data(job, *file, last=count == len(files), max_values=max_values)
-    return job
-
-
-def _parts(form: FormData, field: str) -> list[_Part]:
+async def _parts(form: FormData, field: str) -> list[_Part]:
     parts = []
     for value in form.getlist(field):
         if isinstance(value, UploadFile):
-            content, filename = value.file.read(), (value.filename or "")[-200:]
+            content, filename = await value.read(), (value.filename or "")[-200:]
         elif value and not set(value) & set("\n{ "):
             message = f"is the text {quoted(value)}, not a file: with curl, put @ before its name"
             raise Refusal(422, field, message)
@@ -110,9 +103,13 @@ def _parts(form: FormData, field: str) -> list[_Part]:
     return parts
 
 
-@contextlib.contextmanager
-def _blaming(field: str) -> Iterator[None]:
+def _assemble(job_part: _Part, files: list[_Part], max_values: int) -> bytes:
+    field = "job"
     try:
-        yield
+        job = read_job(*job_part)
+        field = "data"
+        for count, file in enumerate(files, 1):
+            job = attach_data(job, *file, last=count == len(files), max_values=max_values)
     except FileError as error:
         raise Refusal(422, field, str(error)) from None
+    return json.dumps(job, default=str, separators=(",", ":")).encode()  # TOML has dates.
