@@ -21,6 +21,18 @@ _GROUPS = {
 
 def to_arviz(draws: Mapping[str, np.ndarray], layout: Json, status: Json, summary: Json) -> Any:
     """An `xarray.DataTree` under ArviZ 1, an `InferenceData` before."""
+    groups = to_groups(draws, layout, status, summary)
+    if version("arviz").startswith("0."):
+        import arviz
+
+        return arviz.InferenceData(**groups)  # type: ignore[arg-type]
+    return xr.DataTree.from_dict(groups)
+
+
+def to_groups(
+    draws: Mapping[str, np.ndarray], layout: Json, status: Json, summary: Json | None
+) -> dict[str, xr.Dataset]:
+    """The draws are not copied. Without a summary there are no modes and no verdict."""
     variables: dict[str, Json] = {}
     for variable in layout["variables"]:
         group = _GROUPS[variable["role"]]
@@ -34,15 +46,11 @@ def to_arviz(draws: Mapping[str, np.ndarray], layout: Json, status: Json, summar
             variables.setdefault(group, {})[name] = (dims, values)
     coords = restore_coords(layout)
     groups = {group: _dataset(each, coords) for group, each in variables.items()}
-    if summary["modes"]:
+    if summary and summary["modes"]:
         groups["modes"] = _modes(summary["modes"], groups["posterior"], coords)
     for dataset in groups.values():
         dataset.attrs.update(_attributes(status, summary))
-    if version("arviz").startswith("0."):
-        import arviz
-
-        return arviz.InferenceData(**groups)  # type: ignore[arg-type]
-    return xr.DataTree.from_dict(groups)
+    return groups
 
 
 def _dims(name: str, given: Sequence[str] | None, count: int) -> tuple[str, ...]:
@@ -91,14 +99,16 @@ def _modes(modes: list[Json], posterior: xr.Dataset, coords: Json) -> xr.Dataset
     return _dataset(variables, coords | {axis: [mode["index"] for mode in modes]})
 
 
-def _attributes(status: Json, summary: Json) -> Json:
+def _attributes(status: Json, summary: Json | None) -> Json:
     """NetCDF takes neither None nor booleans."""
-    return {
+    attributes = {
         "inference_library": "rahmc",
         "job_id": status["id"],
         "created_at": status["created_at"],
         "seed": status["seed"],
         "tuning_steps": status["warmup"],
-        "converged": int(summary["converged"]),
-        "warnings": "\n".join(warning["message"] for warning in summary["warnings"]),
     }
+    if summary:
+        attributes["converged"] = int(summary["converged"])
+        attributes["warnings"] = "\n".join(warning["message"] for warning in summary["warnings"])
+    return attributes

@@ -13,10 +13,11 @@ import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
+from threading import Event
 
 import psutil
 
-from rahmc_client import Client, Job, JobError, RahmcError, UnreachableError
+from rahmc_client import Client, Job, UnreachableError
 from rahmc_service.cli.exits import CommandError, Exit
 from rahmc_service.cli.sources import Source
 from rahmc_service.cli.terminal import note
@@ -36,23 +37,27 @@ main()
 
 
 @contextlib.contextmanager
-def embedded_job(source: Source, workers: int | None) -> Iterator[Job]:
-    """The submitted job. Its store is removed afterwards, unless an error left draws in it."""
+def embedded_job(source: Source, workers: int | None, saved: Event) -> Iterator[Job]:
+    """The submitted job. Its store is removed afterwards, unless it holds the only copy.
+
+    That is so if an error or Ctrl-C ends the block before `saved` is set.
+    """
     folder, job, keep = Path(tempfile.mkdtemp(prefix="rahmc-run-")), None, False
     try:
         with _service(folder, source, workers) as client:
             job = client.submit(source.job)
-            yield job
-    except (RahmcError, OSError) as error:
-        if job and not isinstance(error, JobError | BrokenPipeError):
-            keep = True
-            error.add_note(
+            try:
+                yield job
+            except BaseException:
+                keep = not saved.is_set()
+                raise
+    finally:
+        if job and keep:
+            note(
                 f"The job is kept. To get its draws, start `rahmc serve --data-dir "
                 f"{shlex.quote(str(folder / 'data'))}` and run `rahmc download {job.id}`."
             )
-        raise
-    finally:
-        if not keep:
+        else:
             shutil.rmtree(folder, ignore_errors=True)
 
 

@@ -1,9 +1,11 @@
 """`rahmc run`: one job from its file to its summary and saved draws."""
 
 import contextlib
+import os
 import signal
 from collections.abc import Iterator
 from pathlib import Path
+from threading import Event
 from typing import Annotated, Any
 
 from typer import Exit as Quit
@@ -49,12 +51,14 @@ def run(
     if url and workers:
         raise CommandError("--workers has no effect with --url: give it to `rahmc serve`")
     source = load_source(job_file, data, chains=chains, draws=draws, warmup=warmup, seed=seed)
-    with _ending_like_ctrl_c(), _submitted(source, url, workers) as job:
+    safe = Event()
+    with _ending_like_ctrl_c(), _submitted(source, url, workers, safe) as job:
         status, interrupted = _follow(job)
         saved = None
         if status["kept_draws"]:
             # Before all else, since a service of our own takes its draws with it.
             saved = save_draws(job, output or Path(f"{source.stem}.nc"), force)
+        safe.set()
         try:
             summary = job.summary() if saved and not interrupted else None
             if as_json:
@@ -75,11 +79,11 @@ def run(
 
 
 @contextlib.contextmanager
-def _submitted(source: Source, url: str | None, workers: int | None) -> Iterator[Job]:
+def _submitted(source: Source, url: str | None, workers: int | None, safe: Event) -> Iterator[Job]:
     if url is None:
         from rahmc_service.cli.embedded import embedded_job
 
-        with embedded_job(source, workers) as job:
+        with embedded_job(source, workers, safe) as job:
             yield job
         return
     source.require_sendable()
@@ -100,7 +104,7 @@ def _follow(job: Job) -> tuple[dict[str, Any], bool]:
     except JobError as error:
         return error.status, False
     except KeyboardInterrupt:
-        note("Stopping. Press Ctrl-C again to leave without the draws so far.")
+        note("Stopping. Press Ctrl-C again to leave without saving the draws so far.")
         with contextlib.suppress(ConflictError):
             job.cancel()
         return job.status(), True
@@ -108,8 +112,23 @@ def _follow(job: Job) -> tuple[dict[str, Any], bool]:
 
 @contextlib.contextmanager
 def _ending_like_ctrl_c() -> Iterator[None]:
-    usual = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    """`kill` and a closed terminal also save the draws. `nohup` keeps its meaning."""
+    handlers = {signal.SIGTERM: signal.default_int_handler, signal.SIGHUP: _hang_up}
+    usual = {
+        number: signal.signal(number, handler)
+        for number, handler in handlers.items()
+        if signal.getsignal(number) != signal.SIG_IGN
+    }
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, usual)
+        for number, earlier in usual.items():
+            signal.signal(number, earlier)
+
+
+def _hang_up(*_: Any) -> None:
+    # Both the terminal and the shell may send it, and printing to the terminal would now fail.
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    for stream in (1, 2):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
+    raise KeyboardInterrupt

@@ -7,10 +7,10 @@ from fastapi import APIRouter, Request, Response
 from starlette.datastructures import FormData, UploadFile
 from starlette.exceptions import HTTPException
 
+from rahmc_service.context import Current
 from rahmc_service.datafiles import FileError, attach_data, read_job
 from rahmc_service.datafiles.errors import quoted
 from rahmc_service.errors import Refusal
-from rahmc_service.context import Current
 from rahmc_service.offload import Lane
 from rahmc_service.routes.shared import IdempotencyKey, problems, reply
 from rahmc_service.schemas import Status
