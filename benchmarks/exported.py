@@ -120,6 +120,16 @@ def mixture() -> Targets:
 MODELS = {"eight schools": schools, "regression, 1000 x 10": regression, "mixture, 200": mixture}
 
 
+def build(target: dict[str, Any]) -> Model:
+    return build_model(TypeAdapter(Target).validate_python(target))
+
+
+def export_again(model: Model) -> dict[str, Any]:
+    """The expression's own formulas, to tell what exporting costs from what a library's do."""
+    origin = np.zeros(model.layout.dimension)
+    return from_jax(lambda position: model.value_and_grad(position, model.data)[0], origin)
+
+
 def timer(model: Model, chains: int) -> Callable[[int], float]:
     """Seconds per gradient over so many leapfrog steps, too short to leave the start."""
 
@@ -149,7 +159,8 @@ def timer(model: Model, chains: int) -> Callable[[int], float]:
 
 def rows(repeats: int) -> Iterator[tuple[str, int, float, list[float]]]:
     for name, make in MODELS.items():
-        models = [build_model(TypeAdapter(Target).validate_python(t)) for t in make().values()]
+        written, *others = map(build, make().values())
+        models = [written, build(export_again(written)), *others]
         for chains in (1, 4):
             timers = [timer(model, chains) for model in models]
             steps = math.ceil(0.01 / timers[0](1000) / chains)
@@ -162,8 +173,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repeats", type=int, default=15, help="timings of which the best counts")
     repeats = parser.parse_args().repeats
-    print("| model | chains | expression, ns per gradient | JAX | NumPyro | PyMC |")
-    print("|---|---|---|---|---|---|")
+    print("| model | chains | expression, ns per gradient | same code | JAX | NumPyro | PyMC |")
+    print("|---|---|---|---|---|---|---|")
     ratios = []
     for name, chains, seconds, row in rows(repeats):
         ratios += row

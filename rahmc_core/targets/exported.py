@@ -17,7 +17,7 @@ from rahmc_core.model import Data, Model
 from rahmc_core.spec.arrays import to_array
 from rahmc_core.spec.exported import ExportedTarget, ExportedVariable
 from rahmc_core.targets.exported_layout import inspect_exported
-from rahmc_core.targets.exported_module import check_call, load
+from rahmc_core.targets.exported_module import check_call, load, may_loop
 from rahmc_core.targets.hints import printable, suggest
 
 __all__ = ["build_exported", "inspect_exported"]
@@ -49,12 +49,13 @@ def build_exported(target: ExportedTarget, limits: Limits) -> Model:
         field = "target.programs.batched_density"
         batched = load(target.programs.batched_density, field, target.jax_version)
     density = _vectorise(single, batched, layout.dimension, data_types, limits)
+    guarded = may_loop(single)
 
     def value_and_grad(position: jax.Array, data: Data) -> tuple[jax.Array, jax.Array]:
-        # A model's own loops need not end on NaN, nor its branches pass it on.
-        finite = jnp.isfinite(position).all()
-        value, gradient = density(jnp.where(finite, position, 0), *(data[name] for name in names))
-        return jnp.where(finite, value, jnp.nan), jnp.where(finite, gradient, jnp.nan)
+        # A model's loops need not end on NaN, nor its branches pass it on.
+        safe = jnp.where(jnp.isfinite(position), position, 0) if guarded else position
+        value, gradient = density(safe, *(data[name] for name in names))
+        return value + (0 * position).sum(), gradient
 
     def record(position: jax.Array, data: Data) -> dict[str, jax.Array]:
         values = recorder.call(position, *(data[name] for name in names))

@@ -38,6 +38,7 @@ _ALLOWED_CALLS = {
 }
 _ALLOWED_DIALECTS = {"builtin", "func", "stablehlo", "chlo", "sdy"}
 _HOST_OPERATIONS = {f"stablehlo.{name}" for name in ("infeed", "outfeed", "send", "recv")}
+_LOOPS = {"stablehlo.while", "stablehlo.custom_call"}
 
 
 def load(encoded: str, field: str, jax_version: str) -> Exported:
@@ -92,6 +93,13 @@ def check_call(
             "export it again",
         )
     _check_sizes(module, field, limits)
+
+
+def may_loop(exported: Exported) -> bool:
+    """Whether it holds a loop, or calls a native routine, which may hold one."""
+    with mlir.make_ir_context():
+        module: Any = exported.mlir_module(serialized=False)
+        return any(operation.name in _LOOPS for operation in _operations(module.operation))
 
 
 def _check_operations(module: Any, field: str) -> None:

@@ -25,6 +25,7 @@ _CALLS = {
 }
 # Doing these in advance would only send the same data twice.
 _REARRANGEMENTS = {"transpose", "reshape", "squeeze", "broadcast_in_dim", "copy", "device_put"}
+_SAME_NUMBERS = {*_REARRANGEMENTS, "convert_element_type"}
 
 
 class DataPool:
@@ -70,6 +71,7 @@ class Hoisted:
         steps: list[_Step] = []
         self._arguments = [_Value(aval, fixed=False) for aval in traced.in_avals]
         self._results = _inline(traced, self._arguments, steps)
+        _drop_passed_checks(steps)
         made_by = {value: step for step in steps for value in step.outputs}
         self._steps = _needed(steps, self._results, lambda value: _is_data(value, made_by))
         used = itertools.chain(*(step.inputs for step in self._steps), self._results)
@@ -125,6 +127,32 @@ def _is_plain(number: np.ndarray) -> bool:
 
 def _is_numeric(aval: Any) -> bool:
     return isinstance(aval.dtype, np.dtype) and aval.dtype.kind in "biufc"
+
+
+def _drop_passed_checks(steps: list[_Step]) -> None:
+    """Libraries select -inf where an observation is outside the support, at every gradient.
+
+    If none is, the condition becomes a constant of the code, and the compiler removes the check.
+    """
+    made_by = {value: step for step in steps for value in step.outputs}
+
+    def is_minus_infinity(value: _Value) -> bool:
+        while value in made_by and made_by[value].equation.primitive.name in _SAME_NUMBERS:
+            value = made_by[value].inputs[0]
+        return value.constant is not None and not value.data_size and value.constant == -np.inf
+
+    passing = {
+        condition: is_minus_infinity(cases[0])
+        for equation, (condition, *cases), _ in (s for s in steps if s.inputs)
+        if equation.primitive.name == "select_n" and condition.aval.dtype == bool
+        if condition.fixed and condition.data_size and any(map(is_minus_infinity, cases))
+    }
+    outcomes = zip(passing.items(), _evaluate(steps, list(passing)), strict=True)
+    passed = {condition for (condition, wanted), found in outcomes if (found == wanted).all()}
+    for condition in passed:
+        condition.data_size = 0
+        condition.constant = np.broadcast_to(passing[condition], condition.aval.shape)
+    steps[:] = [step for step in steps if not step.outputs or not passed.issuperset(step.outputs)]
 
 
 def _is_data(value: _Value, made_by: dict[_Value, _Step]) -> bool:

@@ -39,7 +39,7 @@ def describe(
 
 
 def _name(path: tuple[Any, ...]) -> str:
-    """Keys, fields and indices joined by dots, after `x` if the path would not start with a word."""
+    """Keys, fields and indices joined by dots, after `x` unless the path starts with a word."""
     name = jax.tree_util.keystr(path, simple=True, separator=".")
     return f"x.{name}".rstrip(".") if not name or name[0].isdigit() else name
 
