@@ -19,12 +19,12 @@ from prometheus_client.parser import text_string_to_metric_families
 PATIENCE = 300  # seconds; only a hang gets near it
 
 
-def wait_until(condition, what):
+def wait_until(condition, what, pause=0.05):
     """The first true value of `condition()`."""
     deadline = time.monotonic() + PATIENCE
     while not (value := condition()):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
-        time.sleep(0.05)
+        time.sleep(pause)
     return value
 
 

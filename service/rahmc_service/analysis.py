@@ -51,7 +51,7 @@ def judge(
 
 
 def _summarise(reader: Reader, job_id: str, job: Job, count: int) -> Summary:
-    # Loaded here so that the service's own process, which only names these functions, starts sooner.
+    # Loaded here, so that the service's own process, which never needs it, starts sooner.
     from rahmc_core.diagnostics.summary import summarise
 
     array = reader.draws(job_id)

@@ -1,5 +1,5 @@
 """The routes under /v1."""
 
-from rahmc_service.routes import jobs, operations, results, targets
+from rahmc_service.routes import jobs, operations, results, targets, upload
 
-ROUTERS = (jobs.router, results.router, targets.router, operations.router)
+ROUTERS = (upload.router, jobs.router, results.router, targets.router, operations.router)
