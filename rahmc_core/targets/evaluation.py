@@ -43,15 +43,18 @@ def evaluate(model: Model, values: Mapping[str, Any]) -> Evaluation:
     if np.isnan(position).any():
         missing = listing(v.name for v in parameters if v.name not in values)
         raise SpecError("point", f"needs a value for every parameter: add {missing}")
+    # A parameter with no free entry, such as an empty one, may be left out.
     point = {
-        v.name: np.asarray(values[v.name], float) if all(v.shape) else np.zeros(v.shape)
+        v.name: np.asarray(values[v.name], float)
         for v in parameters
-        if model.user_density
+        if model.user_density and v.name in values and all(v.shape)
     }
 
     def compute(position: jax.Array, point: Data, data: Data) -> Any:
-        own = model.user_density(point, data) if model.user_density else None
-        return model.value_and_grad(position, data), model.record(position, data), own
+        recorded = model.record(position, data)
+        whole = {v.name: point.get(v.name, recorded[v.name]) for v in parameters}
+        own = model.user_density(whole, data) if model.user_density else None
+        return model.value_and_grad(position, data), recorded, own
 
     try:
         (lp, gradient), recorded, own = jax.device_get(

@@ -136,16 +136,18 @@ def _helmert(xp: ModuleType, free: Any) -> Any:
     return xp.concatenate([later, zero], -1) - xp.concatenate([zero, rank * scaled], -1)
 
 
+def _running_sum(x: jax.Array) -> jax.Array:
+    if x.shape[-1] > _SHORT:
+        return jnp.cumsum(x, -1)
+    return jnp.where(np.tri(x.shape[-1], dtype=bool), x[..., None, :], 0).sum(-1)
+
+
 class Ordered(Transform):
     """The first entry, then the logarithm of each gap."""
 
     def constrain(self, free: jax.Array, data: Data) -> Constrained:
         steps = jnp.concatenate([free[..., :1], jnp.exp(free[..., 1:])], -1)
-        if self.shape[-1] <= _SHORT:
-            value = jnp.where(np.tri(self.shape[-1], dtype=bool), steps[..., None, :], 0).sum(-1)
-        else:
-            value = jnp.cumsum(steps, -1)
-        return value, free[..., 1:].sum()
+        return _running_sum(steps), free[..., 1:].sum()
 
     def unconstrain(self, value: np.ndarray) -> np.ndarray:
         gaps = np.diff(value, prepend=-np.inf)
@@ -185,7 +187,7 @@ class CholeskyCorr(Transform):
         below = jnp.tri(size, k=-1, dtype=bool)
         angles = jnp.where(below, jnp.concatenate([rows, jnp.zeros((*batch, size, 1))], -1), 0.0)
         log_sech = math.log(2) - jnp.logaddexp(angles, -angles)
-        log_remaining = log_sech @ below.T.astype(float)
+        log_remaining = _running_sum(log_sech) - log_sech
         value = (jnp.tanh(angles) + jnp.eye(size)) * jnp.exp(log_remaining)
         return value, jnp.where(below, 2 * log_sech + log_remaining, 0.0).sum()
 

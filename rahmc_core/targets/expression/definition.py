@@ -1,7 +1,7 @@
 """A whole expression target, checked and turned into one graph."""
 
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from graphlib import CycleError, TopologicalSorter
 
 from rahmc_core.errors import SpecError
@@ -9,8 +9,9 @@ from rahmc_core.limits import Limits
 from rahmc_core.model import Layout, Variable
 from rahmc_core.spec.targets import ExpressionTarget
 from rahmc_core.targets.expression import graph, vocabulary
+from rahmc_core.targets.expression.checks import check_term
 from rahmc_core.targets.expression.constants import Constants
-from rahmc_core.targets.expression.lowering import Lowering
+from rahmc_core.targets.expression.lowering import Call, Lowering
 from rahmc_core.targets.expression.syntax import Expression
 from rahmc_core.targets.hints import listing, over_limit, printable
 from rahmc_core.targets.space import Space
@@ -34,9 +35,14 @@ class Definition:
         scope = {_read_as(v.name): graph.parameter(v.name, v.shape) for v in self.space.variables}
         scope |= {_read_as(name): graph.data(name, array) for name, array in target.data.items()}
         constants = Constants(limits.max_array_elements)
+        densities: dict[graph.Node, Call] = {}
         for name in _in_order(derived):
-            scope[name] = Lowering(derived[name], scope, constants, limits).graph()
-        self.log_density = Lowering(density, scope, constants, limits).scalar()
+            lowering = Lowering(derived[name], scope, constants, limits)
+            scope[name] = lowering.graph()
+            densities |= lowering.densities
+        lowering = Lowering(density, scope, constants, limits)
+        self.log_density = lowering.scalar()
+        _check_terms(self.log_density, densities | lowering.densities, constants)
         self.recorded = {
             name: scope[_read_as(name)] for name in target.derived if not name.startswith("_")
         }
@@ -92,6 +98,20 @@ def _check_names(expression: Expression, declared: Collection[str]) -> None:
     for use in expression.names():
         if use.id not in declared and use.id not in vocabulary.CONSTANTS:
             raise expression.error(use, vocabulary.unknown_name(use.id, declared))
+
+
+def _check_terms(
+    total: graph.Node, densities: Mapping[graph.Node, Call], constants: Constants
+) -> None:
+    """A density that is added straight to the total and is never finite spoils all of it."""
+    adding = ("add", "sum", "reshape")
+    for term in graph.ancestry([total], lambda node: node in densities or node.op not in adding):
+        if term.size and (call := densities.get(term)):
+            try:
+                check_term(call.name, call.arguments, constants)
+            except graph.ExpressionError as error:
+                message = f"in {vocabulary.usage(call.name)}, {error}"
+                raise call.expression.error(call.part, message) from None
 
 
 def _in_order(derived: dict[str, Expression]) -> list[str]:

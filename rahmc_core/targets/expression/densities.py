@@ -14,9 +14,9 @@ from rahmc_core.targets.expression.functions import (
     exp,
     floor,
     guarded_log,
-    lgamma,
     log,
     log1p,
+    positive_lgamma,
     softplus,
     sum_,
     where,
@@ -29,6 +29,7 @@ from rahmc_core.targets.expression.graph import (
     lift,
     reshape,
 )
+from rahmc_core.targets.expression.indexing import take
 from rahmc_core.targets.transforms import TOLERANCE
 
 _LOG_ROOT_2PI = math.log(2 * math.pi) / 2
@@ -76,7 +77,7 @@ def _log_rising(a: Node, k: Operand) -> Node:
     large = a > 1e4
     b, c = where(large, a, 1e4), where(large, 1, a)
     stirling = (b - 0.5) * log1p(lift(k) / b) + (log(b + k) - 1) * k + (1 / (b + k) - 1 / b) / 12
-    return where(large, stirling, lgamma(c + k) - lgamma(c))
+    return where(large, stirling, positive_lgamma(c + k) - positive_lgamma(c))
 
 
 def _count(k: Node) -> tuple[Node, Node]:
@@ -96,7 +97,6 @@ def normal_logpdf(x: Node, loc: Node, scale: Node) -> Node:
 
 @_density
 def student_t_logpdf(x: Node, df: Node, loc: Node, scale: Node) -> Node:
-    df = _positive(df)
     kernel = -(df + 1) / 2 * log1p(_standard(x, loc, scale) ** 2 * (1 / df))
     return _total(kernel, _log_rising(df / 2, 0.5), -0.5 * log(math.pi * df), -log(scale))
 
@@ -129,7 +129,7 @@ def exponential_logpdf(x: Node, rate: Node) -> Node:
 
 @_density
 def gamma_logpdf(x: Node, shape: Node, rate: Node) -> Node:
-    terms = _xlogy(shape - 1, x), -rate * x, shape * log(rate), -lgamma(_positive(shape))
+    terms = _xlogy(shape - 1, x), -rate * x, shape * log(rate), -positive_lgamma(shape)
     return _total(*terms, outside=x < 0)
 
 
@@ -137,12 +137,12 @@ def gamma_logpdf(x: Node, shape: Node, rate: Node) -> Node:
 def inverse_gamma_logpdf(x: Node, shape: Node, scale: Node) -> Node:
     inside = where(x <= 0, 1, x)
     terms = -(shape + 1) * log(inside), -scale * (1 / inside), shape * log(scale)
-    return _total(*terms, -lgamma(_positive(shape)), outside=x <= 0)
+    return _total(*terms, -positive_lgamma(shape), outside=x <= 0)
 
 
 @_density
 def beta_logpdf(x: Node, alpha: Node, beta: Node) -> Node:
-    constant = _log_rising(_positive(alpha), beta) - lgamma(_positive(beta))
+    constant = _log_rising(alpha, beta) - positive_lgamma(beta)
     terms = _xlogy(alpha - 1, x), _xlog1my(beta - 1, x)
     return _total(*terms, constant, outside=(x < 0) | (x > 1))
 
@@ -168,8 +168,12 @@ def dirichlet_logpdf(x: Node, alpha: Node) -> Node:
     length = _length(x, "x")
     if alpha.shape[-1:] not in [(), (1,), (length,)]:
         raise ExpressionError(f"x has {length} entries, but alpha has {alpha.shape[-1]}")
-    alpha = _positive(alpha) + 0 * linalg.arange(length)
-    terms = sum_(_xlogy(alpha - 1, x), -1), lgamma(sum_(alpha, -1)), -sum_(lgamma(alpha), -1)
+    alpha = alpha + 0 * linalg.arange(length)
+    terms = (
+        sum_(_xlogy(alpha - 1, x), -1),
+        positive_lgamma(sum_(alpha, -1)),
+        -sum_(positive_lgamma(alpha), -1),
+    )
     return _total(*terms, outside=_off_simplex(x))
 
 
@@ -187,7 +191,7 @@ def multi_normal_logpdf(x: Node, mean: Node, cov: Node) -> Node:
 def lkj_cholesky_logpdf(x: Node, eta: Node) -> Node:
     size = linalg.square_size(x, "x")
     row, diagonal = linalg.arange(size), linalg.diagonal(x)
-    eta = reshape(_positive(eta), (*eta.shape, 1))
+    eta = reshape(eta, (*eta.shape, 1))
     kernel = (size - 3 - row + 2 * eta) * log(where(diagonal <= 0, 1, diagonal))
     constant = _log_rising(eta + (size - 1 - row) / 2, row / 2) - row / 2 * math.log(math.pi)
     above = where(reshape(row, (size, 1)) < row, abs_(x), 0)
@@ -215,7 +219,7 @@ def bernoulli_logit_logpmf(k: Node, logit: Node) -> Node:
 def binomial_logpmf(k: Node, n: Node, p: Node) -> Node:
     (k, not_count), (rest, too_many) = _count(k), _count(n - k)
     p = _probability(p)
-    ways = _log_rising(rest + 1, k) - lgamma(k + 1)
+    ways = _log_rising(rest + 1, k) - positive_lgamma(k + 1)
     return _total(_xlogy(k, p), _xlog1my(rest, p), ways, outside=not_count | too_many)
 
 
@@ -223,27 +227,33 @@ def binomial_logpmf(k: Node, n: Node, p: Node) -> Node:
 def poisson_logpmf(k: Node, rate: Node) -> Node:
     k, outside = _count(k)
     rate = where(rate < 0, math.nan, rate)
-    return _total(_xlogy(k, rate), -rate, -lgamma(k + 1), outside=outside)
+    return _total(_xlogy(k, rate), -rate, -positive_lgamma(k + 1), outside=outside)
 
 
 @_density
 def poisson_log_logpmf(k: Node, log_rate: Node) -> Node:
     k, outside = _count(k)
-    return _total(k * where(k > 0, log_rate, 0), -exp(log_rate), -lgamma(k + 1), outside=outside)
+    return _total(
+        k * where(k > 0, log_rate, 0), -exp(log_rate), -positive_lgamma(k + 1), outside=outside
+    )
 
 
 @_density
 def negative_binomial_logpmf(k: Node, alpha: Node, beta: Node) -> Node:
     k, outside = _count(k)
-    alpha, beta = _positive(alpha), _positive(beta)
+    beta = _positive(beta)
     terms = _log_rising(alpha, k), -alpha * log1p(1 / beta), -k * log1p(beta)
-    return _total(*terms, -lgamma(k + 1), outside=outside)
+    return _total(*terms, -positive_lgamma(k + 1), outside=outside)
 
 
 @_density
 def categorical_logpmf(k: Node, p: Node) -> Node:
     length = _length(p, "p")
-    k, outside = _count(k)
-    chosen = equal(reshape(k, (*k.shape, 1)), linalg.arange(length))
-    picked = sum_(where(chosen, guarded_log(p), 0), -1)
-    return _total(picked, where(_off_simplex(p), math.nan, 0), outside=outside | (k > length - 1))
+    outside = ~equal(k, _count(k)[0]) | (k > length - 1)
+    k = where(outside, 0, k)
+    if p.ndim == 1:
+        picked = take(guarded_log(p), k)
+    else:
+        chosen = equal(reshape(k, (*k.shape, 1)), linalg.arange(length))
+        picked = guarded_log(sum_(where(chosen, p, 0), -1))
+    return _total(picked, where(_off_simplex(p), math.nan, 0), outside=outside)

@@ -23,6 +23,9 @@ from rahmc_core.targets.expression.graph import (
 
 Axes = int | tuple[int, ...] | None
 
+# Up to this length, comparing every pair is faster than sorting.
+_SHORT_SORT = 16
+
 
 def _unary(op: str) -> Callable[[Node], Node]:
     def function(x: Node) -> Node:
@@ -31,9 +34,18 @@ def _unary(op: str) -> Callable[[Node], Node]:
     return function
 
 
-exp, log, log1p, abs_, floor, lgamma = map(
-    _unary, ["exp", "log", "log1p", "abs", "floor", "lgamma"]
+exp, log, log1p, sin, abs_, floor, positive_lgamma = map(
+    _unary, ["exp", "log", "log1p", "sin", "abs", "floor", "positive_lgamma"]
 )
+
+
+def lgamma(x: Node) -> Node:
+    """Of the gamma function's absolute value; by reflection below 0."""
+    below = x < 0
+    direct = positive_lgamma(abs_(x))
+    angle = where(below, x - floor(x + 0.5), 0.5) * math.pi
+    reflected = -log(abs_(where(below, x, 1) * sin(angle)) / math.pi) - direct
+    return where(equal(x, 0), math.inf, where(below, reflected, direct))
 
 
 def logaddexp(x: Node, y: Node) -> Node:
@@ -60,6 +72,13 @@ def where(condition: Node, x: Operand, y: Operand) -> Node:
     x, y = number(x), number(y)
     shape = broadcast(condition.shape, x.shape, y.shape)
     return Node("where", [truth(condition), x, y], shape, magnitude=max(x.magnitude, y.magnitude))
+
+
+def choose(condition: Node, x: Node, y: Node) -> Node:
+    """A user's `where`, whose branches may have no gradient where they are not taken."""
+    node = where(condition, x, y)
+    node.op = "choose"
+    return node
 
 
 def equal(x: Operand, y: Operand) -> Node:
@@ -162,14 +181,19 @@ def _along(x: Node, axis: Axes) -> tuple[Node, int]:
     return number(x), resolve_axis(axis, x.ndim)
 
 
+def _sorting(op: str, x: Node, axis: int) -> str:
+    return f"small_{op}" if x.varies and x.shape[axis] <= _SHORT_SORT else op
+
+
 def sort(x: Node, axis: Axes = -1) -> Node:
     x, axis = _along(x, axis)
-    return rearrange("sort", x, x.shape, axis=axis)
+    return rearrange(_sorting("sort", x, axis), x, x.shape, axis=axis)
 
 
 def argsort(x: Node, axis: Axes = -1) -> Node:
     x, axis = _along(x, axis)
-    return Node("argsort", [x], x.shape, magnitude=max(x.shape[axis] - 1, 0), axis=axis)
+    last = max(x.shape[axis] - 1, 0)
+    return Node(_sorting("argsort", x, axis), [x], x.shape, magnitude=last, axis=axis)
 
 
 def cumsum(x: Node, axis: Axes = None) -> Node:
@@ -219,15 +243,18 @@ def transpose(x: Node, axes: Axes = None) -> Node:
     order = tuple(range(x.ndim))[::-1] if axes is None else _axes(axes, x.ndim)
     if len(order) != x.ndim:
         raise ExpressionError(f"axes must name each of the {x.ndim} axes once")
+    if order == tuple(range(x.ndim)):
+        return x
     return rearrange("transpose", x, tuple(x.shape[one] for one in order), axes=order)
 
 
-_UNARY = "exp log log1p expm1 sqrt abs sin cos tan tanh floor lgamma sigmoid"
+_UNARY = "exp log log1p expm1 sqrt abs sin cos tan tanh floor sigmoid"
 _OTHERS: list[Callable[..., Node]] = [
     log_sigmoid, softplus, softmax, log_softmax, logaddexp, logsumexp, sum_, mean, prod, min_,
-    max_, argmax, sort, argsort, cumsum, where, minimum, maximum, stack, concatenate, transpose,
+    max_, argmax, sort, argsort, cumsum, lgamma, minimum, maximum, stack, concatenate, transpose,
 ]  # fmt: skip
 FUNCTIONS: dict[str, Callable[..., Node]] = {
     **{name: _unary(name) for name in _UNARY.split()},
     **{function.__name__.rstrip("_"): function for function in _OTHERS},
+    "where": choose,
 }

@@ -8,7 +8,7 @@ import numpy as np
 
 from rahmc_core.spec.arrays import describe_entry, first_index
 from rahmc_core.targets.expression.constants import Constants
-from rahmc_core.targets.expression.functions import equal, floor, sum_, where
+from rahmc_core.targets.expression.functions import equal, floor, sum_, transpose, where
 from rahmc_core.targets.expression.graph import (
     ExpressionError,
     Node,
@@ -25,7 +25,7 @@ from rahmc_core.targets.expression.linalg import arange
 
 # The gradient of a gather is a scatter, which keeps XLA from compiling the leapfrog loop as one
 # function. Up to this many comparisons, selecting and summing is the faster way.
-_SELECTED = 4096
+_SELECTED = 1024
 
 Item = Node | slice | EllipsisType | None
 _Resolved = Node | int | slice | None
@@ -60,6 +60,11 @@ def subscript(x: Node, items: list[Item], constants: Constants) -> Node:
     missed = sum(misses[1:], misses[0])
     *_, after = _shapes(x, resolved, _apart(items))
     return where(reshape(missed, (*missed.shape, *(1,) * len(after))), math.nan, result)
+
+
+def take(x: Node, index: Node) -> Node:
+    """`x[index]` for a vector, and an index that is known to be within it."""
+    return _gather(x, [index], apart=False)
 
 
 def _width(item: Item) -> int:
@@ -169,8 +174,8 @@ def _gather(x: Node, items: list[_Resolved], apart: bool) -> Node:
         return reshape(x, shape)
     if not math.prod(shape):
         return reshape(lift(np.zeros(0, int)), shape)
-    if len(arrays) == 1 and x.varies and x.size * arrays[0].size <= _SELECTED and not apart:
-        return reshape(_select(x, items), shape)
+    if arrays and x.varies and x.size * math.prod(common) <= _SELECTED:
+        return _select(x, items, common, len(before), shape)
     lengths = iter(x.shape)
     static = [None if item is None else _static(item, next(lengths)) for item in items]
     indices = [Node("to_index", [array], array.shape) for array in arrays]
@@ -190,14 +195,21 @@ def _static(item: Node | int | slice, length: int) -> Any:
     return ARRAY if isinstance(item, Node) else item
 
 
-def _select(x: Node, items: list[_Resolved]) -> Node:
-    """Indexing by one array, as a masked sum; the result's axes of length 1 may be misplaced."""
-    items = [item for item in items if item is not None]
-    axis, index = next((at, item) for at, item in enumerate(items) if isinstance(item, Node))
-    basic: list[_Resolved] = [slice(None) if item is index else item for item in items]
-    length = x.shape[axis]
-    x = _gather(x, basic, False)
-    axis -= sum(isinstance(item, int) for item in items[:axis])
-    rows = reshape(x, (math.prod(x.shape[:axis]), 1, length, math.prod(x.shape[axis + 1 :])))
-    chosen = equal(reshape(index, (index.size, 1, 1)), reshape(arange(length), (length, 1)))
-    return sum_(where(chosen, rows, 0), 2)
+def _select(x: Node, items: list[_Resolved], common: Shape, place: int, shape: Shape) -> Node:
+    """Indexing by arrays, as a masked sum over the axes that they index.
+
+    In the result, of the given `shape`, the arrays' `common` axes start at `place`.
+    """
+    x = _gather(x, [slice(None) if isinstance(item, Node) else item for item in items], False)
+    kept = [item for item in items if not isinstance(item, int)]
+    indexed = {axis: item for axis, item in enumerate(kept) if isinstance(item, Node)}
+    others = [axis for axis in range(x.ndim) if axis not in indexed]
+    (_, index), *later = indexed.items()
+    for axis, item in later:
+        index = index * x.shape[axis] + item
+    length, count = math.prod(x.shape[axis] for axis in indexed), math.prod(common)
+    before = math.prod(shape[:place])
+    after = x.size // (length * before)
+    rows = reshape(transpose(x, (*indexed, *others)), (length, before, 1, after))
+    chosen = equal(reshape(arange(length), (length, 1, 1, 1)), reshape(index, (count, 1)))
+    return reshape(sum_(where(chosen, rows, 0), 0), shape)

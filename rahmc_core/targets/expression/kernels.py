@@ -12,6 +12,8 @@ import numpy as np
 import scipy.linalg
 import scipy.special
 
+from rahmc_core.targets.expression import loops, special
+
 # An index is a tuple of integers, None, the arguments of slices, and this for each array.
 ARRAY = "array"
 
@@ -58,6 +60,7 @@ def _shared(xp: ModuleType) -> dict[str, Kernel]:
         "reshape": lambda x, to: xp.reshape(x, to),
         "broadcast": lambda x, to: xp.broadcast_to(x, to),
         "index": _index,
+        "choose": xp.where,
         "stack": lambda *arrays, axis: xp.stack(arrays, axis),
         "concatenate": lambda *arrays, axis: xp.concatenate(arrays, axis),
         "eye": lambda n: xp.eye(n),
@@ -70,7 +73,7 @@ def _shared(xp: ModuleType) -> dict[str, Kernel]:
 _NUMPY = _shared(np) | {
     "integer_pow": lambda x, y: np.power(x, y),
     "stop_gradient": lambda x: x,
-    "lgamma": scipy.special.gammaln,
+    "positive_lgamma": lambda x: np.where(x > 0, scipy.special.gammaln(x), np.nan),
     "sigmoid": scipy.special.expit,
     "nonzero": lambda mask, axis: np.nonzero(mask)[axis],
     "cholesky": _nan_if_singular(np.linalg.cholesky),
@@ -80,7 +83,17 @@ _NUMPY = _shared(np) | {
 _JAX = _shared(jnp) | {
     "integer_pow": jax.lax.integer_pow,
     "stop_gradient": jax.lax.stop_gradient,
-    "lgamma": jax.lax.lgamma,
+    "positive_lgamma": special.positive_lgamma,
+    "logaddexp": special.logaddexp,
+    # Selecting, where JAX multiplies by a mask, keeps the gradient of sqrt(maximum(x, 0)) finite.
+    "maximum": lambda x, y: jnp.where((x > y) | jnp.isnan(x), x, y),
+    "minimum": lambda x, y: jnp.where((x < y) | jnp.isnan(x), x, y),
+    "matmul": loops.product,
+    "factorise": loops.factorise,
+    "part": lambda parts, at: parts[at],
+    "small_solve": loops.solve,
+    "small_sort": loops.sort,
+    "small_argsort": loops.argsort,
     "sigmoid": jax.lax.logistic,
     "cholesky": jnp.linalg.cholesky,
     "solve": jnp.linalg.solve,

@@ -15,6 +15,8 @@ from rahmc_core.targets.expression.graph import (
 )
 
 _ASYMMETRY = 1e-6
+# Up to this many rows, our own loops are faster than calls to LAPACK.
+_SMALL = 16
 
 
 def matmul(a: Node, b: Node) -> Node:
@@ -73,11 +75,14 @@ def _swap(a: Node) -> Node:
 
 def cholesky(a: Node) -> Node:
     """NaN unless `a` is symmetric and positive definite."""
-    square_size(a, "the argument")
+    size = square_size(a, "the argument")
     scale = abs_(diagonal(a))
     scales = reshape(scale, (*scale.shape, 1)) + reshape(scale, (*a.shape[:-2], 1, a.shape[-1]))
     symmetric = where(abs_(a - _swap(a)) > _ASYMMETRY * scales, math.nan, a)
-    return Node("cholesky", [(symmetric + _swap(symmetric)) / 2], a.shape)
+    symmetric = (symmetric + _swap(symmetric)) / 2
+    if a.varies and 0 < size <= _SMALL:
+        return Node("part", [Node("factorise", [symmetric], a.shape)], a.shape, at=0)
+    return Node("cholesky", [symmetric], a.shape)
 
 
 def solve(a: Node, b: Node) -> Node:
@@ -88,19 +93,33 @@ def solve(a: Node, b: Node) -> Node:
             f"the second needs {size} rows"
         )
     shape = a.shape[:-1] if b.ndim == 1 else (*broadcast(a.shape[:-2], b.shape[:-2]), *b.shape[-2:])
-    return Node("solve", [number(a), number(b)], shape)
+    a, b = number(a), number(b)
+    if b.varies and not a.varies:
+        # Solving from the left gives the inverse whose products are as accurate as solving.
+        return matmul(_swap(solve(_swap(a), eye(size))), b)
+    if a.varies and 0 < size <= _SMALL:
+        columns = (*shape, 1) if b.ndim == 1 else shape
+        b = _expand(reshape(b, (size, 1)) if b.ndim == 1 else b, columns)
+        a = _expand(a, (*columns[:-1], size))
+        return reshape(Node("small_solve", [a, b], columns), shape)
+    return Node("solve", [a, b], shape)
 
 
 def _expand(x: Node, shape: Shape) -> Node:
     return x if x.shape == shape else rearrange("broadcast", x, shape, to=shape)
 
 
+def _cheap_inverse(factor: Node) -> Node | None:
+    if factor.op == "part":
+        return Node("part", factor.args, factor.shape, at=1)
+    return None if factor.varies else Node("invert_lower", [factor], factor.shape)
+
+
 def whiten(factor: Node, x: Node) -> Node:
     """Solves the lower triangular `factor` for each vector along the last axis of `x`."""
     size = x.shape[-1]
     batch = broadcast(factor.shape[:-2], x.shape[:-1])
-    if not factor.varies:
-        inverse = Node("invert_lower", [factor], factor.shape)
+    if inverse := _cheap_inverse(factor):
         if factor.ndim == 2:
             return matmul(x, _swap(inverse))
         return reshape(matmul(inverse, reshape(x, (*x.shape, 1))), (*batch, size))

@@ -5,15 +5,16 @@ import inspect
 import operator
 from collections.abc import Callable, Mapping
 from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rahmc_core.limits import Limits
 from rahmc_core.spec.arrays import MAX_AXES
 from rahmc_core.targets.expression import vocabulary
-from rahmc_core.targets.expression.checks import check_known_arguments
+from rahmc_core.targets.expression.checks import check_call
 from rahmc_core.targets.expression.constants import Constants
+from rahmc_core.targets.expression.densities import DENSITIES
 from rahmc_core.targets.expression.functions import stack
 from rahmc_core.targets.expression.graph import (
     ExpressionError,
@@ -56,6 +57,13 @@ _LARGEST_INTEGER_POWER = 64
 Value = Item | list[Any]
 
 
+class Call(NamedTuple):
+    expression: Expression
+    part: ast.Call
+    name: str
+    arguments: Mapping[str, Node]
+
+
 class Lowering:
     """Visits each part once, after the parts inside it, and so never recurses."""
 
@@ -69,6 +77,7 @@ class Lowering:
         self._expression, self._scope = expression, scope
         self._constants, self._limits = constants, limits
         self._values: dict[ast.expr, Value] = {}
+        self.densities: dict[Node, Call] = {}
 
     def graph(self) -> Node:
         try:
@@ -78,9 +87,9 @@ class Lowering:
                     self._fits(value)
             return self._array(self._values[part])
         except ExpressionError as error:
-            # In a long sum the fault is at this term, not at the first.
-            culprit = part.right if isinstance(part, ast.BinOp) else part
-            raise self._expression.error(culprit, str(error)) from None
+            if isinstance(part, ast.BinOp):
+                raise self._expression.error_at_operator(part, str(error)) from None
+            raise self._expression.error(part, str(error)) from None
 
     def scalar(self) -> Node:
         node = self.graph()
@@ -203,9 +212,11 @@ class Lowering:
                 for role, value in given.items()
             }
             result = self._fits(vocabulary.FUNCTIONS[name](**arguments))
-            check_known_arguments(name, arguments, self._constants)
+            check_call(name, arguments, self._constants)
         except ExpressionError as error:
             raise ExpressionError(f"in {vocabulary.usage(name)}, {error}") from None
+        if name in DENSITIES:
+            self.densities[result] = Call(self._expression, part, name, arguments)
         return result
 
     def _argument(self, role: inspect.Parameter, value: Value) -> Any:

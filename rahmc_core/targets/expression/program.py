@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import jax
@@ -11,6 +12,7 @@ import numpy as np
 from rahmc_core.model import Data
 from rahmc_core.targets.expression.constants import compute
 from rahmc_core.targets.expression.graph import Node, Source, ancestry
+from rahmc_core.targets.expression.guards import at_risk, guarded
 from rahmc_core.targets.expression.kernels import jax_kernel
 
 # Constants of the text up to this size are compiled in, where XLA can simplify around them.
@@ -18,7 +20,10 @@ _INLINED = 64
 
 
 class Program:
-    """`key` covers the structure, and `data` holds every value that came from the job's data."""
+    """`key` covers the structure, and `data` holds every value that came from the job's data.
+
+    Only the first output is meant to be differentiated.
+    """
 
     def __init__(self, outputs: Sequence[Node]) -> None:
         # Nodes that do the same to the same arguments share a slot, and are computed once.
@@ -30,6 +35,8 @@ class Program:
             self._slots[node] = signatures.setdefault(signature, len(signatures))
         structure = repr((list(signatures), [self._slots[node] for node in outputs]))
         self.key = hashlib.sha256(structure.encode()).hexdigest()
+
+        self._guarded = {self._slots[node] for node in at_risk(ancestry(outputs[:1]))}
 
         constants = [node for node in self._steps(outputs) if not node.varies]
         self.data: dict[str, np.ndarray] = {}
@@ -56,8 +63,10 @@ class Program:
             if node.op == "parameter":
                 values[slot] = jnp.asarray(parameters[node.options["name"]])
             elif node.varies:
-                arguments = (values[self._slots[arg]] for arg in node.args)
-                values[slot] = jax_kernel(node.op)(*arguments, **node.options)
+                arguments = [values[self._slots[arg]] for arg in node.args]
+                kernel = partial(jax_kernel(node.op), **node.options)
+                guard = slot in self._guarded
+                values[slot] = guarded(node, kernel, arguments) if guard else kernel(*arguments)
             elif slot in self._inlined:
                 values[slot] = jnp.asarray(self._inlined[slot])
             else:

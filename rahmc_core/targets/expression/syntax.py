@@ -8,6 +8,7 @@ from rahmc_core.limits import Limits
 from rahmc_core.targets.hints import over_limit, printable
 
 _BRACKETS = re.compile(r"#.*|[][(){}]")
+_OPERATOR = re.compile(r"[-+*/@&|^%<>]")
 _CLOSING = {"(": ")", "[": "]", "{": "}"}
 # Python's own parser takes 200 levels of brackets, and we add one.
 _MOST_BRACKETS = 199
@@ -40,6 +41,14 @@ class Expression:
 
     def error(self, part: ast.expr, message: str) -> SpecError:
         return self._error_at(*self._locate(part.lineno, part.col_offset), message)
+
+    def error_at_operator(self, part: ast.BinOp, message: str) -> SpecError:
+        first, start = self._locate(part.left.end_lineno or 0, part.left.end_col_offset or 0)
+        for line in range(first, len(self._lines)):
+            code = self._lines[line].partition("#")[0]
+            if found := _OPERATOR.search(code, start if line == first else 0):
+                return self._error_at(line, found.start(), message)
+        return self.error(part, message)
 
     def bracketed(self, part: ast.expr) -> bool:
         """Whether the text has an opening bracket just before this part and a closing one after."""
