@@ -4,7 +4,6 @@ from rahmc_client.client import Client
 from rahmc_client.errors import (
     AuthenticationError,
     BusyError,
-    ConflictError,
     ConvergenceWarning,
     DataError,
     InvalidRequestError,
@@ -22,7 +21,6 @@ __all__ = [
     "AuthenticationError",
     "BusyError",
     "Client",
-    "ConflictError",
     "ConvergenceWarning",
     "DataError",
     "ExportError",

@@ -20,7 +20,6 @@ _ERRORS = {
     401: errors.AuthenticationError,
     403: errors.AuthenticationError,
     404: errors.NotFoundError,
-    409: errors.ConflictError,
     413: errors.InvalidRequestError,
     422: errors.InvalidRequestError,
     429: errors.BusyError,

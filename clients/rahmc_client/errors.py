@@ -54,10 +54,6 @@ class NotFoundError(ServiceError, LookupError):
     """There is no such job."""
 
 
-class ConflictError(ServiceError):
-    """The job's state does not allow this."""
-
-
 class BusyError(ServiceError):
     """The queue is full, or the service cannot take work now."""
 

@@ -31,7 +31,6 @@ _EXITS: dict[type[Exception], Exit] = {
     rahmc_client.JobError: Exit.FAILED,
     rahmc_client.InvalidRequestError: Exit.USAGE,
     rahmc_client.NotFoundError: Exit.USAGE,
-    rahmc_client.ConflictError: Exit.USAGE,
     rahmc_client.ServiceError: Exit.UNAVAILABLE,
     rahmc_client.UnreachableError: Exit.UNAVAILABLE,
 }

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 from typer import Exit as Quit
 from typer import Option
 
-from rahmc_client import Client, ConflictError, Job, JobError, RahmcError
+from rahmc_client import Client, Job, JobError, RahmcError
 from rahmc_service.cli import options
 from rahmc_service.cli.exits import CommandError, Exit, outcome
 from rahmc_service.cli.outputs import check_folder, check_outputs, save_draws, save_picture
@@ -105,9 +105,7 @@ def _follow(job: Job) -> tuple[dict[str, Any], bool]:
         return error.status, False
     except KeyboardInterrupt:
         note("Stopping. Press Ctrl-C again to leave without saving the draws so far.")
-        with contextlib.suppress(ConflictError):
-            job.cancel()
-        return job.status(), True
+        return job.cancel(), True
 
 
 @contextlib.contextmanager
