@@ -46,7 +46,7 @@ def _scalar(value: Any, field: str) -> Any:
         if math.isnan(value):
             raise DataError(field, "is missing (NaN): drop it or fill it in")
         if math.isinf(value):
-            if (bound := _BOUND.search(field)) and (bound[1] == "upper") == (value > 0):
+            if (bound := _BOUND.search(field)) and (bound[1] == "upper") == (float(value) > 0):
                 return None
             raise DataError(field, "is infinite, which JSON cannot hold: use a large number")
         return float(value)

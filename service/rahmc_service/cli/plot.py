@@ -38,7 +38,7 @@ def save_plot(job: Job, summary: Json, title: str, path: Path) -> None:
     with rc_context(_STYLE):
         figure = Figure(figsize=(12, 6.5), layout="constrained")
         figure.suptitle(f"{shortened(title, 70)}\n{verdict(summary)}", fontsize=12)
-        left, right = figure.subfigures(1, 2, width_ratios=[3, 2])
+        left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=[3, 2])[0]
         rows = left.subplots(len(shown), 2, squeeze=False, width_ratios=[2, 3])
         for (marginal, trace), (label, values) in zip(rows, series.items(), strict=True):
             _marginal(marginal, values, label)
