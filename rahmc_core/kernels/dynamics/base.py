@@ -4,7 +4,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from rahmc_core.kernels.phase import Density, Phase
+from rahmc_core.kernels.phase import Density, Phase, Point
 from rahmc_core.kernels.scales import Metric
 
 
@@ -19,6 +19,13 @@ class Dynamics(Protocol):
         """A function of the momentum's length alone, so that a reflection keeps it."""
         ...
 
+    def time_scale(self, dimension: int) -> float:
+        """Roughly how much longer than Euclidean dynamics these take to cross a whitened mode.
+
+        First guesses at a step size or a duration are multiplied by it. Not for compiled code.
+        """
+        ...
+
     def step(
         self, density: Density, metric: Metric, phase: Phase, size: Any, sign: Any
     ) -> tuple[Phase, Any]:
@@ -26,5 +33,13 @@ class Dynamics(Protocol):
 
         Negating the momentum and `sign`, which is 1 or -1, must retrace it. A step of size 0
         evaluates the density where it stands, whatever finite `force` it is given.
+        A step that fails, as its reverse then would, gives a momentum and density of NaN.
         """
         ...
+
+
+def moved(density: Density, metric: Metric, phase: Phase, shift: Any, momentum: Any) -> Phase:
+    """The phase with this momentum, a whitened `shift` away. Takes one gradient."""
+    position = phase.point.position + metric.spread(shift)
+    lp, gradient = density(position)
+    return Phase(Point(position, lp, gradient), momentum, metric.pull(gradient))

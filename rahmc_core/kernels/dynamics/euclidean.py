@@ -4,7 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rahmc_core.kernels.phase import Density, Phase, Point
+from rahmc_core.kernels.dynamics.base import moved
+from rahmc_core.kernels.phase import Density, Phase
 from rahmc_core.kernels.scales import Metric
 
 
@@ -15,11 +16,12 @@ class Euclidean(NamedTuple):
     def kinetic(self, momentum: Any) -> Any:
         return 0.5 * (momentum * momentum).sum(-1)
 
+    def time_scale(self, dimension: int) -> float:
+        return 1.0
+
     def step(
         self, density: Density, metric: Metric, phase: Phase, size: Any, sign: Any
     ) -> tuple[Phase, Any]:
         momentum = phase.momentum + 0.5 * size * phase.force
-        position = phase.point.position + size * metric.spread(momentum)
-        lp, gradient = density(position)
-        force = metric.pull(gradient)
-        return Phase(Point(position, lp, gradient), momentum + 0.5 * size * force, force), 1
+        end = moved(density, metric, phase, size * momentum, momentum)
+        return end._replace(momentum=momentum + 0.5 * size * end.force), 1
