@@ -4,7 +4,7 @@ from importlib.metadata import version
 
 from fastapi import FastAPI
 
-from rahmc_service import problems, routes
+from rahmc_service import problems, routes, web
 from rahmc_service.access import AccessLog
 from rahmc_service.context import Service
 from rahmc_service.guard import Guard
@@ -27,6 +27,7 @@ def create_app(service: Service) -> FastAPI:
     for router in routes.ROUTERS:
         app.include_router(router, prefix="/v1")
     app.include_router(operations.unversioned)
+    web.install(app)
     problems.install(app)
     openapi.install(app)
     app.add_middleware(Guard, settings=service.settings)

@@ -1,0 +1,141 @@
+"""What the plots show, in a size that does not grow with the job. It runs in side processes."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rahmc_core.model import Layout
+from rahmc_core.statistics import stored_name
+from rahmc_service.store import DrawArray
+from rahmc_service.web.entries import Entry
+
+Json = dict[str, Any]
+
+TRACE_POINTS = 2400  # shared by the chains on show
+PAIR_POINTS = 3000
+COUNTED_DRAWS = 200_000  # for histograms
+_BINS = 50
+_RANK_BINS = 20
+_LARGEST = 1e300  # differences of larger numbers overflow
+
+
+class Stored(NamedTuple):
+    """The draws that every chain has."""
+
+    array: DrawArray
+    chains: int
+    draws: int
+
+    def values(self, entry: Entry, chains: range, draws: range) -> np.ndarray:
+        """Shaped (chain, draw), with NaN for what cannot be plotted."""
+        columns = slice(entry.column, entry.column + 1)
+        values = self.array.read(entry.variable.name, chains, draws, columns)[..., 0].astype(float)
+        return np.where(np.abs(values) < _LARGEST, values, np.nan)
+
+    def statistic(self, name: str, chains: range, draws: range) -> np.ndarray | None:
+        variables = self.array.variables
+        name = stored_name(Layout(dimension=0, variables=list(variables.values())), name)
+        return self.array.read(name, chains, draws)[..., 0] if name in variables else None
+
+
+def thinned(draws: int, most: int) -> range:
+    """Evenly spaced draws, at most `most`, but one even if `most` is 0."""
+    step = max(1, math.ceil(draws / max(most, 1)))
+    # A chain may change mode at almost every draw, and an even step would then show one mode.
+    while math.gcd(step, 6) > 1:
+        step += 1
+    return range(0, draws, step)
+
+
+def pair(stored: Stored, x: Entry, y: Entry) -> Json:
+    chains = range(0, stored.chains, math.ceil(stored.chains / PAIR_POINTS))
+    draws = thinned(stored.draws, PAIR_POINTS // len(chains))
+    modes, diverging = (stored.statistic(name, chains, draws) for name in ("mode", "diverging"))
+    return {
+        "x": x.described() | {"values": stored.values(x, chains, draws).ravel().tolist()},
+        "y": y.described() | {"values": stored.values(y, chains, draws).ravel().tolist()},
+        "modes": None if modes is None else modes.ravel().tolist(),
+        "diverging": [] if diverging is None else np.flatnonzero(diverging).tolist(),
+        "total": stored.chains * stored.draws,
+    }
+
+
+def by_chain(stored: Stored, entry: Entry, shown: range) -> Json:
+    """The trace, histogram and ranks of each chain in `shown`. Ranks are among all chains."""
+    every = range(stored.chains)
+    counted = thinned(stored.draws, COUNTED_DRAWS // stored.chains)
+    values = stored.values(entry, every, counted)
+    modes = stored.statistic("mode", shown, counted)
+    start, width, count = _bins(values[np.isfinite(values)], entry.variable.dtype != "float64")
+    with np.errstate(over="ignore"):
+        bins = np.floor((values - start) / width)
+    inside = (bins >= 0) & (bins < count)
+    bins = np.where(inside, bins, 0).astype(int)
+    ranks = _rank_bins(values)
+
+    traced = thinned(stored.draws, TRACE_POINTS // len(shown))
+    traces, traced_modes = (
+        stored.values(entry, shown, traced),
+        stored.statistic("mode", shown, traced),
+    )
+
+    def panel(row: int, chain: int) -> Json:
+        own = inside[chain]
+        return {
+            "chain": chain,
+            "trace": traces[row].tolist(),
+            "trace_modes": None if traced_modes is None else traced_modes[row].tolist(),
+            "histogram": _tally(bins[chain, own], None if modes is None else modes[row, own]),
+            "ranks": np.bincount(ranks[chain], minlength=_RANK_BINS).tolist(),
+        }
+
+    return {
+        "entry": entry.described(),
+        "draws": stored.draws,
+        "trace_step": traced.step,
+        "counted_step": counted.step,
+        "counted": len(counted),
+        "bin_start": start,
+        "bin_width": width,
+        "pooled": (np.bincount(bins[inside], minlength=count) / stored.chains).tolist(),
+        "left_out": int(inside.size - inside.sum()),
+        "chains": [panel(row, chain) for row, chain in enumerate(shown)],
+    }
+
+
+def _bins(values: np.ndarray, whole: bool) -> tuple[float, float, int]:
+    """The first edge, the width and the number. Far tails are cut, or they would take all bins."""
+    if not values.size:
+        return 0.0, 1.0, 1
+    low, high = np.quantile(values, [0.005, 0.995])
+    reach = (high - low) / 2 or np.inf
+    low, high = float(max(low - reach, values.min())), float(min(high + reach, values.max()))
+    if whole:
+        low, high = math.floor(low), math.ceil(high)
+        width = math.ceil((high - low + 1) / _BINS)
+        return low - 0.5, float(width), math.ceil((high - low + 1) / width)
+    if high - low <= max(1e-13 * abs(low), 1 / _LARGEST):
+        half = abs(low) / 100 or 0.5
+        return low - 5 * half, 2 * half, 5
+    # The least and the greatest value stand in the middle of the outer bins.
+    step = (high - low) / (_BINS - 1)
+    return low - step / 2, step, _BINS
+
+
+def _rank_bins(values: np.ndarray) -> np.ndarray:
+    # Ties fall at random, or a discrete variable would look as if its chains disagreed.
+    shuffled = np.random.default_rng(0).permutation(values.size)
+    ranks = np.empty(values.size, int)
+    ranks[shuffled[np.argsort(values.ravel()[shuffled], kind="stable")]] = np.arange(values.size)
+    return (ranks * _RANK_BINS // max(values.size, 1)).reshape(values.shape)
+
+
+def _tally(bins: np.ndarray, modes: np.ndarray | None) -> list[tuple[int, int | None, int]]:
+    """(bin, mode, count), in that order, for each pair that occurs."""
+    pairs = np.stack([bins, np.zeros_like(bins) if modes is None else modes], axis=1)
+    found, counts = np.unique(pairs, axis=0, return_counts=True)
+    return [
+        (place, None if modes is None else mode, count)
+        for (place, mode), count in zip(found.tolist(), counts.tolist(), strict=True)
+    ]

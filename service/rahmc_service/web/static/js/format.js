@@ -1,0 +1,37 @@
+// Numbers and times as people read them. The service sends null for a number that is not finite.
+
+const MISSING = "–";
+
+export const whole = (value) => (value === null ? MISSING : Math.round(value).toLocaleString("en"));
+
+export const fixed = (value, places) => (value === null ? MISSING : value.toFixed(places));
+
+export const counted = (count, noun) => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;
+
+/** With `digits` digits, or more if it takes more to show differences as small as `scale`. */
+export function figure(value, scale = null, digits = 3) {
+  if (value === null || value === undefined) return MISSING;
+  if (value === 0) return "0";
+  const size = Math.floor(Math.log10(Math.abs(value)));
+  const finer = scale > 0 ? size - Math.floor(Math.log10(scale)) + 2 : 0;
+  const shown = Math.min(Math.max(digits, finer), 15);
+  if (size < -4 || size > 8) return value.toExponential(shown - 1);
+  return value.toFixed(Math.max(shown - 1 - size, 0));
+}
+
+export function percent(share) {
+  if (share === null) return MISSING;
+  return share > 0 && share < 0.0005 ? "<0.1%" : `${(100 * share).toFixed(1)}%`;
+}
+
+export const moment = (time) =>
+  new Date(time).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });
+
+export function duration(from, to) {
+  const seconds = Math.max(0, (new Date(to) - new Date(from)) / 1000);
+  const units = { days: 86400, h: 3600, min: 60 };
+  const [unit, length] = Object.entries(units).find(([, each]) => seconds >= 2 * each) ?? ["s", 1];
+  return `${(seconds / length).toFixed(seconds < 10 * length ? 1 : 0)} ${unit}`;
+}
+
+export const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);

@@ -1,0 +1,38 @@
+// How far each chain has come.
+
+import { card, el, setText, update } from "../dom.js";
+import { whole } from "../format.js";
+import { progressBar, shareDone } from "../status.js";
+
+const DOING = {
+  queued: "Waiting for a free worker.",
+  scouting: "Searching for modes. The chains start when the search ends.",
+  warmup: "The chains are tuning themselves. These iterations are not kept.",
+};
+
+export function progressCard(shown) {
+  const [doing, chains] = [el("p.note"), el("div.chain-bars")];
+  const node = card("Progress", shown.chainChooser(), doing, chains);
+  let latest;
+
+  function show(status) {
+    latest = status;
+    node.hidden = status.state === "succeeded";
+    const kept = `Every chain has at least ${whole(status.kept_draws)} of ${whole(status.draws)} draws.`;
+    setText(doing, DOING[status.stage ?? status.state] ?? kept);
+    update(chains, shown.ofChains(status.progress).map((chain) => chainBar(status, chain)));
+  }
+
+  shown.onChains(() => show(latest));
+  return { node, show };
+}
+
+function chainBar(status, progress) {
+  const { chain, warmup, draws } = progress;
+  const count =
+    draws || warmup >= status.warmup
+      ? `${whole(draws)} / ${whole(status.draws)} draws`
+      : `${whole(warmup)} / ${whole(status.warmup)} warm-up`;
+  const bar = progressBar(shareDone(status, [progress]), `Chain ${chain}`);
+  return el("div", {}, el("span", {}, `Chain ${chain}`), el("span.note", {}, count), bar);
+}

@@ -1,0 +1,57 @@
+// The verdict, plots and tables of a job, and when each is loaded.
+
+import { el } from "../dom.js";
+import { Loader } from "../live.js";
+import { hasEnded } from "../status.js";
+import { chainsCard } from "./chains.js";
+import { estimatesCard } from "./estimates.js";
+import { modesCard } from "./modes.js";
+import { pairCard, stripsCard } from "./plots.js";
+import { verdictBox } from "./verdict.js";
+
+export function results(shown) {
+  const [verdict, modes, chains] = [verdictBox(), modesCard(shown), chainsCard(shown)];
+  const [pair, strips] = [pairCard(shown), stripsCard(shown)];
+  const estimates = estimatesCard(shown, strips.reveal);
+  let status = null;
+  let overview = null;
+  let stale = true; // whether the job has moved on since the summary was made
+  let suggestedAt = null;
+
+  const summary = new Loader(shown.life, async (signal) => {
+    const asked = status;
+    const query = { first_chain: shown.firstChain, fresh: stale };
+    overview = { ...(await shown.get("overview", query, signal)), final: hasEnded(asked) };
+    stale = version(asked) !== version(status);
+    verdict.show(status, overview);
+    chains.show(overview);
+    estimates.refresh();
+    // The plots turn to where the modes differ: once early on, and once when that is settled.
+    if (suggestedAt === null || (overview.final && suggestedAt === "early")) {
+      suggestedAt = overview.final ? "end" : "early";
+      for (const each of [pair, strips]) each.suggest(overview.telling);
+    }
+    await modes.show(overview);
+  });
+  shown.onChains(() => status.kept_draws && summary.restart());
+
+  const sideBySide = el("div.side-by-side", {}, pair.node, modes.node);
+  const cards = el("div.stack", {}, sideBySide, strips.node, estimates.node, chains.node);
+
+  function show(next) {
+    const before = status;
+    status = next;
+    cards.hidden = !status.kept_draws;
+    verdict.show(status, overview);
+    if (!status.kept_draws || (before && version(before) === version(status))) return;
+    stale = true;
+    for (const loader of [summary, pair.loader, strips.loader]) {
+      if (hasEnded(status)) loader.restart();
+      else loader.refresh();
+    }
+  }
+
+  return { node: el("div.stack", {}, verdict.node, summary.problem, cards), show };
+}
+
+const version = (status) => `${status.kept_draws} ${status.finished_at}`;

@@ -1,0 +1,46 @@
+// What the parts of a job's view share: the job, and which of its chains are on show.
+
+import { get, jobPath } from "../api.js";
+import { el, labelled, option } from "../dom.js";
+
+const CHAINS_SHOWN = 8; // as in routes.py
+
+export class Shown {
+  firstChain = 0;
+
+  #listeners = [];
+
+  /** `life` fires when the view is left. */
+  constructor({ id, chains }, variables, life) {
+    Object.assign(this, { id, chains, variables, life });
+  }
+
+  get(part, query, signal) {
+    return get(`page/${jobPath(this.id)}/${part}`, query, signal);
+  }
+
+  /** Those of the items, one for each chain, that are on show. */
+  ofChains(items) {
+    return items.slice(this.firstChain, this.firstChain + CHAINS_SHOWN);
+  }
+
+  onChains(listener) {
+    this.#listeners.push(listener);
+  }
+
+  /** All choosers move together. A job with few chains needs none. */
+  chainChooser() {
+    if (this.chains <= CHAINS_SHOWN) return null;
+    const onchange = () => {
+      this.firstChain = Number(select.value);
+      for (const listener of this.#listeners) listener();
+    };
+    const select = el("select", { onchange });
+    for (let first = 0; first < this.chains; first += CHAINS_SHOWN) {
+      const last = Math.min(first + CHAINS_SHOWN, this.chains) - 1;
+      select.append(option(first, last > first ? `${first}–${last}` : String(first)));
+    }
+    this.onChains(() => (select.value = this.firstChain));
+    return labelled("Chains", select);
+  }
+}

@@ -1,0 +1,62 @@
+// Whether the draws can be trusted, in plain words.
+
+import { el, update } from "../dom.js";
+import { capitalised, counted } from "../format.js";
+import { hasEnded } from "../status.js";
+
+const STOPPED = {
+  goals_met: "It stopped because its goals were met.",
+  max_draws: "It stopped at max_draws, short of its goals.",
+  max_seconds: "It stopped at max_seconds, short of its goals.",
+};
+
+export function verdictBox() {
+  const node = el("section.verdict", { "aria-label": "Verdict" });
+
+  function show(status, overview) {
+    const words = judge(status, overview);
+    node.hidden = !words;
+    if (!words) return;
+    const [tone, headline, explanation, warnings = []] = words;
+    const item = ({ code, message }) => el("li", {}, message, " ", el("code", {}, code));
+    node.dataset.tone = tone;
+    update(
+      node,
+      el("h2", {}, headline),
+      el("p", {}, explanation),
+      warnings.length > 0 && el("ul", {}, warnings.map(item)),
+    );
+  }
+
+  return { node, show };
+}
+
+/** A tone, a headline, an explanation and warnings; or null if there is nothing to say yet. */
+function judge(status, overview) {
+  const ended = hasEnded(status);
+  if (status.state === "failed") return ["bad", "The job failed", status.error.message];
+  if (!status.kept_draws) {
+    const why = STOPPED[status.stopped_by] ?? "It was stopped before every chain had a draw.";
+    return ended ? ["idle", "No draws", `${why} Extend it to go on.`] : null;
+  }
+  // A verdict on the earlier draws must never pass for the final one.
+  if (!overview || (ended && !(overview.final && overview.draws === status.kept_draws))) {
+    return ["idle", "Checking the draws", "The diagnostics are being worked out."];
+  }
+  const { converged, warnings, modes, draws } = overview;
+  const covered = `${counted(draws, "draw")} per chain`;
+  if (!ended) {
+    const headline = converged ? "Converged so far" : "Not converged yet";
+    return ["busy", headline, `Judged on the first ${covered}; this may still change.`, warnings];
+  }
+  const cancelled = status.state === "cancelled" && `The job was cancelled after ${covered}.`;
+  const ending = cancelled || STOPPED[overview.stopped_by];
+  const say = (text) => [text, ending].filter(Boolean).join(" ");
+  if (!converged) {
+    return ["doubtful", "Not converged", say("Do not rely on these estimates yet."), warnings];
+  }
+  const weights = modes.length > 1 ? `, on the weights of the ${modes.length} modes too,` : "";
+  const agreement = status.chains > 1 ? `the chains agree${weights}` : "the chain agrees with itself";
+  const text = `${capitalised(agreement)} and there are enough effective draws.`;
+  return ["good", "Converged", say(text), warnings];
+}

@@ -1,0 +1,59 @@
+// The jobs, newest first.
+
+import { get } from "./api.js";
+import { el, pager, row, table } from "./dom.js";
+import { moment } from "./format.js";
+import { Loader } from "./live.js";
+import { badge, nameOf, progressBar, shareDone, sizeOf } from "./status.js";
+
+const PAGE_SIZE = 20;
+
+export function listView(life) {
+  const cursors = [null]; // of the pages that lead to this one
+  let following = null;
+
+  const jobs = table("jobs");
+  const pages = pager("Newer", "Older", (by) => {
+    if (by < 0 && cursors.length > 1) cursors.pop();
+    if (by > 0 && following !== cursors.at(-1)) cursors.push(following);
+    loader.restart();
+  });
+  const filled = el("div.card.jobs", { hidden: true }, jobs.node, pages.node);
+  const empty = el(
+    "div.card.empty",
+    { hidden: true },
+    el("h2", {}, "No jobs yet"),
+    el("p", {}, el("a", { href: "#/new" }, "Start one from an example"), ", or run ",
+      el("code", {}, "rahmc submit"), " and watch it here."),
+  );
+
+  const loader = new Loader(life, async (signal) => {
+    const page = await get("jobs", { limit: PAGE_SIZE, cursor: cursors.at(-1) }, signal);
+    following = page.next_cursor;
+    const headings = ["Job", "State", "Progress", extra("th", "Size"), extra("th", "Submitted")];
+    jobs.show(headings, page.jobs.map(jobRow));
+    pages.show(`Page ${cursors.length}`, cursors.length > 1, following !== null);
+    filled.hidden = !page.jobs.length && cursors.length === 1;
+    empty.hidden = !filled.hidden;
+    loader.refresh();
+  });
+  loader.refresh();
+
+  const create = el("a.button.primary", { href: "#/new" }, "New job");
+  const top = el("div.top", {}, el("h1", {}, "Jobs"), create);
+  return { title: "Jobs", node: el("div.stack", {}, top, loader.problem, filled, empty) };
+}
+
+const extra = (tag, text) => el(`${tag}.wide-only`, {}, text);
+
+function jobRow(job) {
+  const share = shareDone(job);
+  return row(
+    job.id,
+    el("a", { href: `#/jobs/${job.id}` }, nameOf(job)),
+    badge(job),
+    el("span.progress", {}, progressBar(share, "Progress"), `${Math.floor(100 * share)}%`),
+    extra("td", sizeOf(job)),
+    extra("td", moment(job.created_at)),
+  );
+}

@@ -1,0 +1,88 @@
+// A Plotly figure that follows its box and the theme.
+
+import { el } from "../dom.js";
+import { palette } from "./palette.js";
+
+const touch = matchMedia("(pointer: coarse)");
+const dark = matchMedia("(prefers-color-scheme: dark)");
+
+let library = null;
+
+/** It is large, so only a view with plots loads it. */
+function loadPlotly() {
+  library ??= new Promise((resolve, reject) => {
+    const onerror = () => {
+      library = null;
+      reject(new Error("the plotting library did not load"));
+    };
+    const onload = () => resolve(window.Plotly);
+    document.head.append(el("script", { src: "static/vendor/plotly.js", onload, onerror }));
+  });
+  return library;
+}
+
+/** Plotly reads tags in labels, links included. Never put users' text in a `hovertemplate`. */
+export const asLabel = (text) =>
+  text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+
+export const axis = (colours, settings = {}) => ({
+  gridcolor: colours.line,
+  linecolor: colours.line,
+  zeroline: false,
+  exponentformat: "e",
+  minexponent: 6,
+  automargin: true,
+  ...settings,
+});
+
+export const axisTitle = (text) => ({ text: asLabel(text), standoff: 8, font: { size: 13 } });
+
+export class Plot {
+  node = el("div.plot", { role: "img" });
+
+  #life;
+  #figure = null;
+  #width = 0;
+
+  constructor(life) {
+    this.#life = life;
+    const resizes = new ResizeObserver(() => this.node.clientWidth === this.#width || this.#draw());
+    resizes.observe(this.node);
+    dark.addEventListener("change", () => this.#draw(), { signal: life });
+    life.addEventListener("abort", () => {
+      resizes.disconnect();
+      window.Plotly?.purge(this.node);
+    });
+  }
+
+  /** `figure(colours, width)` gives Plotly's `data` and `layout`; `description` is for the blind. */
+  async show(description, figure) {
+    this.#figure = figure;
+    await this.#draw();
+    this.node.ariaLabel = description;
+  }
+
+  async #draw() {
+    if (!this.#figure) return;
+    const Plotly = await loadPlotly();
+    const width = (this.#width = this.node.clientWidth);
+    if (this.#life.aborted || !width) return;
+    const colours = palette();
+    const { data, layout } = this.#figure(colours, width);
+    const font = { family: colours.font, size: 12, color: colours.muted };
+    const common = {
+      width,
+      font,
+      paper_bgcolor: colours.surface,
+      plot_bgcolor: colours.surface,
+      margin: { l: 8, r: 8, t: 8, b: 8 },
+      showlegend: false,
+      hovermode: "closest",
+      hoverlabel: { bgcolor: colours.ink, bordercolor: colours.ink, font: { ...font, color: colours.surface } },
+      // A finger on a plot must still scroll the page.
+      dragmode: touch.matches ? false : "zoom",
+    };
+    const config = { displayModeBar: false, showTips: false, showAxisRangeEntryBoxes: false };
+    await Plotly.react(this.node, data, { ...common, ...layout }, config);
+  }
+}

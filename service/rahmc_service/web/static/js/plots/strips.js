@@ -1,0 +1,108 @@
+// Traces, marginals and ranks: a strip for each chain, all on the same scales.
+
+import { modeName } from "./palette.js";
+import { axis, axisTitle } from "./plot.js";
+
+const STRIP_HEIGHT = 76;
+const GAP = 0.16; // of a strip's height
+
+/** `tracesOf(chain)` gives the Plotly traces of one strip. */
+function strips({ chains, entry }, colours, tracesOf, across, up) {
+  const count = chains.length;
+  const layout = {
+    height: STRIP_HEIGHT * Math.max(count, 2) + 56,
+    margin: { l: 26, r: 8, t: 4, b: 52 },
+    barmode: "overlay",
+    annotations: [],
+    uirevision: entry.label,
+  };
+  const data = chains.flatMap((chain, row) => {
+    const suffix = row ? row + 1 : "";
+    const domain = [(count - row - 1) / count, (count - row - GAP) / count];
+    const tie = row ? { matches: "y" } : {};
+    layout[`yaxis${suffix}`] = axis(colours, { domain, nticks: 3, ...tie, ...up });
+    layout[`yaxis${suffix}`].title = { text: `Chain ${chain.chain}`, standoff: 6, font: { size: 12 } };
+    layout.xaxis = axis(colours, { anchor: `y${suffix}`, showgrid: false, ticks: "outside", tickcolor: colours.line, ...across });
+    return tracesOf(chain).map((trace) => ({ ...trace, yaxis: `y${suffix}` }));
+  });
+  return { data, layout };
+}
+
+const modeLine = (mode) => (mode === null ? "" : `<br>${modeName(mode)}`);
+
+const guide = (colours, x, y, line) => ({
+  type: "scatter",
+  mode: "lines",
+  x,
+  y,
+  line: { color: colours.ink, width: 1, ...line },
+  hoverinfo: "skip",
+});
+
+export const traceFigure = (plots) => (colours) => {
+  // Between modes a line would cover the plot, so those traces are dots.
+  const tracesOf = ({ trace, trace_modes: modes }) => [
+    {
+      type: "scatter",
+      mode: modes || trace.length < 2 ? "markers" : "lines",
+      x0: 0,
+      dx: plots.trace_step,
+      y: trace,
+      line: { color: colours.plain, width: 1 },
+      marker: { size: 3, color: modes?.map(colours.mode) ?? colours.plain },
+      customdata: trace.map((_, point) => modeLine(modes?.[point] ?? null)),
+      hovertemplate: "Draw %{x:,}: %{y:.5~g}%{customdata}<extra></extra>",
+    },
+  ];
+  const range = [-0.01 * plots.draws, 1.01 * plots.draws];
+  return strips(plots, colours, tracesOf, { title: axisTitle("Draw"), range }, {});
+};
+
+export const marginalFigure = (plots) => (colours) => {
+  const centre = (bin) => plots.bin_start + (bin + 0.5) * plots.bin_width;
+  const share = (count) => count / plots.counted;
+  const outline = [0, ...plots.pooled, 0];
+
+  function tracesOf({ histogram }) {
+    const filled = new Map();
+    const base = histogram.map(([bin, , count]) => {
+      const below = filled.get(bin) ?? 0;
+      filled.set(bin, below + count);
+      return share(below);
+    });
+    const bars = {
+      type: "bar",
+      x: histogram.map(([bin]) => centre(bin)),
+      y: histogram.map(([, , count]) => share(count)),
+      base,
+      width: plots.bin_width,
+      marker: { color: histogram.map(([, mode]) => colours.mode(mode)), line: { width: 0 } },
+      customdata: histogram.map(([, mode, count]) => [share(count), modeLine(mode)]),
+      hovertemplate: "%{customdata[0]:.1%} near %{x:.4~g}%{customdata[1]}<extra></extra>",
+    };
+    const places = outline.map((_, place) => centre(place - 1));
+    return [bars, guide(colours, places, outline.map(share), { shape: "hvh", width: 0.75 })];
+  }
+
+  return strips(plots, colours, tracesOf, { title: axisTitle(plots.entry.label) }, HEIGHTS);
+};
+
+export const rankFigure = (plots) => (colours) => {
+  function tracesOf({ ranks }) {
+    const even = 1 / ranks.length;
+    const bars = {
+      type: "bar",
+      x0: even / 2,
+      dx: even,
+      y: ranks.map((count) => count / plots.counted),
+      width: 0.88 * even,
+      marker: { color: colours.plain, opacity: 0.55, line: { width: 0 } },
+      hovertemplate: "%{y:.1%} of this chain's draws<extra></extra>",
+    };
+    return [bars, guide(colours, [0, 1], [even, even], { dash: "dot" })];
+  }
+  const across = { title: axisTitle("Rank among all draws"), tickformat: ".0%", fixedrange: true };
+  return strips(plots, colours, tracesOf, across, HEIGHTS);
+};
+
+const HEIGHTS = { showticklabels: false, showgrid: false, fixedrange: true, rangemode: "tozero" };

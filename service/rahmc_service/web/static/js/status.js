@@ -1,0 +1,32 @@
+// A job's status in words and as a bar, for the list and for the job's own view.
+
+import { el } from "./dom.js";
+import { capitalised, counted } from "./format.js";
+
+const STAGES = { scouting: "Scouting", warmup: "Warming up", sampling: "Sampling" };
+
+export const hasEnded = ({ state }) => state !== "queued" && state !== "running";
+
+export const nameOf = ({ name, id }) => (name?.trim() ? name : `Job ${id}`);
+
+export const sizeOf = ({ chains, draws }) =>
+  `${counted(chains, "chain")} × ${counted(draws, "draw")}`;
+
+export function badge({ state, stage, converged }) {
+  const made = (tone, text) => el(`span.badge.${tone}`, {}, text);
+  if (state === "running") return made("busy", STAGES[stage] ?? "Running");
+  if (state === "succeeded") {
+    return converged ? made("good", "Converged") : made("doubtful", "Not converged");
+  }
+  return made(state === "failed" ? "bad" : "idle", capitalised(state));
+}
+
+/** The share of their iterations that `chains`, from the status's `progress`, have done. */
+export function shareDone(status, chains = status.progress) {
+  if (status.state === "succeeded") return 1;
+  const done = chains.reduce((sum, { warmup, draws }) => sum + warmup + draws * status.thin, 0);
+  return Math.min(done / chains.length / (status.warmup + status.draws * status.thin), 1);
+}
+
+export const progressBar = (share, label) =>
+  el("progress", { value: share.toFixed(3), "aria-label": label });

@@ -1,0 +1,107 @@
+"""Parts of a summary, small whatever the model's size. It runs in side processes."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
+
+import numpy as np
+
+from rahmc_core.diagnostics.findings import LEAST_ESS_PER_CHAIN
+from rahmc_core.diagnostics.mixing import r_hat_limit
+from rahmc_core.diagnostics.schema import ModeSummary, Summary, VariableSummary
+from rahmc_core.model import Variable
+from rahmc_service.web.entries import Entry, entries_of
+
+Json = dict[str, Any]
+Order = Literal["model", "r_hat", "ess"]
+
+_TELLING_ENTRIES = 2
+
+
+def overview(content: bytes, variables: Mapping[str, Variable], shown: range) -> Json:
+    """All but the table of estimates, with what is given by chain cut to those `shown`."""
+    summary = Summary.model_validate_json(content)
+    parameters = [variable for variable in variables.values() if variable.role == "parameter"]
+    entries = list(entries_of(parameters))
+    locations = np.array([_location(mode, parameters) for mode in summary.modes])
+    telling = _most_telling(summary, parameters, locations)
+    chains = slice(shown.start, shown.stop)
+    return summary.model_dump(exclude={"variables", "modes", "chains"}) | {
+        "telling": [entries[at].described() for at in telling],
+        "modes": [
+            mode.model_dump(exclude={"location"})
+            | {"location": location[telling].tolist(), "occupancy": mode.occupancy[chains]}
+            for mode, location in zip(summary.modes, locations, strict=True)
+        ],
+        "chains": [
+            chain.model_dump(exclude={"settings"}) | {"settings": _scalars(chain.settings)}
+            for chain in summary.chains[chains]
+        ],
+    }
+
+
+def estimates(
+    content: bytes, variables: Mapping[str, Variable], search: str, order: Order, page: slice
+) -> Json:
+    """A page of the rows whose labels hold `search`."""
+    summary = Summary.model_validate_json(content)
+    listed = [variables[name] for name in summary.variables]
+    entries = list(entries_of(listed))
+    figures = {name: _figure(summary, listed, name) for name in VariableSummary.model_fields}
+    worst_first = {
+        "model": np.zeros(len(entries)),
+        "r_hat": -figures["r_hat"],
+        "ess": np.fmin(figures["ess_bulk"], figures["ess_tail"]),
+    }
+    rows = np.argsort(worst_first[order], kind="stable").tolist()
+    if wanted := _folded(search):
+        rows = [row for row in rows if wanted in _folded(entries[row].label)]
+    return {
+        "total": len(rows),
+        "rows": [
+            entries[row].described() | {name: float(own[row]) for name, own in figures.items()}
+            for row in rows[page]
+        ],
+        "most_r_hat": r_hat_limit(sum(map(_is_judged, entries))),
+        "least_ess": LEAST_ESS_PER_CHAIN * len(summary.chains),
+    }
+
+
+def _most_telling(
+    summary: Summary, parameters: Sequence[Variable], locations: np.ndarray
+) -> list[int]:
+    """The entries in which the modes lie furthest apart; of those nearly as good, the first."""
+    sd = _figure(summary, parameters, "sd")
+    share = np.zeros_like(sd)
+    if len(locations) > 1:
+        weights = np.array([[mode.weight] for mode in summary.modes])
+        with np.errstate(all="ignore"):
+            centre = np.nansum(weights * locations, axis=0)
+            share = np.nansum(weights * ((locations - centre) / sd) ** 2, axis=0)
+    return np.argsort(-np.round(4 * np.minimum(share, 1)), kind="stable")[
+        :_TELLING_ENTRIES
+    ].tolist()
+
+
+def _figure(summary: Summary, variables: Sequence[Variable], name: str) -> np.ndarray:
+    return _joined([getattr(summary.variables[variable.name], name) for variable in variables])
+
+
+def _location(mode: ModeSummary, parameters: Sequence[Variable]) -> np.ndarray:
+    return _joined([mode.location.get(v.name, [None] * math.prod(v.shape)) for v in parameters])
+
+
+def _joined(nested: Sequence[Any]) -> np.ndarray:
+    return np.concatenate([np.array(values, float).ravel() for values in nested])
+
+
+def _scalars(settings: Json) -> Json:
+    return {name: value for name, value in settings.items() if not isinstance(value, list | dict)}
+
+
+def _is_judged(entry: Entry) -> bool:
+    return entry.variable.role != "derived"
+
+
+def _folded(text: str) -> str:
+    return "".join(text.casefold().split())
