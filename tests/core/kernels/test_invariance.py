@@ -13,7 +13,7 @@ from rahmc_core.kernels.rahmc import transition
 from rahmc_core.kernels.trajectory import Course, System, travel
 from tests.core.kernels.systems import DYNAMICS, METRICS, density, exact, phase_at
 
-COUNT, ROUNDS = 10_000, 3
+COUNT, ROUNDS = 40_000, 3
 # Standard errors. Over all the statistics of this file, chance passes it once in 400 seeds.
 LIMIT = 4.5
 COURSE = Course(0.4, 0.5, 4, 1.0, False)
