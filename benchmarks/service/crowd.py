@@ -6,14 +6,14 @@ from concurrent.futures import ThreadPoolExecutor
 import httpx
 import numpy as np
 
-from benchmarks.service.harness import ENDED, Json, print_table, subject
+from benchmarks.service.harness import Json, print_table, warm_service
 
 _POLL_SECONDS = 0.2
 
 
 def report(quick: bool) -> None:
     clients, jobs_each = (4, 2) if quick else (20, 10)
-    with subject(workers=2) as service, ThreadPoolExecutor(clients) as threads:
+    with warm_service(workers=2) as service, ThreadPoolExecutor(clients) as threads:
         for seed in range(2):
             service.run(_small_job(seed))
         # Made beforehand: building a client holds the interpreter's lock for tens of milliseconds.
@@ -34,6 +34,7 @@ def report(quick: bool) -> None:
             + [f"{wait:.0f}" for wait in np.percentile(waits, [50, 99, 100])]
         ],
     )
+    print("\nGoals: none lost, and p99 under 100 ms.")
 
 
 def _small_job(seed: int) -> Json:
@@ -56,7 +57,7 @@ def _be_a_client(http: httpx.Client, seeds: list[int]) -> tuple[int, list[float]
                 began = time.perf_counter()
                 status = http.get(f"/v1/jobs/{job_id}").raise_for_status().json()
                 waits.append(time.perf_counter() - began)
-                if status["state"] in ENDED:
+                if status["finished_at"]:
                     break
                 time.sleep(_POLL_SECONDS)
             if status["state"] == "succeeded":

@@ -3,17 +3,13 @@
 import contextlib
 import time
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from typing import Any
 
-import httpx
 import psutil
-from prometheus_client.parser import text_string_to_metric_families
-from tests.serving import start_service
+
+from tests.serving import RunningService, start_service, wait_until
 
 Json = dict[str, Any]
-
-ENDED = ("succeeded", "failed", "cancelled")
 
 
 def gaussian_job(dimension: int, steps: int, **fields: Any) -> Json:
@@ -27,45 +23,26 @@ def gaussian_job(dimension: int, steps: int, **fields: Any) -> Json:
     return {"target": target, "sampler": sampler, "warmup": 0, "seed": 1} | fields
 
 
-@dataclass
-class Subject:
-    url: str
-    http: httpx.Client
-    process: psutil.Process
-
-    def get(self, path: str, **query: Any) -> Json:
-        return self.http.get(f"/v1{path}", params=query, timeout=600).raise_for_status().json()
-
-    def submit(self, job: Json) -> str:
-        return self.http.post("/v1/jobs", json=job, timeout=600).raise_for_status().json()["id"]
-
-    def run(self, job: Json) -> tuple[str, float]:
-        """The job's id, and the seconds from submitting it to its end."""
-        began = time.perf_counter()
-        job_id = self.submit(job)
-        while (status := self.get(f"/jobs/{job_id}", wait=30))["state"] not in ENDED:
-            pass
-        if status["state"] != "succeeded":
-            raise RuntimeError(f"a job {status['state']}: {status['error']}")
-        return job_id, time.perf_counter() - began
-
-    def metric(self, name: str) -> float:
-        families = text_string_to_metric_families(self.http.get("/metrics").text)
-        return sum(s.value for family in families for s in family.samples if s.name == name)
-
-    def driver(self) -> psutil.Process:
-        return next(c for c in self.process.children() if "rahmc_workers.driver" in c.cmdline())
-
-
 @contextlib.contextmanager
-def subject(workers: int, **settings: Any) -> Iterator[Subject]:
-    """A new service, once all its workers are warm."""
-    environment = {f"RAHMC_{name.upper()}": str(value) for name, value in settings.items()}
-    with start_service("--workers", str(workers), env=environment) as service:
-        started = Subject(service.url, service.http, psutil.Process(service.process.pid))
-        while started.get("/health")["workers"] < workers:
-            time.sleep(0.1)
-        yield started
+def warm_service(workers: int, **settings: Any) -> Iterator[RunningService]:
+    """A new service, once all its workers are ready."""
+    environment = {f"RAHMC_{name.upper()}": value for name, value in settings.items()}
+    with start_service("--workers", workers, env=environment) as service:
+        wait_until(lambda: service.metric("rahmc_workers") == workers, "the workers")
+        yield service
+
+
+def timed_run(service: RunningService, job: Json) -> tuple[Json, float]:
+    """The job's summary, and the seconds from submitting the job to having it."""
+    began = time.perf_counter()
+    summary = service.summary(service.run(job))
+    return summary, time.perf_counter() - began
+
+
+def driver_of(service: RunningService) -> psutil.Process:
+    """The service's child that talks to Ray. All of an embedded Ray descends from it."""
+    children = psutil.Process(service.process.pid).children()
+    return next(child for child in children if "rahmc_workers.driver" in child.cmdline())
 
 
 def print_table(title: str, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:

@@ -4,10 +4,12 @@ import contextlib
 import threading
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 
-from benchmarks.service.harness import Subject, gaussian_job, print_table, subject
+from benchmarks.service.harness import driver_of, gaussian_job, print_table, warm_service
+from tests.serving import RunningService
 
 _DIMENSION, _CHAINS = 1000, 4
 
@@ -16,48 +18,55 @@ def report(quick: bool) -> None:
     fewer = 50 if quick else 3200
     small, large = _measure(fewer), _measure(10 * fewer)
     print_table(
-        f"Peak resident memory: {_CHAINS} chains in {_DIMENSION} dimensions, each on a new service",
-        ["draws per chain", "npz, MB", "seconds", "front end, MB", "with Ray and workers, MB"],
+        f"Peak memory through sampling, summary and download: {_CHAINS} chains, {_DIMENSION}-D",
+        ["draws per chain", "stored, MB", "seconds", "front end, MB", "with Ray and workers, MB"],
         [
             *([f"{figure:,.0f}" for figure in row] for row in (small, large)),
             ["ratio", *(f"{new / old:.2f}" for new, old in zip(large[1:], small[1:], strict=True))],
         ],
     )
+    print("\nGoal: a ratio within 1.5. Memory is the sum of proportional set sizes.")
 
 
 def _measure(draws: int) -> list[float]:
-    with subject(workers=2) as service, _peaks(service) as peaks:
+    with warm_service(workers=2) as service, _peaks(service) as peaks:
         began = time.perf_counter()
-        job_id, _ = service.run(gaussian_job(_DIMENSION, steps=6, chains=_CHAINS, draws=draws))
-        service.get(f"/jobs/{job_id}/summary")
-        with service.http.stream("GET", f"/v1/jobs/{job_id}/draws?format=npz", timeout=600) as npz:
-            size = sum(map(len, npz.raise_for_status().iter_bytes()))
+        job_id = service.run(gaussian_job(_DIMENSION, steps=6, chains=_CHAINS, draws=draws))
+        service.summary(job_id)
+        with service.http.stream("GET", f"/v1/jobs/{job_id}/draws?format=npz") as npz:
+            downloaded = sum(map(len, npz.raise_for_status().iter_bytes()))
         seconds = time.perf_counter() - began
-    return [draws, size / 1e6, seconds, *(peak / 1e6 for peak in peaks)]
+        if downloaded < 8 * _DIMENSION * _CHAINS * draws:
+            raise RuntimeError(f"the download ended after {downloaded} bytes")
+        stored = sum(path.stat().st_size for path in service.data_dir.rglob("*") if path.is_file())
+    return [draws, stored / 1e6, seconds, *(peak / 1e6 for peak in peaks)]
 
 
 @contextlib.contextmanager
-def _peaks(service: Subject) -> Iterator[list[int]]:
-    """The front end is the service with its own children: its helpers and Ray's driver."""
-    peaks, done = [0, 0], threading.Event()
+def _peaks(service: RunningService) -> Iterator[list[int]]:
+    """The front end is all but Ray's own processes: the service, its helpers and the driver."""
+    peaks, done, driver = [0, 0], threading.Event(), driver_of(service)
 
     def watch() -> None:
-        while not done.wait(0.05):
-            for place, with_ray in enumerate((False, True)):
-                family = [service.process, *service.process.children(recursive=with_ray)]
-                peaks[place] = max(peaks[place], sum(map(_resident, family)))
+        while not done.wait(0.2):
+            family = [psutil.Process(service.process.pid), *service.family()]
+            sizes = {process: _memory(process) for process in family}
+            total = sum(sizes.values())
+            front = total - sum(sizes.get(part, 0) for part in driver.children(recursive=True))
+            peaks[:] = max(peaks[0], front), max(peaks[1], total)
 
-    watcher = threading.Thread(target=watch)
-    watcher.start()
+    with ThreadPoolExecutor(1) as thread:
+        watching = thread.submit(watch)
+        try:
+            yield peaks
+        finally:
+            done.set()
+        watching.result()
+
+
+def _memory(process: psutil.Process) -> int:
+    """Pages that forks share count once. Only Linux can tell that."""
     try:
-        yield peaks
-    finally:
-        done.set()
-        watcher.join()
-
-
-def _resident(process: psutil.Process) -> int:
-    try:
-        return process.memory_info().rss
+        return process.memory_full_info().pss if psutil.LINUX else process.memory_info().rss
     except psutil.NoSuchProcess:
         return 0

@@ -2,18 +2,19 @@
 
 import numpy as np
 
-from benchmarks.service.harness import Json, Subject, gaussian_job, print_table, subject
+from benchmarks.service.harness import Json, gaussian_job, print_table, timed_run, warm_service
+from tests.serving import RunningService
 
 
 def report(quick: bool) -> None:
     job = _regression(draws=5 if quick else 250)
-    with subject(workers=1) as service:
+    with warm_service(workers=1) as service:
         one = _seconds_when_warm(service, job)
-    with subject(workers=2) as service:
+    with warm_service(workers=2) as service:
         two = _seconds_when_warm(service, job)
         print_table(
             "A compute-bound job: logistic regression, 5000 rows, 64 chains; submit to summary",
-            ["workers", "seconds", "speed-up"],
+            ["workers", "seconds", "speed-up (goal: 1.8)"],
             [[1, f"{one:.1f}", ""], [2, f"{two:.1f}", f"{one / two:.2f}"]],
         )
         print_table(
@@ -38,15 +39,15 @@ def _regression(draws: int) -> Json:
     return job | {"chains": 64, "warmup": 0, "draws": draws, "seed": 1}
 
 
-def _many_chains(service: Subject, chains: int, quick: bool) -> list[object]:
+def _many_chains(service: RunningService, chains: int, quick: bool) -> list[object]:
     draws = 10 if quick else 200
     job = gaussian_job(3, steps=100 if quick else 2000, chains=chains, draws=draws)
     service.run(job | {"draws": 5})
-    job_id, seconds = service.run(job)
-    gradients = sum(service.get(f"/jobs/{job_id}/summary")["gradients"].values())
+    summary, seconds = timed_run(service, job)
+    gradients = sum(summary["gradients"].values())
     return [chains, draws, f"{seconds:.2f}", f"{gradients / seconds:,.0f}"]
 
 
-def _seconds_when_warm(service: Subject, job: Json) -> float:
+def _seconds_when_warm(service: RunningService, job: Json) -> float:
     service.run(job | {"draws": 5})
-    return service.run(job)[1]
+    return timed_run(service, job)[1]

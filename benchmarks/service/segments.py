@@ -6,12 +6,15 @@ a second, so each segment a second that the front end can take is one worker.
 
 import time
 
-from benchmarks.service.harness import Json, Subject, gaussian_job, print_table, subject
+import psutil
+
+from benchmarks.service.harness import Json, driver_of, gaussian_job, print_table, warm_service
+from tests.serving import RunningService, wait_until
 
 
 def report(quick: bool) -> None:
     seconds = 1 if quick else 6
-    with subject(workers=2, segment_seconds=0.005) as service:
+    with warm_service(workers=2, segment_seconds=0.005) as service:
         rows = [
             _measure(service, gaussian_job(3, steps=10, chains=64, thin=20), seconds),
             _measure(service, gaussian_job(1000, steps=2, chains=64), seconds),
@@ -22,15 +25,14 @@ def report(quick: bool) -> None:
     print("\nWorkers fed: one second over the CPU time of the busier process, which has one core.")
 
 
-def _measure(service: Subject, job: Json, seconds: float) -> list[object]:
+def _measure(service: RunningService, job: Json, seconds: float) -> list[object]:
     job_id = service.submit(job | {"draws": 50_000})
-    while service.get(f"/jobs/{job_id}", wait=0.2)["kept_draws"] < 10:
-        pass
+    wait_until(lambda: service.status(job_id)["kept_draws"] >= 10, "the first draws")
     before = _readings(service, job_id)
     time.sleep(seconds)
     after = _readings(service, job_id)
-    layout = service.get(f"/jobs/{job_id}/layout")
-    service.http.delete(f"/v1/jobs/{job_id}", timeout=600).raise_for_status()
+    layout = service.json("GET", f"/jobs/{job_id}/layout")
+    service.http.delete(f"/v1/jobs/{job_id}").raise_for_status()
     wall, count, draws, *cpu = (new - old for new, old in zip(after, before, strict=True))
     numbers = layout["dimension"] + len(layout["variables"]) - 1
     return [
@@ -42,7 +44,8 @@ def _measure(service: Subject, job: Json, seconds: float) -> list[object]:
     ]
 
 
-def _readings(service: Subject, job_id: str) -> list[float]:
-    draws = sum(chain["draws"] for chain in service.get(f"/jobs/{job_id}")["progress"])
-    cpu = [sum(process.cpu_times()[:2]) for process in (service.process, service.driver())]
+def _readings(service: RunningService, job_id: str) -> list[float]:
+    draws = sum(chain["draws"] for chain in service.status(job_id)["progress"])
+    front = psutil.Process(service.process.pid), driver_of(service)
+    cpu = [sum(process.cpu_times()[:2]) for process in front]
     return [time.perf_counter(), service.metric("rahmc_segments_total"), draws, *cpu]

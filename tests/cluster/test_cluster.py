@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import re
 import time
 
 import httpx
@@ -59,7 +60,12 @@ class Deployment:
     def assert_ends_with(self, job_id, expected):
         wait_for(lambda: self.status(job_id)["state"] == "succeeded", "the job to end")
         np.testing.assert_equal(self.draws(job_id), expected)
-        assert self.containers["api"].starts == 1
+
+    def faults(self):
+        """How many segments were lost, by cause."""
+        text = self.http.get(self.http.base_url.join("/metrics")).raise_for_status().text
+        found = re.findall(r'rahmc_worker_faults_total{cause="(\w+)"} (\S+)', text)
+        return {cause: float(count) for cause, count in found}
 
 
 @pytest.fixture(scope="module")
@@ -127,7 +133,7 @@ def test_one_worker_killed_one_cut_off_and_one_joining(deployment, undisturbed):
 
     deployment.containers["worker-2"].set_cable(plugged_in=True)
     deployment.wait_for_workers(2)
-    assert "WorkerCrashed" not in deployment.containers["api"].log.read_text()
+    assert deployment.faults().keys() == {"WorkerLost"}
 
 
 def test_the_whole_cluster_goes_away_and_comes_back(deployment, undisturbed):
@@ -138,6 +144,17 @@ def test_the_whole_cluster_goes_away_and_comes_back(deployment, undisturbed):
     assert deployment.status(job_id)["state"] == "running"
     for host in ("ray-head", "worker-1", "worker-3"):
         deployment.containers[host].start()
+    deployment.assert_ends_with(job_id, undisturbed)
+    assert deployment.faults().keys() == {"WorkerLost"}
+    assert deployment.containers["api"].starts == 1
+
+
+def test_a_killed_service_gets_its_cpus_back_and_resumes(deployment, undisturbed):
+    job_id = deployment.begin(draws=undisturbed["mu"].shape[1])
+    assert deployment.status(job_id)["state"] == "running"
+    deployment.containers["api"].kill()
+    deployment.containers["api"].start()
+    deployment.wait_for_workers(2)
     deployment.assert_ends_with(job_id, undisturbed)
 
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import ipaddress
+import pickle
 import signal
 from pathlib import Path
 
@@ -12,6 +13,7 @@ import pytest
 import rahmc_core
 from rahmc_core.errors import SamplingError, SpecError
 from rahmc_workers import PoolOptions, WorkerCrashed, WorkerHung, WorkerLost
+from rahmc_workers.channel import Channel
 from tests.workers import troubles
 from tests.workers.harness import (
     PLUGINS,
@@ -82,6 +84,20 @@ def test_new_data_or_seed_compiles_nothing_and_a_new_shape_does(running):
     running.do(running.pool.evaluate(mean_job([1.0, 2.0]).target, {"mu": 0}))
     running.do(running.sample(mean_job([1.0, 2.0])))
     assert running.pool.compilations > before
+
+
+def test_a_jobs_data_are_sent_once_for_all_its_segments(running, monkeypatch):
+    sizes, send = [], Channel.send
+
+    def measured(channel, message):
+        sizes.append(len(pickle.dumps(message)))
+        send(channel, message)
+
+    monkeypatch.setattr(Channel, "send", measured)
+    job = mean_job(np.random.default_rng(1).normal(size=50_000).tolist())
+    running.do(running.sample(job.model_copy(update={"draws": 6}), step=2))
+    assert len(sizes) > 3
+    assert sum(size > 100_000 for size in sizes) == 1
 
 
 def test_ray_listens_on_loopback_only(running):

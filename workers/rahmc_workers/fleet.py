@@ -123,8 +123,11 @@ class Fleet:
                 self._starting[number] = self.run_aside(self._recruit(link, number))
 
     async def _recruit(self, link: Link, number: int) -> None:
+        embedded = self._options.ray_address is None
         try:
-            await link.ask("spawn", number)
+            # On a cluster there may be no CPU for it until a node joins.
+            async with asyncio.timeout(_CONNECT_TIMEOUT if embedded else None):
+                await link.ask("spawn", number)
             async with asyncio.timeout(_CONNECT_TIMEOUT):
                 greeting = await link.ask("warm_up", number, self._setup(link))
         except WorkerLost:
@@ -134,9 +137,10 @@ class Fleet:
             raise
         except (WorkerCrashed, TimeoutError) as error:
             link.tell("kill", number)
-            self._failed_starts += 1
-            self._next_start = time.monotonic() + min(30, self._failed_starts)
-            log.error("A worker did not start: %s", str(error) or "it took too long")
+            self._back_off(str(error) or "it took too long")
+            if embedded and isinstance(error, TimeoutError):
+                # Ray is past starting anything, as when /tmp was swept; `maintain` makes another.
+                await asyncio.to_thread(link.close)
             return
         finally:
             self._starting.pop(number, None)
@@ -144,6 +148,13 @@ class Fleet:
         self._roster.add(Worker(link, number, greeting))
         self._note_environments()
         log.info("A worker is ready; the pool has %d", len(self._roster.warm))
+
+    def _back_off(self, reason: str) -> None:
+        """Once for all that fail together, as those waiting at a node do when it is lost."""
+        if time.monotonic() >= self._next_start:
+            self._failed_starts += 1
+            self._next_start = time.monotonic() + min(30, self._failed_starts)
+            log.warning("A worker did not start: %s", reason)
 
     def _setup(self, link: Link) -> Setup:
         options = self._options
