@@ -10,6 +10,7 @@ import jax
 import numpy as np
 
 from rahmc_core.errors import SamplingError
+from rahmc_core.kernels.rows import row_of, with_row
 from rahmc_core.model import Model
 
 _KEPT_PROGRAMS = 96
@@ -58,27 +59,16 @@ def fill(step: Callable[[Any, Any], tuple[Any, Any]], carry: Any, rows: Any, spa
     """`lax.scan` over rows `span[0]` to `span[1]` alone. The other rows of the output are zeros."""
     capacity = len(jax.tree.leaves(rows)[0])
 
-    def row(index: Any) -> Any:
-        return jax.tree.map(lambda array: _row(array, index), rows)
-
     # Traced once, for the shapes of its output and then for the loop.
     step = jax.jit(step, inline=True)
-    shapes = step.eval_shape(carry, row(span[0]))[1]
+    shapes = step.eval_shape(carry, row_of(rows, span[0]))[1]
     blank = jax.tree.map(lambda s: jax.numpy.zeros((capacity, *s.shape), s.dtype), shapes)
 
     def body(index: Any, state: tuple[Any, Any]) -> tuple[Any, Any]:
-        carry, output = step(state[0], row(index))
-        return carry, jax.tree.map(lambda a, entry: _with_row(a, entry, index), state[1], output)
+        carry, output = step(state[0], row_of(rows, index))
+        return carry, with_row(state[1], output, index)
 
     return jax.lax.fori_loop(span[0], span[1], body, (carry, blank))
-
-
-def _row(array: jax.Array, index: Any) -> jax.Array:
-    return jax.lax.dynamic_index_in_dim(array, index, 0, False, allow_negative_indices=False)
-
-
-def _with_row(array: jax.Array, entry: jax.Array, index: Any) -> jax.Array:
-    return jax.lax.dynamic_update_index_in_dim(array, entry, index, 0, allow_negative_indices=False)
 
 
 def across_chains(function: Callable[..., Any], width: int, shared: tuple[int, ...] = ()) -> Any:

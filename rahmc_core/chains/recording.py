@@ -6,6 +6,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from rahmc_core.diagnostics.columns import strict
 from rahmc_core.model import Data, Layout, Model
 from rahmc_core.programs import Compiled, fill, padded
 
@@ -35,3 +36,10 @@ def record(compiled: Compiled, positions: np.ndarray) -> dict[str, np.ndarray]:
 def _record(model: Model, data: Data, positions: jax.Array, span: jax.Array) -> Any:
     # One draw at a time: a draw's last bit must not depend on its place in a batch.
     return fill(lambda _, position: ((), model.record(position, data)), (), positions, span)[1]
+
+
+def parameters_at(compiled: Compiled, positions: np.ndarray) -> list[dict[str, Any]]:
+    """Each position as plain JSON on the user's scale, as `init` takes it."""
+    values = record(compiled, positions)
+    names = [v.name for v in compiled.model.layout.variables if v.role == "parameter"]
+    return [{name: strict(values[name][row]) for name in names} for row in range(len(positions))]

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from rahmc_core.chains.auto import AutoSampler
 from rahmc_core.chains.block import Block, BlockSampler, Iterations
 from rahmc_core.chains.paper import PaperSampler
 from rahmc_core.chains.recording import numbers_per_draw, record
@@ -31,7 +32,7 @@ def advance_chains(
     job: Job, compiled: Compiled, task: Task, state: BlockState, draws: int, pacer: Pacer
 ) -> Segment:
     block = Block(task.first_chain, task.chain_count, state.width)
-    kind = PaperSampler
+    kind = AutoSampler if job.sampler.tuning == "auto" else PaperSampler
     sampler: BlockSampler = kind(job, compiled, block, state.sampler)
     layout = compiled.model.layout
     size = max(numbers_per_draw(layout), layout.dimension) + 8

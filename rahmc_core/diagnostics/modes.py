@@ -68,11 +68,11 @@ def examine(
             "constraint, or narrow the priors.",
             fails=left_out - (stray.weight if stray else 0) > _NOTABLE_WEIGHT,
         )
-    if (late := atlas["found_late"]) > _NOTABLE_WEIGHT / 4:
+    if (late := atlas["unseen"]) > _NOTABLE_WEIGHT / 2 and len(atlas["modes"]) > 1:
         yield Finding(
             "modes_still_appearing",
-            f"Modes with about {late:.0%} of the mass turned up as scouting ended, so others may "
-            "be missing. Raise sampler.scouting.",
+            f"Modes were still turning up when scouting ended: about {late:.0%} of the mass is in "
+            "modes that only one scout found, so others may be missing. Raise sampler.scouting.",
             fails=late > _NOTABLE_WEIGHT,
         )
 

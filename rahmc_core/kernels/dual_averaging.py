@@ -23,7 +23,7 @@ class Averaging(NamedTuple):
 
 def begin(log_step: np.ndarray, optimism: float) -> Averaging:
     zeros = np.zeros_like(log_step)
-    return Averaging(log_step + np.log(optimism), zeros, zeros, log_step, log_step)
+    return Averaging(*np.array([log_step + np.log(optimism), zeros, zeros, log_step, log_step]))
 
 
 def update(state: Averaging, shortfall: Any, shrinkage: float) -> Averaging:

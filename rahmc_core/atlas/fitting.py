@@ -1,0 +1,118 @@
+"""A centre and a scale from draws and their gradients.
+
+The aim is that whitened draws are minus their whitened gradients, as for a standard normal. The
+best covariance is then the geometric mean of the draws' covariance and the inverse of the
+gradients' (Seyboldt, Carlson and Carpenter's criterion). For a Gaussian it has no sampling noise.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from rahmc_core.atlas import shapes
+from rahmc_core.kernels.scales import Dense, Scale
+
+_GOOD_ENOUGH = 0.01
+_WORTH_CHANGING = 0.95
+_MOST_CHANGE = 1e3
+_RIDGES = (3.0, 0.3, 0.003)
+_LEAST_STRETCHES = (2.0, 1.2)
+
+
+class Fit(NamedTuple):
+    centre: np.ndarray
+    scale: Scale
+
+
+def mismatch(fit: Fit, positions: np.ndarray, gradients: np.ndarray) -> float:
+    """The Fisher divergence from a standard normal after whitening, per coordinate."""
+    residuals = fit.scale.whiten(positions - fit.centre) + fit.scale.pull(gradients)
+    return float(np.nan_to_num(np.mean(residuals**2), nan=np.inf))
+
+
+def refit(current: Fit, positions: np.ndarray, gradients: np.ndarray) -> Fit:
+    """The best of several fits on held-out halves, or `current` itself if none is better."""
+    before = mismatch(current, positions, gradients)
+    if not _GOOD_ENOUGH < before < 1e100:
+        return current
+    # Runs of draws, since neighbours are alike and would flatter a fit.
+    fold = np.arange(len(positions)) * 4 // len(positions) % 2 == 0
+    try:
+        losses = np.mean(
+            [
+                [
+                    mismatch(fit, positions[~seen], gradients[~seen])
+                    for fit in _candidates(current.scale, positions[seen], gradients[seen])
+                ]
+                for seen in (fold, ~fold)
+            ],
+            axis=0,
+        )
+        if not losses.min() < _WORTH_CHANGING * before:
+            return current
+        centre, scale = list(_candidates(current.scale, positions, gradients))[losses.argmin()]
+        best = Fit(centre, shapes.dense(scale.root) if isinstance(scale, Dense) else scale)
+    except np.linalg.LinAlgError:
+        return current
+    return best if mismatch(best, positions, gradients) < before else current
+
+
+def balance(offsets: np.ndarray, forces: np.ndarray, most: float = _MOST_CHANGE) -> np.ndarray:
+    """The factor on each coordinate's width that makes its offsets and forces equally large."""
+    ratios = ((offsets**2).sum(0) / (forces**2).sum(0)) ** 0.25
+    return np.clip(np.nan_to_num(np.where(offsets.any(0), ratios, 1), nan=1), 1 / most, most)
+
+
+def _candidates(current: Scale, positions: np.ndarray, gradients: np.ndarray) -> Iterator[Fit]:
+    middle, slope = positions.mean(0), gradients.mean(0)
+    offsets, forces = positions - middle, gradients - slope
+    widths = shapes.widths_of(current)
+    widths = widths * balance(offsets / widths, forces * widths)
+    scales = [current, shapes.diagonal(widths)]
+    if isinstance(current, Dense):
+        scales += _dense(current, offsets, forces)
+    else:
+        scales += _low_rank(widths, offsets, forces) + _low_rank(current.widths, offsets, forces)
+    for scale in scales:
+        yield Fit(middle + scale.spread(scale.pull(slope)), scale)
+
+
+def _dense(current: Dense, offsets: np.ndarray, forces: np.ndarray) -> list[Scale]:
+    factors = balance(current.whiten(offsets), current.pull(forces))
+    resized = Dense(current.root * factors, current.inverse / factors[:, None], np.nan)
+    scales: list[Scale] = [resized]
+    count, dimension = offsets.shape
+    offsets, forces = resized.whiten(offsets), resized.pull(forces)
+    for ridge in _RIDGES if dimension > 1 else ():
+        variances, axes = _geometric_mean(offsets, forces, ridge * dimension / count)
+        root = axes * np.sqrt(variances)
+        scales.append(Dense(resized.root @ root, (root / variances).T @ resized.inverse, np.nan))
+    return scales
+
+
+def _low_rank(widths: np.ndarray, offsets: np.ndarray, forces: np.ndarray) -> list[Scale]:
+    offsets, forces, rank = offsets / widths, forces * widths, shapes.rank_for(len(widths))
+    basis = np.linalg.qr(np.vstack([_leading(offsets, rank), _leading(forces, rank)]).T)[0]
+    variances, axes = _geometric_mean(offsets @ basis, forces @ basis, 0.01)
+    strength = np.abs(np.log(variances)) / 2
+    order = np.argsort(-strength)[:rank]
+    chosen = (order[strength[order] > np.log(least)] for least in _LEAST_STRETCHES)
+    return [shapes.low_rank(widths, (basis @ axes[:, k]).T, np.sqrt(variances[k])) for k in chosen]
+
+
+def _leading(rows: np.ndarray, count: int) -> np.ndarray:
+    return np.linalg.eigh(rows @ rows.T)[1][:, -count:].T @ rows
+
+
+def _geometric_mean(
+    offsets: np.ndarray, forces: np.ndarray, ridge: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Its eigenvalues and eigenvectors. The ridge pulls it towards the identity."""
+    count, padding = len(offsets), ridge * np.eye(offsets.shape[1])
+    stiffness, axes = np.linalg.eigh(forces.T @ forces / count + padding)
+    root = axes * np.sqrt(np.maximum(stiffness, ridge))
+    inverse = axes / np.sqrt(np.maximum(stiffness, ridge))
+    middle = shapes.power(root.T @ (offsets.T @ offsets / count + padding) @ root, 0.5)
+    variances, axes = np.linalg.eigh(inverse @ middle @ inverse.T)
+    return np.clip(variances, _MOST_CHANGE**-2, _MOST_CHANGE**2), axes

@@ -1,0 +1,88 @@
+"""The atlas as compiled moves see it, and the auxiliary label that says which mode they use.
+
+The label k has probability r_k(q), in proportion to a heavy-tailed density around mode k. Moves
+leave pi(q) r_k(q) invariant, and so pi(q), however poor the atlas is.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from rahmc_core.kernels.rows import row_of
+from rahmc_core.kernels.scales import Scale
+
+TAIL_FREEDOM = 8.0
+
+
+class Atlas(NamedTuple):
+    """Rows from `size` on are padding, but for the last scale, which is pooled over the modes."""
+
+    size: Any
+    centre: Any
+    scale: Scale
+    log_weight: Any  # of being chosen as a jump's destination
+
+    def scale_of(self, label: Any) -> Scale:
+        return row_of(self.scale, label)
+
+    def carried(self, position: Any, origin: Any, destination: Any) -> Any:
+        """The position that stands to `destination` as this one stands to `origin`."""
+        whitened = self.scale_of(origin).whiten(position - row_of(self.centre, origin))
+        return row_of(self.centre, destination) + self.scale_of(destination).spread(whitened)
+
+    def log_odds(self, label: Any) -> Any:
+        """A jump's ratio has this of its origin less this of its destination."""
+        return row_of(self.log_weight, label) - row_of(self.scale.log_volume, label)
+
+    def log_affinity(self, position: Any, label: Any) -> Any:
+        whitened = self.scale_of(label).whiten(position - row_of(self.centre, label))
+        distance = jnp.fmin((whitened * whitened).sum(), 1e300)
+        power = 0.5 * (TAIL_FREEDOM + position.size)
+        return self.log_odds(label) - power * jnp.log(TAIL_FREEDOM + distance)
+
+
+class _Tally(NamedTuple):
+    log_total: Any
+    label: Any
+    log_affinity: Any
+    uniform: Any
+
+
+def draw_label(atlas: Atlas, size: Any, position: Any, uniform: Any) -> tuple[Any, Any]:
+    """A label from r(position), in one pass, and the log of its probability.
+
+    `size` may be 0 where there is no choice to make.
+    """
+
+    def consider(label: Any, tally: _Tally) -> _Tally:
+        own = atlas.log_affinity(position, label)
+        log_total = _log_add(tally.log_total, own)
+        chance = jnp.exp(own - log_total)
+        taken = tally.uniform < chance
+        # What is left of a uniform after a choice is uniform again.
+        rest = jnp.where(taken, tally.uniform / chance, (tally.uniform - chance) / (1 - chance))
+        return _Tally(
+            log_total,
+            jnp.where(taken, label, tally.label),
+            jnp.where(taken, own, tally.log_affinity),
+            rest,
+        )
+
+    tally = jax.lax.fori_loop(0, size, consider, _Tally(-1e300, 0, -1e300, uniform))
+    return tally.label, tally.log_affinity - tally.log_total
+
+
+def log_probability(atlas: Atlas, size: Any, position: Any, label: Any) -> Any:
+    """log r_label(position)."""
+
+    def consider(other: Any, sums: tuple[Any, Any]) -> tuple[Any, Any]:
+        own = atlas.log_affinity(position, other)
+        return _log_add(sums[0], own), jnp.where(other == label, own, sums[1])
+
+    log_total, own = jax.lax.fori_loop(0, size, consider, (-1e300, -1e300))
+    return own - log_total
+
+
+def _log_add(first: Any, second: Any) -> Any:
+    return jnp.maximum(first, second) + jnp.log(1 + jnp.exp(-jnp.abs(first - second)))

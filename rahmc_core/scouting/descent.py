@@ -1,0 +1,118 @@
+"""L-BFGS on the negative log density, compiled, with one evaluation per turn of its loop."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from rahmc_core.kernels.phase import Density, Point
+from rahmc_core.kernels.rows import row_of, with_row
+from rahmc_core.kernels.scales import Scale
+from rahmc_core.kernels.trajectory import choose
+from rahmc_core.packing import packable
+
+_MEMORY = 8
+_TOLERANCE = 1e-3
+_SUFFICIENT = 1e-4
+_MOST_RETREATS = 24
+_EXPANSION = 4.0
+
+
+@packable
+class Descent(NamedTuple):
+    end: Point
+    evaluations: Any
+    converged: Any
+
+
+class _State(NamedTuple):
+    point: Point
+    force: Any
+    stride: Any  # the next step to try, whitened
+    history: Any  # pairs of a step and its fall in force, each over the root of their product
+    pairs: Any
+    evaluations: Any
+    retreats: Any
+    quiet: Any  # steps in a row that gained, and promised, next to nothing
+
+
+def descend(density: Density, scale: Scale, start: Any, most_evaluations: Any) -> Descent:
+    """With one evaluation allowed, or from a start that is not finite, the end is the start."""
+
+    def unfinished(state: _State) -> Any:
+        return (state.evaluations < most_evaluations) & ~_stopped(state)
+
+    def turn(state: _State) -> _State:
+        position = state.point.position + scale.spread(state.stride)
+        trial = Point(position, *density(position))
+        force, first = scale.pull(trial.gradient), state.evaluations == 0
+        gain, promised = trial.lp - state.point.lp, _dot(state.force, state.stride)
+        finite = jnp.isfinite(trial.lp + _dot(force, force))
+        advancing = finite & (first | (gain > _SUFFICIENT * promised))
+
+        fall = state.force - force
+        curvature = _dot(state.stride, fall)
+        curved = advancing & (curvature > 1e-9 * promised) & ~first
+        pair = jnp.stack([state.stride, fall]) * jax.lax.rsqrt(curvature)
+        # A pair that is of no use goes to a spare row.
+        slot = jnp.where(curved, state.pairs & (_MEMORY - 1), _MEMORY)
+        history = with_row(state.history, pair, slot)
+        pairs = state.pairs + curved
+        newton = _times_inverse_curvature(
+            history, pairs, jnp.where(curved, pairs, 0), force, curvature / _dot(fall, fall)
+        )
+        uphill = force * jax.lax.rsqrt(_dot(force, force) + 1e-300)
+        onward = jnp.where(first, uphill, _EXPANSION * state.stride)
+        # Where the last line still rises ever faster, follow it; past a kink, turn uphill.
+        shrink = jnp.where(finite, jnp.clip(0.5 * promised / (promised - gain), 0.1, 0.5), 0.1)
+        stride = jnp.where(curved, newton, jnp.where(advancing, onward, shrink * state.stride))
+        quiet = (gain < _TOLERANCE) & curved & (_dot(force, stride) < _TOLERANCE)
+        stationary = advancing & (_dot(force, force) == 0)
+        return _State(
+            choose(advancing | first, trial, state.point),
+            jnp.where(advancing, force, state.force),
+            stride,
+            history,
+            pairs,
+            state.evaluations + 1,
+            jnp.where(advancing, 0, jnp.where(first, _MOST_RETREATS, state.retreats + 1)),
+            jnp.where(stationary, 2, (state.quiet + 1) * (quiet | _is_lost(advancing, promised))),
+        )
+
+    zeros = jnp.zeros_like(start)
+    history = jnp.zeros((_MEMORY + 1, 2, start.size))
+    state = _State(Point(start, 0.0, zeros), zeros, zeros, history, 0, 0, 0, 0)
+    state = jax.lax.while_loop(unfinished, turn, state)
+    return Descent(state.point, state.evaluations, _stopped(state))
+
+
+def _stopped(state: _State) -> Any:
+    return (state.quiet >= 2) | (state.retreats >= _MOST_RETREATS)
+
+
+def _is_lost(advancing: Any, promised: Any) -> Any:
+    """Whether a step failed although it promised next to nothing."""
+    return ~advancing & (promised < _TOLERANCE**2)
+
+
+def _times_inverse_curvature(history: Any, pairs: Any, used: Any, force: Any, base: Any) -> Any:
+    """The two-loop recursion."""
+    used = jnp.minimum(used, _MEMORY)
+
+    def backward(age: Any, state: tuple[Any, Any]) -> tuple[Any, Any]:
+        step, fall = row_of(history, (pairs - 1 - age) & (_MEMORY - 1))
+        weight = _dot(step, state[0])
+        return state[0] - weight * fall, jnp.where(jnp.arange(_MEMORY) == age, weight, state[1])
+
+    vector, weights = jax.lax.fori_loop(0, used, backward, (force, jnp.zeros(_MEMORY)))
+
+    def forward(index: Any, vector: Any) -> Any:
+        age = used - 1 - index
+        step, fall = row_of(history, (pairs - 1 - age) & (_MEMORY - 1))
+        return vector + (row_of(weights, age) - _dot(fall, vector)) * step
+
+    return jax.lax.fori_loop(0, used, forward, base * vector)
+
+
+def _dot(first: Any, second: Any) -> Any:
+    return jax.lax.dot(first, second)

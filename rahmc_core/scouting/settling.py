@@ -1,0 +1,60 @@
+"""Fitting a Gaussian by its own draws, at a cost that does not grow with the dimension."""
+
+import numpy as np
+
+from rahmc_core.atlas import shapes
+from rahmc_core.atlas.fitting import Fit, balance, refit
+from rahmc_core.chains.starts import is_finite
+from rahmc_core.kernels.phase import Point
+from rahmc_core.kernels.scales import Scale
+from rahmc_core.scouting.prober import Prober
+
+_PAIRS = 8
+_FINAL_PAIRS = 48
+_WIDTH_ROUNDS = 12
+_SETTLING_ROUNDS = 40
+
+
+def fit_widths(
+    prober: Prober, centre: np.ndarray, widths: np.ndarray, rng: np.random.Generator
+) -> Scale:
+    """The scale around a summit."""
+    for round_ in range(_WIDTH_ROUNDS):
+        factors, _ = _probe(prober, centre, widths, rng)
+        # Full corrections would swing to and fro where the density is steeper than a Gaussian.
+        widths = widths * factors ** (1 if round_ < _WIDTH_ROUNDS // 2 else 0.5)
+        if abs(np.log(factors)).max() < 0.05:
+            break
+    offsets = widths * rng.standard_normal((_FINAL_PAIRS, len(centre)))
+    sides = prober.evaluate(centre + np.vstack([offsets, -offsets]))
+    forward, back = np.split(sides.gradient, 2)
+    if not is_finite(sides).all():
+        return shapes.diagonal(widths)
+    return refit(Fit(centre, shapes.diagonal(widths)), centre + offsets, (forward - back) / 2).scale
+
+
+def settle(prober: Prober, start: Point, rng: np.random.Generator) -> tuple[Point, Scale]:
+    """The middle of the mass near a start, which in a funnel is far from the highest density."""
+    centre, widths = start.position, np.full(prober.dimension, 0.1)
+    for round_ in range(_SETTLING_ROUNDS):
+        factors, slope = _probe(prober, centre, widths, rng)
+        widths = widths * np.clip(factors, 0.1, 4) ** 0.5
+        reach = 2.0 if round_ < 0.75 * _SETTLING_ROUNDS else 0.3
+        centre = centre + widths * np.clip(0.7 * slope * widths, -reach, reach)
+    end = prober.evaluate(centre[None])
+    point = shapes.each(lambda rows: rows[0], end) if is_finite(end)[0] else start
+    return point, shapes.diagonal(widths)
+
+
+def _probe(
+    prober: Prober, centre: np.ndarray, widths: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Factors for the widths, and the mean gradient."""
+    signs = rng.choice([-1.0, 1.0], (_PAIRS, len(centre)))
+    sides = prober.evaluate(centre + widths * np.vstack([signs, -signs]))
+    usable = is_finite(sides).reshape(2, -1).all(0)
+    if not usable.any():
+        return np.full(len(centre), 0.3), np.zeros(len(centre))
+    forward, back = (half[usable] for half in np.split(sides.gradient, 2))
+    factors = balance(signs[usable], widths * (forward - back) / 2, most=30)
+    return factors, (forward + back).mean(0) / 2

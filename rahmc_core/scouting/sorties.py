@@ -1,0 +1,92 @@
+"""Where descents start. Each source finds modes that the others miss."""
+
+import numpy as np
+
+from rahmc_core.atlas import shapes
+from rahmc_core.atlas.peaks import Peaks
+from rahmc_core.chains.starts import ordinary_starts, wide_starts
+from rahmc_core.kernels.dynamics import Euclidean
+from rahmc_core.kernels.phase import Phase
+from rahmc_core.kernels.trajectory import System, conformal_step
+from rahmc_core.scouting.prober import Prober
+
+_MOST_FLIGHTS = 24
+_HALF_STEPS = 5
+
+
+def plan_starts(
+    prober: Prober,
+    known: Peaks,
+    base: Peaks,
+    given: np.ndarray,
+    count: int,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """About `count` starts. `base` is one of the `known`; `given` is an init, NaN where free."""
+    part = max(count // 10, 1)
+    shape = part, prober.dimension
+    sizes = abs(base.centre) + shapes.widths_of(base.scale)
+    starts = [
+        ordinary_starts(prober.model, rng, part),
+        wide_starts(rng, (2 * part, prober.dimension), 2),
+        sizes * wide_starts(rng, shape, 1),
+        _around(base, 3 * part, rng),
+        _by_analogy(known, base, part, rng),
+        _flights(prober, base, min(part, _MOST_FLIGHTS), rng),
+    ]
+    if not np.isnan(given).all():
+        near = given + (abs(given) + 1) * 0.03 * wide_starts(rng, shape, 2)
+        starts.append(np.where(np.isnan(given), starts[0], near))
+    return np.vstack(starts)
+
+
+def _around(base: Peaks, count: int, rng: np.random.Generator) -> np.ndarray:
+    """From 2 to 1000 standard deviations out, in all coordinates or in a few."""
+    dimension = len(base.centre)
+    whitened = rng.standard_normal((count, dimension))
+    offsets = base.scale.spread(whitened * 2 * 500 ** (rng.random((count, 1)) ** 1.5))
+    return base.centre + offsets * (_few(count, dimension, rng) | (rng.random((count, 1)) < 0.6))
+
+
+def _by_analogy(known: Peaks, base: Peaks, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Guesses at a symmetry: changes of sign, swaps, lattices and blends of known peaks."""
+    centre, dimension = base.centre, len(base.centre)
+    first, second = rng.choice(known.centre, (2, count), p=appeal(known))
+    few, half = _few(count, dimension, rng), rng.random((count, dimension)) < 0.5
+    swapped = np.tile(centre, (count, 1))
+    rows, (left, right) = np.arange(count), rng.integers(dimension, size=(2, count))
+    swapped[rows, left], swapped[rows, right] = centre[right], centre[left]
+    guesses = [
+        np.where(few, -centre, centre),
+        np.where(half | (rng.random((count, 1)) < 0.3), -centre, centre),
+        swapped,
+        centre + first - second,
+        np.where(half, first, centre),
+        centre + rng.uniform(-1, 2, (count, 1)) * (first - centre),
+    ]
+    chosen = np.array(guesses)[rng.integers(len(guesses), size=count), rows]
+    return chosen + base.scale.spread(rng.standard_normal(chosen.shape))
+
+
+def _flights(prober: Prober, base: Peaks, count: int, rng: np.random.Generator) -> np.ndarray:
+    """The ends of repelling-attracting trajectories, with no Metropolis correction."""
+    system = System(lambda positions: prober.evaluate(positions)[1:], Euclidean(), base.scale)
+    offsets, momenta = rng.standard_normal((2, count, prober.dimension))
+    points = prober.evaluate(base.centre + base.scale.spread(offsets))
+    phase = Phase(points, momenta, base.scale.pull(points.gradient))
+    sizes = rng.uniform(0.3, 1.2, (count, 1))
+    gains = np.exp(rng.uniform(3, 10, (count, 1)) / (2 * _HALF_STEPS))
+    for step in range(2 * _HALF_STEPS):
+        phase, _ = conformal_step(system, phase, sizes, gains if step < _HALF_STEPS else 1 / gains)
+    return phase.point.position
+
+
+def appeal(known: Peaks) -> np.ndarray:
+    """The chance of each peak as a base: heavy ones first, and those seldom reached."""
+    chances = known.shares() ** 0.25 / np.sqrt(np.fmin(known.hits, 10))
+    return chances / chances.sum()
+
+
+def _few(count: int, dimension: int, rng: np.random.Generator) -> np.ndarray:
+    keys = rng.random((count, dimension))
+    return (keys == keys.min(1, keepdims=True)) | (keys < rng.random((count, 1)) ** 3)

@@ -1,0 +1,140 @@
+"""Everything that `auto` tunes, and its translation into the orders of compiled moves."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rahmc_core.atlas import shapes
+from rahmc_core.atlas.modes import pooled_scale
+from rahmc_core.atlas.peaks import Peaks, set_row
+from rahmc_core.kernels.atlas import Atlas
+from rahmc_core.kernels.dynamics import Dynamics
+from rahmc_core.kernels.moves import JUMP, LOCAL, REPELLING, Noise, Order
+from rahmc_core.packing import packable
+from rahmc_core.programs import padded
+from rahmc_core.tuning import ladder
+
+NOTABLE_SHARE = 0.005
+_SMALL_STEP_CHANCE = 0.15
+
+
+@packable
+class Mixture(NamedTuple):
+    """The moves of one iteration, in their order."""
+
+    trajectories: float  # repelling-attracting ones, on average
+    rungs: np.ndarray  # their chances
+    jumps: int
+    locals: int
+
+    @property
+    def most_moves(self) -> int:
+        return math.ceil(self.trajectories) + self.jumps + self.locals
+
+
+@packable
+@dataclass
+class Settings:
+    modes: Peaks
+    log_step: np.ndarray  # of local trajectories, by mode, in whitened units
+    duration: np.ndarray
+    unit_step: float  # what the ladder's step sizes are multiples of
+    mixture: Mixture
+    cautious: bool = False  # whether some local trajectories take much smaller steps
+
+    def weights(self) -> np.ndarray:
+        """Flatter than the masses, so that a mode that was underrated is still proposed."""
+        shares = self.modes.shares()
+        flattened = np.fmax(shares, 1e-8) ** 0.25
+        return 0.8 * shares + 0.2 * flattened / flattened.sum()
+
+    def notable(self) -> np.ndarray:
+        shares = self.modes.shares()
+        return shares >= NOTABLE_SHARE * min(1, 10 * shares.max())
+
+    def atlas(self) -> Atlas:
+        modes, notable = self.modes, self.notable()
+        rows = shapes.capacity_for(modes.centre.shape[1]) + 1
+        scale = shapes.each(lambda array: padded(array, rows), modes.scale)
+        set_row(scale, -1, pooled_scale(modes, notable / notable.sum()))
+        log_weight = padded(np.log(self.weights()), rows)
+        return Atlas(len(modes.centre), padded(modes.centre, rows), scale, log_weight)
+
+
+class Batch(NamedTuple):
+    """The moves of some iterations, end to end."""
+
+    orders: Order
+    noise: Noise
+    rungs: np.ndarray
+    bounds: np.ndarray  # iteration i has moves bounds[i] to bounds[i + 1]
+
+
+def draw_batch(
+    settings: Settings,
+    dynamics: Dynamics,
+    iterations: int,
+    shape: tuple[int, int, int],
+    rng: np.random.Generator,
+) -> Batch:
+    """`shape` is the program's rows, chains and dimension. A block's chains share the orders."""
+    mixture, (rows, width, dimension) = settings.mixture, shape
+    slots = math.ceil(mixture.trajectories)
+    template = np.repeat([REPELLING, JUMP, LOCAL], [slots, mixture.jumps, mixture.locals])
+    chances = np.where(template == REPELLING, mixture.trajectories / max(slots, 1), 1)
+    present = rng.random((iterations, len(template))) < chances
+    kinds = np.broadcast_to(template, present.shape)[present]
+    count, repelling = len(kinds), kinds == REPELLING
+
+    rungs = _pick(mixture.rungs, rng.random(count))
+    half, jitters = ladder.HALF_STEPS[rungs], rng.random((4, count))
+    size = settings.unit_step * ladder.STEP_SIZES[rungs] * (0.8 + 0.4 * jitters[0])
+    small = settings.cautious & (jitters[1] < _SMALL_STEP_CHANCE)
+    orders = Order(
+        kind=kinds,
+        step_size=np.where(repelling, size, np.where(small, 0.5 * 0.1 ** jitters[2], 1)),
+        steps=2 * half,
+        friction=np.where(repelling, ladder.GAINS[rungs] / (half * size), 0),
+        duration=0.6 + 0.8 * jitters[3],
+    )
+    momentum = np.zeros((rows, width, dimension))
+    moving = np.flatnonzero(kinds != JUMP)
+    momentum[moving] = dynamics.momenta(rng, (len(moving), width, dimension))
+    destination = _pick(settings.weights(), rng.random((count, width)))
+    noise = Noise(momentum, padded(destination, rows), padded(rng.random((count, width, 3)), rows))
+    bounds = np.append(0, np.cumsum(present.sum(1)))
+    return Batch(shapes.each(lambda array: padded(array, rows), orders), noise, rungs, bounds)
+
+
+def describe(settings: Settings) -> dict[str, Any]:
+    """For the summary. Step sizes and durations are in units of each mode's own scale."""
+    mixture, heaviest = settings.mixture, settings.modes.log_mass.argmax()
+    rungs = [r for r in np.argsort(-mixture.rungs)[:5].tolist() if mixture.rungs[r] > 0]
+    sizes = settings.unit_step * ladder.STEP_SIZES
+    return {
+        "step_size": float(np.exp(settings.log_step[heaviest])),
+        "trajectory_length": float(settings.duration[heaviest]),
+        "metric": "dense"
+        if settings.modes.centre.shape[1] <= shapes.DENSE_DIMENSIONS
+        else "low_rank",
+        "moves_per_iteration": {
+            "repelling_attracting": float(mixture.trajectories),
+            "jump": mixture.jumps,
+            "local": mixture.locals,
+        },
+        "repelling_attracting": [
+            {
+                "probability": float(mixture.rungs[rung]),
+                "steps": int(ladder.COSTS[rung]),
+                "step_size": float(sizes[rung]),
+                "friction": float(ladder.GAINS[rung] / (ladder.HALF_STEPS[rung] * sizes[rung])),
+            }
+            for rung in rungs
+        ],
+    }
+
+
+def _pick(chances: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
+    return np.searchsorted(np.cumsum(chances)[:-1], uniforms, side="right")

@@ -1,0 +1,138 @@
+"""What changes between one window of warm-up and the next."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rahmc_core.atlas.modes import Chart
+from rahmc_core.atlas.peaks import Peaks
+from rahmc_core.kernels import dual_averaging
+from rahmc_core.kernels.dual_averaging import Averaging
+from rahmc_core.kernels.moves import REPELLING, Outcome
+from rahmc_core.kernels.phase import Point
+from rahmc_core.packing import packable
+from rahmc_core.tuning import effort, locality
+from rahmc_core.tuning.evidence import Draws, Tally, with_draws
+from rahmc_core.tuning.ladder import Ladder
+from rahmc_core.tuning.schedule import MIXING, Window
+from rahmc_core.tuning.settings import Batch, Settings
+
+_FEWEST_UPDATES = 10
+_TOLERATED_DIVERGENCE = 0.002
+
+
+def first_settings(modes: Peaks) -> Settings:
+    count, dimension = modes.centre.shape
+    log_step = np.full(count, np.log(_gaussian_step(dimension))) - 0.5 * (modes.misfit > 1)
+    duration = np.full(count, locality.QUARTER_TURN)
+    return Settings(modes, log_step, duration, 1.0, effort.local_only())
+
+
+@packable
+@dataclass
+class Tuner:
+    averaging: Averaging  # shaped (chain, mode)
+    ladder: Ladder
+    tally: Tally
+    draws: Draws | None = None
+    fresh: int = 0  # how many of the draws are this window's
+
+    @classmethod
+    def begin(cls, settings: Settings, width: int) -> "Tuner":
+        averaging = dual_averaging.begin(np.tile(settings.log_step, (width, 1)), 1)
+        return cls(averaging, Ladder(), Tally.blank(len(settings.log_step)))
+
+    def note(
+        self, chart: Chart, settings: Settings, batch: Batch, path: Point, outcomes: Outcome
+    ) -> None:
+        """`path` holds the point before the batch, then the point after each move."""
+        labels, count = chart.labels(path.position), batch.bounds[-1]
+        kinds, before, after = batch.orders.kind[:count], labels[:-1], labels[1:]
+        self.tally.add(kinds, outcomes, before, after)
+        flown = np.flatnonzero(kinds == REPELLING)
+        rewards = (before != after)[flown]
+        if len(settings.log_step) == 1:
+            travel = settings.modes.take(0).scale.whiten(
+                path.position[flown + 1] - path.position[flown]
+            )
+            rewards = np.fmin(np.sqrt((travel**2).mean(-1)) / settings.duration[0], 10)
+        self.ladder.credit(batch.rungs[flown], rewards.sum(1), labels.shape[1])
+        self.draws = with_draws(self.draws, Draws(path, labels).take(batch.bounds[1:]))
+        self.fresh += len(batch.bounds) - 1
+
+    def close(self, settings: Settings, window: Window, *, last: bool) -> int:
+        """Learn from a window. Gives the local trajectories that an iteration needs."""
+        assert self.draws is not None
+        modes, draws = settings.modes, self.draws
+        self._settle_step_sizes(settings, last)
+        if window.mode != MIXING:
+            # A tour's walker is in its mode, whatever the chart's first guess at the border says.
+            draws = draws._replace(labels=np.full_like(draws.labels, window.mode))
+        recent = draws.take(np.s_[-self.fresh :])
+        locals_ = settings.mixture.locals
+        if window.mode == MIXING and not window.refits:
+            locals_ = locality.locals_needed(modes, recent, locals_)
+        counts = np.bincount(draws.labels.ravel(), minlength=len(modes.centre))
+        for mode in np.flatnonzero(counts >= locality.FEWEST_DRAWS) if window.refits else ():
+            if locality.improve_fit(modes, mode, draws):
+                self._restart(settings, mode)
+            if modes.misfit[mode] > 0.1:
+                settings.duration[mode] = self._unblocked(settings, mode, draws)
+            if window.last_of_tour:
+                modes.log_mass[mode] = locality.log_mass(modes, mode, draws)
+        if window.mode != MIXING:
+            # Early draws were made with a poor scale, perhaps far from the mode's middle.
+            self.draws = (
+                None
+                if window.last_of_tour and len(counts) > 1
+                else self.draws.take(np.s_[-self.fresh :])
+            )
+        else:
+            self._reweigh(modes)
+        self.fresh = 0
+        return locals_
+
+    def forget_counts(self) -> None:
+        self.tally = Tally.blank(len(self.tally.visits))
+
+    def _settle_step_sizes(self, settings: Settings, last: bool) -> None:
+        updates = self.averaging.updates.sum(0)
+        tuned = updates >= _FEWEST_UPDATES
+        means = (self.averaging.updates * self.averaging.average).sum(0) / np.fmax(updates, 1)
+        settings.log_step = np.where(tuned, means, settings.log_step)
+        if last and tuned.any():
+            # Modes that were hardly visited borrow from the others.
+            typical = np.median(means[tuned])
+            settings.log_step[~tuned] = np.fmin(settings.log_step[~tuned], typical)
+        rates = self.tally.diverged / np.fmax(self.tally.locals, 1)
+        if last:
+            settings.cautious = bool(self.tally.diverged.any())
+            settings.log_step -= np.log(np.clip(rates / _TOLERATED_DIVERGENCE, 1, 16)) / 2
+        typical = np.exp(np.quantile(settings.log_step[settings.notable()], 0.25))
+        settings.unit_step = float(
+            min(1.2 * typical / _gaussian_step(settings.modes.centre.shape[1]), 1)
+        )
+
+    def _restart(self, settings: Settings, mode: int) -> None:
+        for column, value in zip(
+            self.averaging, dual_averaging.begin(settings.log_step[mode], 1), strict=True
+        ):
+            column[:, mode] = value
+
+    def _unblocked(self, settings: Settings, mode: int, draws: Draws) -> float:
+        """The mode's duration, cut short if trajectories keep leaving the support."""
+        wanted = locality.duration(settings.modes, mode, draws)
+        blocked = self.tally.blocked[mode] / max(self.tally.locals[mode], 1)
+        return min(wanted, settings.duration[mode] * 0.35 / max(blocked, 0.01))
+
+    def _reweigh(self, modes: Peaks) -> None:
+        """Move the masses towards the shares of visits, as far as the switches bear out."""
+        evidence = self.tally.escapes.sum()
+        trust = evidence / (evidence + 20 * len(modes.centre))
+        shares = (1 - trust) * modes.shares() + trust * self.tally.visits / self.tally.visits.sum()
+        modes.log_mass[:] = np.log(np.fmax(shares, 1e-300))
+
+
+def _gaussian_step(dimension: int) -> float:
+    """About what is accepted four times in five on a standard normal."""
+    return 1.6 * dimension**-0.25
