@@ -1,6 +1,5 @@
 """Targets computed by the operator's NumPy function, called from inside the compiled loop."""
 
-import difflib
 import hashlib
 import importlib
 import importlib.util
@@ -17,12 +16,14 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.experimental.buffer_callback import buffer_callback
 from jax.flatten_util import ravel_pytree
 
 from rahmc_core.errors import SpecError
 from rahmc_core.limits import Limits
 from rahmc_core.model import Data, Layout, Model
 from rahmc_core.spec.plugin import PluginTarget
+from rahmc_core.targets.hints import listing, nearest
 from rahmc_core.targets.plugin_call import PluginCall
 from rahmc_core.targets.space import Space
 
@@ -35,8 +36,8 @@ _HANDLE = "plugin handle"
 
 def inspect_plugin(target: PluginTarget, limits: Limits, plugins: Mapping[str, str]) -> Layout:
     if target.name not in plugins:
-        near = difflib.get_close_matches(target.name, plugins, 1)
-        mend = f"did you mean '{near[0]}'?" if near else f"it has {', '.join(plugins) or 'none'}."
+        near = nearest(target.name, plugins)
+        mend = f"did you mean '{near}'?" if near else f"it has {listing(plugins) or 'none'}."
         raise SpecError(
             "target.name",
             f"this service has no plugin named {target.name!r}: {mend} Its operator can add one "
@@ -62,15 +63,14 @@ def build_plugin(target: PluginTarget, limits: Limits, plugins: Mapping[str, str
     handle = next(_HANDLES)
     _CALLS[handle] = call
     size = sum(math.prod(parameter.shape) for parameter in target.parameters.values())
+    # `pure_callback` copies its operands in JAX's thread pool, and on one CPU waits for itself.
+    ask = buffer_callback(
+        _answer, jax.ShapeDtypeStruct((1 + size,), jnp.float64), vmap_method="expand_dims"
+    )
 
     def user_density(values: Mapping[str, Any], data: Data) -> tuple[jax.Array, dict[str, Any]]:
         flat, unflatten = ravel_pytree([values[name] for name in target.parameters])
-        answer = jax.pure_callback(
-            _answer,
-            jax.ShapeDtypeStruct((1 + size,), jnp.float64),
-            jnp.append(flat, data[_HANDLE]),
-            vmap_method="expand_dims",
-        )
+        answer = ask(jnp.append(flat, data[_HANDLE]))
         return answer[0], dict(zip(target.parameters, unflatten(answer[1:]), strict=True))
 
     def value_and_grad(position: jax.Array, data: Data) -> tuple[jax.Array, jax.Array]:
@@ -96,11 +96,11 @@ def build_plugin(target: PluginTarget, limits: Limits, plugins: Mapping[str, str
     )
 
 
-def _answer(requests: jax.Array) -> np.ndarray:
-    """Rows of (values, handle) to rows of (log density, gradient). Each operand costs a copy."""
-    rows = np.asarray(requests)
-    answers = [_CALLS[int(row[-1])](row[:-1]) for row in rows.reshape(-1, rows.shape[-1])]
-    return np.array(answers).reshape(rows.shape)
+def _answer(context: Any, answers: Any, requests: Any) -> None:
+    """Fills in a row of (log density, gradient) for each row of (values, handle)."""
+    rows, out = (np.asarray(each).reshape(-1, each.shape[-1]) for each in (requests, answers))
+    for index, row in enumerate(rows):
+        out[index] = _CALLS[int(row[-1])](row[:-1])
 
 
 def _load(name: str, source: str) -> Callable[..., Any]:

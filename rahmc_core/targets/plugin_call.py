@@ -3,7 +3,9 @@
 import logging
 import math
 import re
+import traceback
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -63,7 +65,7 @@ class PluginCall:
                 raise SamplingError(self._failure) from error
             if self._rejection is None:
                 _log.warning("%s; such points count as zero density", self._word(error, values))
-            self._rejection = error.with_traceback(None), values
+            self._rejection = error, values
         return answer
 
     def explain(self, error: Exception) -> str:
@@ -74,9 +76,13 @@ class PluginCall:
         return failure or str(error)
 
     def _word(self, error: BaseException, values: Mapping[str, Any]) -> str:
+        # The first frame is this file's, and the second the plugin's, unless that is compiled.
+        frames = traceback.extract_tb(error.__traceback__)[1:]
+        own = [frame for frame in frames if frame.filename == frames[0].filename]
+        place = f"{Path(own[-1].filename).name}, line {own[-1].lineno}, " if own else ""
         return (
             f"plugin '{self._name}' raised {type(error).__name__}: {str(error)[:1000]} "
-            f"(at {_describe(values)})"
+            f"({place}at {_describe(values)})"
         )
 
     def _fill(self, answer: np.ndarray, result: Any) -> None:

@@ -86,7 +86,9 @@ def test_linear_algebra_is_allowed_and_survives_wild_positions():
 
 def test_a_models_loop_is_never_given_nan_and_its_branches_cannot_hide_one():
     def halving(x):
-        small = jax.lax.while_loop(lambda v: ~(abs(v) < 1), lambda v: v / 2, jax.lax.stop_gradient(x))
+        small = jax.lax.while_loop(
+            lambda v: ~(abs(v) < 1), lambda v: v / 2, jax.lax.stop_gradient(x)
+        )
         return small - x**2
 
     for log_density in halving, lambda x: jnp.where(x > 0, -3.0, 0.0):

@@ -203,14 +203,14 @@ def test_a_file_finds_its_neighbours_and_is_read_again_when_edited(tmp_path, mon
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="cannot pin a process here")
 def test_a_long_vector_does_not_hang_a_process_with_one_cpu(tmp_path):
     (tmp_path / "long.py").write_text("def f(x): return -x @ x / 2, -x")
-    script = f"""
+    script = """
 import os
 os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
 import jax, numpy as np
 from rahmc_core.spec.plugin import PluginTarget
 from rahmc_core.targets import build_model
-target = PluginTarget(kind="plugin", name="f", parameters={{"x": {{"shape": [50_000]}}}})
-model = build_model(target, plugins={{"f": "long.py:f"}})
+target = PluginTarget(kind="plugin", name="f", parameters={"x": {"shape": [50_000]}})
+model = build_model(target, plugins={"f": "long.py:f"})
 step = lambda _, x: x + model.value_and_grad(x, model.data)[1] / 2
 print(jax.lax.fori_loop(0, 3, step, np.ones(50_000))[-1])
 """

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from numpyro import handlers
-from numpyro.distributions import biject_to
+from numpyro.distributions import MaskedDistribution, biject_to
 from numpyro.infer import init_to_feasible
 from numpyro.infer.util import constrain_fn, potential_energy
 
@@ -129,15 +129,19 @@ def _check_sites(trace: Mapping[str, _Site]) -> None:
     for name, site in trace.items():
         if site["type"] == "plate" and site["args"][1] not in (None, site["args"][0]):
             raise ExportError(f"the plate {name!r} subsamples its data: remove subsample_size")
-        if _is_observation(site) and _has_unmasked_nan(site):
-            raise DataError(name, "has a missing value (NaN): drop it, or mask it with obs_mask")
+        if _is_observation(site):
+            _check_complete(name, site)
 
 
-def _has_unmasked_nan(site: _Site) -> bool:
-    value = site["value"]
-    if isinstance(value, jax.core.Tracer) or hasattr(site["fn"], "_mask"):
-        return False
-    return bool(np.isnan(np.asarray(value, float)).any())
+def _check_complete(name: str, site: _Site) -> None:
+    if isinstance(site["value"], jax.core.Tracer) or isinstance(site["fn"], MaskedDistribution):
+        return
+    if len(gaps := np.argwhere(np.isnan(np.atleast_1d(np.asarray(site["value"], float))))):
+        raise DataError(
+            name,
+            f"has a missing value (NaN) at index {gaps[0].tolist()} ({len(gaps)} in all): "
+            "drop it, or mask it with obs_mask",
+        )
 
 
 def _plate_dims(site: _Site) -> list[str | None]:

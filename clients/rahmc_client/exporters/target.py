@@ -47,6 +47,8 @@ def _mend(error: Exception) -> str:
     plugin = "Code that JAX cannot trace can run as a `plugin` target"
     if isinstance(error, _UNTRACEABLE):
         return f". Use jax.numpy for NumPy, and jnp.where for an `if` on a parameter. {plugin}"
+    if "RandomType" in str(error):
+        return ". The density must be the same every time: remove minibatches and simulators"
     if isinstance(error, NotImplementedError) or "callback" in str(error):
         return f". {plugin}"
     return ""
@@ -64,7 +66,10 @@ def assemble(model: Description) -> dict[str, Any]:
         return {n: part.reshape(model.shapes[n]) for n, part in zip(sizes, parts, strict=True)}
 
     def log_density(position: jax.Array) -> jax.Array:
-        value = jnp.asarray(model.log_density(split(position)))
+        if (value := model.log_density(split(position))) is None:
+            raise ExportError("the log density returned None: return a number")
+        if jnp.iscomplexobj(value := jnp.asarray(value)):
+            raise ExportError("the log density is complex: return its real part")
         if value.size != 1:
             raise ExportError(f"the log density has shape {value.shape}: sum it to one number")
         return value.reshape(()).astype(np.float64)
