@@ -10,7 +10,7 @@ from pydantic import PlainSerializer, PlainValidator, WithJsonSchema
 
 MAX_AXES = 16
 
-_LISTS = (list, tuple, np.ndarray)
+_LISTS = (list, tuple)
 _BOOLEANS = (bool, np.bool_)
 _INTEGERS = (int, np.integer, *_BOOLEANS)
 _NUMBERS = (float, np.floating, *_INTEGERS)
@@ -18,11 +18,10 @@ _NUMBERS = (float, np.floating, *_INTEGERS)
 
 def to_array(given: Any) -> np.ndarray:
     """A finite bool, int64 or float64 array, or a ValueError that names the faulty entry."""
-    array = _read(given, allow_null=False)
+    array = _read(given)
     if not np.isfinite(array).all():
-        at = first_index(~np.isfinite(array))
-        if np.isnan(array[at]):
-            raise ValueError(f"{describe_entry(at)} is missing (NaN): drop it or fill it in")
+        _refuse_nan(array)
+        at = first_index(np.isinf(array))
         raise ValueError(f"{describe_entry(at)} is infinite: only finite numbers can be given")
     return array
 
@@ -39,7 +38,16 @@ def _unravel(flat: int, shape: Sequence[int]) -> tuple[int, ...]:
     return tuple(int(i) for i in np.unravel_index(flat, shape))
 
 
-def _read(given: Any, allow_null: bool) -> np.ndarray:
+def _refuse_nan(array: np.ndarray) -> None:
+    if np.isnan(array).any():
+        at = first_index(np.isnan(array))
+        raise ValueError(f"{describe_entry(at)} is missing (NaN): drop it or fill it in")
+
+
+def _read(given: Any, null: float | None = None) -> np.ndarray:
+    """`null` stands in for entries that are null, which are otherwise refused."""
+    if isinstance(given, np.ma.MaskedArray):
+        given = given.tolist()
     if isinstance(given, dict) and set(given) == {"shape"}:
         return _empty(given["shape"])
     if hasattr(given, "__array__"):
@@ -48,9 +56,11 @@ def _read(given: Any, allow_null: bool) -> np.ndarray:
             return given.astype({"b": bool, "i": np.int64, "f": np.float64}[given.dtype.kind])
         given = given.tolist()
     shape, entries, kinds = _flatten(given)
-    allowed = (*_NUMBERS, type(None)) if allow_null else _NUMBERS
-    if not all(issubclass(kind, allowed) for kind in kinds):
-        at = next(i for i, entry in enumerate(entries) if not isinstance(entry, allowed))
+    if null is not None:
+        entries = [null if entry is None else entry for entry in entries]
+        kinds = set(map(type, entries))
+    if not all(issubclass(kind, _NUMBERS) for kind in kinds):
+        at = next(i for i, entry in enumerate(entries) if not isinstance(entry, _NUMBERS))
         raise ValueError(f"{describe_entry(_unravel(at, shape))} {_not_a_number(entries[at])}")
     dtypes: list[type] = [np.float64]
     if kinds and all(issubclass(kind, _BOOLEANS) for kind in kinds):
@@ -88,6 +98,9 @@ def _flatten(given: Any) -> tuple[list[int], list[Any], set[type]]:
     entries = [given]
     while True:
         kinds = set(map(type, entries))
+        if any(issubclass(kind, np.ndarray) for kind in kinds):
+            entries = [e.tolist() if isinstance(e, np.ndarray) else e for e in entries]
+            kinds = set(map(type, entries))
         if not any(issubclass(kind, _LISTS) for kind in kinds):
             return shape, entries, kinds
         if len(shape) == MAX_AXES:
@@ -121,10 +134,11 @@ def _not_a_number(entry: Any) -> str:
 
 def _bound(absent: float) -> PlainValidator:
     def read(given: Any) -> np.ndarray:
-        array = _read(given, allow_null=True).astype(float)
+        array = _read(given, null=absent).astype(float)
+        _refuse_nan(array)
         if (array == -absent).any():
             raise ValueError(f"a bound of {-absent} leaves no values: use null for no bound")
-        return np.where(np.isnan(array), absent, array)
+        return array
 
     return PlainValidator(read)
 

@@ -44,7 +44,7 @@ class Shells(Builtin):
         """
         power = self.dim - 1
         peaks = radii / 2 + np.hypot(radii / 2, self.sigma * np.sqrt(power))
-        heights = softmax(power * np.log(peaks) - ((peaks - radii) / self.sigma) ** 2 / 2)
+        heights = softmax(power * np.log(peaks) - (self.sigma * power / peaks) ** 2 / 2)
         labels, distances = np.zeros(0, int), np.zeros(0)
         while len(labels) < count:
             label = rng.choice(len(radii), count, p=heights)

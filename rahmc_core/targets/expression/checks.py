@@ -7,7 +7,7 @@ import numpy as np
 
 from rahmc_core.spec.arrays import describe_entry, first_index
 from rahmc_core.targets.expression.constants import Constants
-from rahmc_core.targets.expression.graph import ExpressionError, Node, extent
+from rahmc_core.targets.expression.graph import ExpressionError, Node
 from rahmc_core.targets.expression.linalg import cholesky
 from rahmc_core.targets.transforms import TOLERANCE
 
@@ -22,7 +22,7 @@ def check_call(name: str, arguments: Mapping[str, Node], constants: Constants) -
         _check_categories(arguments["k"], arguments["p"].shape[-1], constants)
     elif name in _COVARIANCES:
         matrix = arguments[_COVARIANCES[name]]
-        if not matrix.varies and extent(matrix.largest) <= _CHECKED:
+        if not matrix.varies and matrix.extent <= _CHECKED:
             factor = constants.affordable(cholesky(matrix))
             if factor is not None and not np.isfinite(factor).all():
                 role = _COVARIANCES[name]

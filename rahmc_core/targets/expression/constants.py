@@ -34,7 +34,7 @@ def _unknown(roots: list[Node]) -> list[Node]:
 
 def _cost(node: Node) -> int:
     """In entries. Even the smallest operation costs a call from Python."""
-    entries = max([node.size, *(arg.size for arg in node.args), 200])
+    entries = max([node.size, *(arg.size for arg in node.args), 2000])
     if node.op in _MATRIX_OPS:
         return entries + node.size * node.args[0].shape[-1] // _MATRIX_SPEED
     if node.op in ("sort", "argsort"):

@@ -104,14 +104,22 @@ def _check_terms(
     total: graph.Node, densities: Mapping[graph.Node, Call], constants: Constants
 ) -> None:
     """A density that is added straight to the total and is never finite spoils all of it."""
-    adding = ("add", "sum", "reshape")
-    for term in graph.ancestry([total], lambda node: node in densities or node.op not in adding):
-        if term.size and (call := densities.get(term)):
+    pending, seen = [total], set()
+    while pending:
+        term = pending.pop()
+        if term in seen or not term.size:
+            continue
+        seen.add(term)
+        if call := densities.get(term):
             try:
                 check_term(call.name, call.arguments, constants)
             except graph.ExpressionError as error:
                 message = f"in {vocabulary.usage(call.name)}, {error}"
                 raise call.expression.error(call.part, message) from None
+        elif term.op in ("add", "sum", "reshape"):
+            pending += term.args[::-1]
+        elif term.op == "subtract":
+            pending.append(term.args[0])
 
 
 def _in_order(derived: dict[str, Expression]) -> list[str]:

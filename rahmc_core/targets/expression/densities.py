@@ -68,7 +68,7 @@ def _xlogy(factor: Node, x: Node) -> Node:
 
 
 def _xlog1my(factor: Node, x: Node) -> Node:
-    zero = lift(1) <= x
+    zero = x >= 1
     return _times_log(factor, zero, log1p(-where(zero, 0, x)))
 
 

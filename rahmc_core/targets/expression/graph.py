@@ -16,6 +16,7 @@ import numpy as np
 Shape = tuple[int, ...]
 
 _LARGEST_EXACT = 2.0**53
+_ORDINARY = 2.0**20
 _serials = itertools.count()
 
 
@@ -48,13 +49,18 @@ class Node:
         self.boolean = boolean
         # A bound on the entries if they are all integers, and infinity otherwise.
         self.magnitude = 1.0 if boolean else magnitude if magnitude <= _LARGEST_EXACT else math.inf
-        self.source: Source = max((arg.source for arg in args), default=Source.TEXT)
-        # The shape of the largest array needed on the way here.
-        self.largest: Shape = max([shape, *(arg.largest for arg in args)], key=extent)
+        self.source: Source = Source.TEXT
+        # The shape and extent of the largest array needed on the way here.
+        self.largest: Shape = shape
+        self.extent: int = _extent(shape)
         # Whether a parameter has been rounded or compared on the way here.
-        self.stepped: bool = self.varies and (
-            self.integer or op == "floor" or any(arg.stepped for arg in args)
-        )
+        self.stepped: bool = False
+        for arg in args:
+            self.source = max(self.source, arg.source)
+            self.stepped |= arg.stepped
+            if arg.extent > self.extent:
+                self.largest, self.extent = arg.largest, arg.extent
+        self.stepped |= self.varies and (self.integer or op == "floor")
         self.value: np.ndarray | None = None
         self.serial = next(_serials)
 
@@ -100,14 +106,17 @@ class Node:
         magnitude = self.magnitude**exponent if exact else math.inf
         return Node("integer_pow", [number(self)], self.shape, magnitude=magnitude, y=exponent)
 
-    def __lt__(self, other: "Operand") -> "Node":
+    def __lt__(self, other: "Node | float") -> "Node":
         return compare("less", self, other)
 
-    def __le__(self, other: "Operand") -> "Node":
+    def __le__(self, other: "Node | float") -> "Node":
         return compare("less_equal", self, other)
 
-    def __gt__(self, other: "Operand") -> "Node":
+    def __gt__(self, other: "Node | float") -> "Node":
         return compare("greater", self, other)
+
+    def __ge__(self, other: "Node | float") -> "Node":
+        return compare("greater_equal", self, other)
 
     def __and__(self, other: "Node") -> "Node":
         return _logical("logical_and", self, other)
@@ -124,9 +133,9 @@ class Node:
 Operand = Node | float | np.ndarray
 
 
-def extent(shape: Shape) -> int:
+def _extent(shape: Shape) -> int:
     """The size, but for empty axes, which must not hide an enormous one."""
-    return math.prod(length or 1 for length in shape)
+    return math.prod(filter(None, shape))
 
 
 def parameter(name: str, shape: Shape) -> Node:
@@ -138,14 +147,21 @@ def parameter(name: str, shape: Shape) -> Node:
 def data(name: str, array: np.ndarray) -> Node:
     node = _constant(array, name=name)
     node.source = Source.DATA
+    # Ordinary integers all get one bound, so that their values do not shape the program.
+    node.magnitude = node.magnitude if node.boolean else max(node.magnitude, _ORDINARY)
     return node
 
 
 def lift(operand: Operand) -> Node:
     if isinstance(operand, Node):
         return operand
+    if type(operand) in (int, float):
+        magnitude = abs(float(operand)) if type(operand) is int else math.inf
+        node = Node("constant", [], (), magnitude=magnitude, content=repr(float(operand)))
+        node.value = np.array(operand, float)
+        return node
     array = np.asarray(operand)
-    return _constant(array, content=(array.dtype.kind, array.tobytes()))
+    return _constant(array, content=array.tobytes())
 
 
 def _constant(array: np.ndarray, **identity: Any) -> Node:

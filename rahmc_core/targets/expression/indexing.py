@@ -173,7 +173,7 @@ def _gather(x: Node, items: list[_Resolved], apart: bool) -> Node:
     if not arrays and math.prod(shape) == x.size and all(map(_keeps_order, items)):
         return reshape(x, shape)
     if not math.prod(shape):
-        return reshape(lift(np.zeros(0, int)), shape)
+        return reshape(lift(np.zeros(0, int if x.integer else float)), shape)
     if arrays and x.varies and x.size * math.prod(common) <= _SELECTED:
         return _select(x, items, common, len(before), shape)
     lengths = iter(x.shape)

@@ -80,7 +80,7 @@ _NUMPY = _shared(np) | {
     "solve": _nan_if_singular(np.linalg.solve),
     "invert_lower": _nan_if_singular(_invert_lower),
 }
-_JAX = _shared(jnp) | {
+_JAX: dict[str, Kernel] = _shared(jnp) | {
     "integer_pow": jax.lax.integer_pow,
     "stop_gradient": jax.lax.stop_gradient,
     "positive_lgamma": special.positive_lgamma,

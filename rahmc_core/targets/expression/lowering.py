@@ -22,7 +22,6 @@ from rahmc_core.targets.expression.graph import (
     Source,
     compare,
     elementwise,
-    extent,
     lift,
     number,
 )
@@ -106,7 +105,7 @@ class Lowering:
 
     def _fits(self, node: Node) -> Node:
         limit = self._limits.max_array_elements
-        if extent(node.largest) > limit:
+        if node.extent > limit:
             what = f"this needs an array of shape {list(node.largest)}"
             raise ExpressionError(over_limit(what, "max_array_elements", limit))
         if node.ndim > MAX_AXES:

@@ -15,6 +15,7 @@ FUNCTIONS: dict[str, Callable[..., Node]] = (
 )
 CONSTANTS = {"pi": math.pi, "inf": math.inf}
 
+_PAIRWISE = {"min": "minimum", "max": "maximum", "logsumexp": "logaddexp"}
 _ELSEWHERE = {
     "pow": "x**y",
     "power": "x**y",
@@ -22,6 +23,13 @@ _ELSEWHERE = {
     "dot": "a @ b",
     "matmul": "a @ b",
     "inv": "solve(a, b)",
+    "log_sum_exp": "logsumexp(x), or logaddexp(x, y)",
+    "log_mix": "logaddexp(log(p) + a, log1p(-p) + b)",
+    "outer": "a[:, None] * b",
+    "trace": "sum(diag(a))",
+    "logdet": "2 * sum(log(diag(cholesky(a))))",
+    "diff": "x[1:] - x[:-1]",
+    "len": "the length as a number, or pass it in `data`",
     "ln": "log(x)",
     "log10": "log(x) / log(10)",
     "log2": "log(x) / log(2)",
@@ -58,7 +66,7 @@ def usage(name: str) -> str:
         own.name if own.default is own.empty else f"{own.name}={own.default}"
         for own in signature(name).parameters.values()
     ]
-    pairwise = f", or {name}imum(x, y) to compare two" if name in ("min", "max") else ""
+    pairwise = f", or {_PAIRWISE[name]}(x, y) for two arrays" if name in _PAIRWISE else ""
     return f"{name}({', '.join(shown)}){pairwise}"
 
 

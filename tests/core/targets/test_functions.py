@@ -109,12 +109,8 @@ LOGICAL = {
     "sum(m > 0) / 4": lambda m, **_: (m > 0).sum() / 4,
 }
 for symbol, name in {"<": "lt", "<=": "le", ">": "gt", ">=": "ge", "==": "eq", "!=": "ne"}.items():
-    add(
-        LOGICAL,
-        f"v[:, None] {symbol} v",
-        lambda v, f=getattr(operator, name): f(v[:, None], v),
-        "v",
-    )
+    compare = getattr(operator, name)
+    add(LOGICAL, f"v[:, None] {symbol} v", lambda v, compare=compare: compare(v[:, None], v), "v")
 
 CASES = SMOOTH | LOGICAL
 
