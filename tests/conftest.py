@@ -1,6 +1,13 @@
+import signal
+
 import pytest
 
 from tests.serving import start_service
+
+
+def pytest_configure():
+    # So that a run that is terminated still stops the services that it started.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")

@@ -35,10 +35,10 @@ class AccessLog:
     def _record(self, scope: Scope, status: int, seconds: float) -> None:
         # Labels come from short lists, so that no sender can make the metrics grow.
         method = scope["method"] if scope["method"] in HTTPMethod.__members__ else "other"
-        route = getattr(scope.get("route"), "path", "other")
+        route = getattr(scope.get("route"), "name", "other")
         self._metrics.requests.labels(method, route, status).inc()
         self._metrics.request_seconds.labels(method, route).observe(seconds)
-        routine = status < 400 or route.endswith("/health")
+        routine = status < 400 or route == "get_health"
         facts = {"method": method, "path": scope["path"][:200], "status": status}
         facts |= {"seconds": round(seconds, 4), "client": (scope.get("client") or [None])[0]}
         log.log(logging.DEBUG if routine else logging.INFO, "Request", extra=facts)

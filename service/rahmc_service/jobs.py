@@ -5,7 +5,6 @@ import contextlib
 import hashlib
 import logging
 from collections.abc import AsyncIterator, Iterator
-from typing import NamedTuple
 from weakref import WeakValueDictionary
 
 from rahmc_core.errors import SamplingError, SpecError
@@ -25,15 +24,10 @@ _CHECK_SECONDS = 60.0
 _SMALL_REQUEST_BYTES = 100_000
 
 
-class _Active(NamedTuple):
-    run: Run
-    task: asyncio.Task[None]
-
-
 class Jobs:
     def __init__(self, shop: Workshop) -> None:
         self._shop, self._store = shop, shop.store
-        self._active: dict[str, _Active] = {}
+        self._active: dict[str, Run] = {}
         self._entering = 0
         self._closed = False
         self._locks: WeakValueDictionary[tuple[str, str], asyncio.Lock] = WeakValueDictionary()
@@ -49,8 +43,8 @@ class Jobs:
         await asyncio.gather(*map(self._halt, list(self._active)))
 
     def loaded(self, job_id: str) -> Job | None:
-        active = self._active.get(job_id)
-        return active.run.job if active else None
+        run = self._active.get(job_id)
+        return run.job if run else None
 
     async def submit(self, body: bytes, idempotency_key: str | None) -> Status:
         """`body` is the job as JSON."""
@@ -71,8 +65,8 @@ class Jobs:
         return self._store.status(job_id)
 
     async def wait(self, job_id: str, seconds: float) -> Status:
-        if seconds and (active := self._active.get(job_id)):
-            await asyncio.wait([active.task], timeout=seconds)
+        if seconds and (run := self._active.get(job_id)):
+            await asyncio.wait([run.task], timeout=seconds)
             async with self._lock(job_id):  # until whoever halted it has said why
                 pass
         return self._store.status(job_id)
@@ -119,16 +113,12 @@ class Jobs:
 
     def _start(self, job_id: str, job: Job | None = None) -> None:
         if not self._closed:
-            run = Run(self._shop, job_id, self._lock(job_id), job)
-            task = asyncio.create_task(run.work())
-            self._active[job_id] = _Active(run, task)
-            task.add_done_callback(lambda _: self._active.pop(job_id))
+            run = self._active[job_id] = Run(self._shop, job_id, self._lock(job_id), job)
+            run.task.add_done_callback(lambda _: self._active.pop(job_id))
 
     async def _halt(self, job_id: str) -> None:
-        if active := self._active.get(job_id):
-            if not active.task.cancelling():
-                active.task.cancel()
-            await asyncio.wait([active.task])
+        if run := self._active.get(job_id):
+            await run.halt()
 
     def _lock(self, name: str, kind: str = "job") -> asyncio.Lock:
         return self._locks.setdefault((kind, name), asyncio.Lock())

@@ -1,3 +1,4 @@
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -5,6 +6,8 @@ import pytest
 
 from tests.service.jobs import assert_starts_with, begin, endless, faults, small
 from tests.serving import wait_until
+
+NOWHERE = {"kind": "expression", "parameters": {"x": {}}, "log_density": "log(-1 - x**2)"}
 
 
 @pytest.fixture
@@ -121,10 +124,16 @@ def test_deleting_a_running_job_removes_its_files(service, running):
 
 
 def test_a_start_that_cannot_be_found_fails_the_job(service):
-    target = {"kind": "expression", "parameters": {"x": {}}, "log_density": "log(-1 - x**2)"}
-    error = service.wait(service.submit(small(target=target)))["error"]
+    error = service.wait(service.submit(small(target=NOWHERE)))["error"]
     assert error["code"] == "sampling_failed"
     assert "finite" in error["message"]
+
+
+def test_a_job_can_be_cancelled_just_as_it_fails(service):
+    for pause in np.linspace(0, 0.04, 40):
+        job_id = service.submit(small(target=NOWHERE))
+        time.sleep(pause)
+        assert service.json("POST", f"/jobs/{job_id}/cancel")["state"] in ("cancelled", "failed")
 
 
 def test_a_repeated_request_takes_effect_once(service):

@@ -9,7 +9,7 @@ def test_metrics_count_what_a_job_did(service):
             service.metric("rahmc_jobs", state="succeeded"),
             service.metric("rahmc_jobs_ended_total", state="succeeded"),
             service.metric("rahmc_draws_total"),
-            service.metric("rahmc_requests_total", route="/v1/jobs/{id}", status="200"),
+            service.metric("rahmc_requests_total", route="get_job", status="200"),
         ]
 
     before = readings()

@@ -48,7 +48,7 @@ class Workshop:
 
 
 class Run:
-    """`lock` is held by whoever changes the job's goal or ends it."""
+    """It starts at once. `lock` is held by whoever changes the job's goal or ends it."""
 
     def __init__(self, shop: Workshop, job_id: str, lock: asyncio.Lock, job: Job | None) -> None:
         self.job = job
@@ -59,12 +59,23 @@ class Run:
         self._began: float | None = None  # as if it had run with no break
         self._timeout = asyncio.timeout(None)
         self._seconds_before, self._max_seconds = 0.0, math.inf
+        self._halted = False
+        self.task = asyncio.create_task(self._work())
 
-    async def work(self) -> None:
-        """Cancelling it leaves the job as it stands, with no write under way."""
+    async def halt(self) -> None:
+        """Leaves the job as it stands, with no write under way."""
+        if not self._halted:
+            self._halted = True
+            self.task.cancel()
+        await asyncio.wait([self.task])
+
+    async def _work(self) -> None:
         try:
             await self._reach_the_end()
         except Exception as error:
+            # A task group that is failing swallows a cancellation, whose sender holds the lock.
+            if self._halted:
+                return
             failure = failures.explain(error, self._id)
             await self._settle()
             async with self._lock:
