@@ -3,8 +3,8 @@
 #
 #   rahmc run examples/galaxies.yaml --data examples/galaxies.csv
 #
-# Nothing orders the clusters, so each fit appears once for each of their 6 labellings, and
-# the 6 must get equal weight.
+# Two fits compete: the third cluster is either narrow, at 33000, or a wide tail of the second.
+# Nothing orders the clusters, so each fit appears under 6 labellings, which must weigh the same.
 name: galaxies
 seed: 1
 target:

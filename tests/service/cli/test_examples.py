@@ -18,7 +18,7 @@ EXAMPLES = Path(__file__).parents[3] / "examples"
 def test_the_galaxies_fall_in_three_clusters_under_six_equal_labellings(tmp_path):
     files = [EXAMPLES / "galaxies.yaml", "--data", EXAMPLES / "galaxies.csv"]
     done = subprocess.run(
-        [sys.executable, "-m", "rahmc_service", "run", *files, "--plot", "galaxies.png"],
+        [sys.executable, "-m", "rahmc_service", "run", *files, "--json"],
         cwd=tmp_path,
         env=clean_environment() | {"XDG_CACHE_HOME": str(tmp_path)},
         capture_output=True,
@@ -34,8 +34,11 @@ def test_the_galaxies_fall_in_three_clusters_under_six_equal_labellings(tmp_path
     # Two wide gaps split the data.
     velocity = np.loadtxt(EXAMPLES / "galaxies.csv", skiprows=1)
     groups = np.split(velocity, np.searchsorted(velocity, [13_000, 30_000]))
-    centres = np.median(np.sort(mu), axis=0)
-    assert centres == pytest.approx([group.mean() for group in groups], rel=0.03)
+    modes = json.loads(done.stdout)["summary"]["modes"]
+    for mode in modes[:3]:
+        centres = sorted(mode["location"]["mu"])
+        assert centres == pytest.approx([group.mean() for group in groups], rel=0.01)
+    assert sum(mode["weight"] for mode in modes[:12]) > 0.95
 
 
 def exact_share_of_the_true_period():
