@@ -11,14 +11,14 @@ import psutil
 from benchmarks.service.harness import driver_of, gaussian_job, print_table, warm_service
 from tests.serving import RunningService
 
-_DIMENSION, _CHAINS = 1000, 4
+_CHAINS = 4
 
 
 def report(quick: bool) -> None:
-    fewer = 50 if quick else 3200
-    small, large = _measure(fewer), _measure(10 * fewer)
+    dimension, fewer = (20, 100) if quick else (1000, 3200)
+    small, large = _measure(dimension, fewer), _measure(dimension, 10 * fewer)
     print_table(
-        f"Peak memory through sampling, summary and download: {_CHAINS} chains, {_DIMENSION}-D",
+        f"Peak memory through sampling, summary and download: {_CHAINS} chains, {dimension}-D",
         ["draws per chain", "stored, MB", "seconds", "front end, MB", "with Ray and workers, MB"],
         [
             *([f"{figure:,.0f}" for figure in row] for row in (small, large)),
@@ -28,17 +28,18 @@ def report(quick: bool) -> None:
     print("\nGoal: a ratio within 1.5. Memory is the sum of proportional set sizes.")
 
 
-def _measure(draws: int) -> list[float]:
+def _measure(dimension: int, draws: int) -> list[float]:
     with warm_service(workers=2) as service, _peaks(service) as peaks:
         began = time.perf_counter()
-        job_id = service.run(gaussian_job(_DIMENSION, steps=6, chains=_CHAINS, draws=draws))
+        job_id = service.run(gaussian_job(dimension, steps=6, chains=_CHAINS, draws=draws))
         service.summary(job_id)
         with service.http.stream("GET", f"/v1/jobs/{job_id}/draws?format=npz") as npz:
             downloaded = sum(map(len, npz.raise_for_status().iter_bytes()))
         seconds = time.perf_counter() - began
-        if downloaded < 8 * _DIMENSION * _CHAINS * draws:
+        if downloaded < 8 * dimension * _CHAINS * draws:
             raise RuntimeError(f"the download ended after {downloaded} bytes")
-        stored = sum(path.stat().st_size for path in service.data_dir.rglob("*") if path.is_file())
+        # By blocks, as the files of draws have holes.
+        stored = sum(512 * path.stat().st_blocks for path in service.data_dir.rglob("*"))
     return [draws, stored / 1e6, seconds, *(peak / 1e6 for peak in peaks)]
 
 
@@ -48,7 +49,7 @@ def _peaks(service: RunningService) -> Iterator[list[int]]:
     peaks, done, driver = [0, 0], threading.Event(), driver_of(service)
 
     def watch() -> None:
-        while not done.wait(0.2):
+        while not done.wait(0.25):
             family = [psutil.Process(service.process.pid), *service.family()]
             sizes = {process: _memory(process) for process in family}
             total = sum(sizes.values())
