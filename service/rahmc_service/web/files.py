@@ -24,7 +24,7 @@ _EMPTY_STYLE = base64.b64encode(hashlib.sha256(b"").digest()).decode()
 _POLICY = (
     "default-src 'none'",
     "script-src 'self'",
-    f"style-src 'self' 'sha256-{_EMPTY_STYLE}'",
+    f"style-src 'self' 'sha256-{_EMPTY_STYLE}' 'report-sample'",
     "img-src 'self' data: blob:",
     "connect-src 'self'",
     "base-uri 'none'",

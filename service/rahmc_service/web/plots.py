@@ -12,8 +12,8 @@ from rahmc_service.web.entries import Entry
 
 Json = dict[str, Any]
 
-TRACE_POINTS = 2400  # shared by the chains on show
-PAIR_POINTS = 3000
+TRACE_POINTS = 4000  # shared by the chains on show
+PAIR_POINTS = 4000
 COUNTED_DRAWS = 200_000  # for histograms
 _BINS = 50
 _RANK_BINS = 20
@@ -41,11 +41,9 @@ class Stored(NamedTuple):
 
 def thinned(draws: int, most: int) -> range:
     """Evenly spaced draws, at most `most`, but one even if `most` is 0."""
-    step = max(1, math.ceil(draws / max(most, 1)))
+    step = math.ceil(draws / max(most, 1))
     # A chain may change mode at almost every draw, and an even step would then show one mode.
-    while math.gcd(step, 6) > 1:
-        step += 1
-    return range(0, draws, step)
+    return range(0, draws, step | 1)
 
 
 def pair(stored: Stored, x: Entry, y: Entry) -> Json:

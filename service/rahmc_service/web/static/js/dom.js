@@ -25,6 +25,10 @@ const present = (children) => children.flat().filter((child) => child || child =
 export const button = (text, onclick, attributes = {}) =>
   el("button", { type: "button", onclick, ...attributes }, text);
 
+/** The service's texts mark names with backticks. */
+export const withCode = (text) =>
+  text.split("`").map((part, place) => (place % 2 ? el("code", {}, part) : part));
+
 export function setText(node, text) {
   if (node.textContent !== text) node.textContent = text;
 }

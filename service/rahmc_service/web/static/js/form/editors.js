@@ -7,7 +7,7 @@ import { dataField } from "./targets.js";
 const NUMBERS = [
   { label: "Chains", path: "chains", blank: 4 },
   { label: "Warm-up", path: "warmup", blank: 1000 },
-  { label: "Draws per chain", path: "draws", blank: 1000 },
+  { label: "Draws", path: "draws", blank: 1000 },
   { label: "Seed", path: "seed", blank: "random" },
 ];
 const JOB_FILE = `name: my model

@@ -1,6 +1,6 @@
 // Editors of a target. Each has a `node`, its `fields()`, its `target()` and its data `files()`.
 
-import { el, option } from "../dom.js";
+import { el, option, withCode } from "../dom.js";
 import { Field, textArea, textInput } from "./field.js";
 import { rowsEditor } from "./rows.js";
 
@@ -109,7 +109,3 @@ function parametersEditor(given) {
     given,
   });
 }
-
-/** The service's descriptions mark names with backticks. */
-export const withCode = (text) =>
-  text.split("`").map((part, place) => (place % 2 ? el("code", {}, part) : part));

@@ -1,17 +1,21 @@
 // The form for a new job.
 
 import { ApiError, get, newKey, send } from "../api.js";
-import { el, option } from "../dom.js";
+import { el, option, withCode } from "../dom.js";
 import { capitalised } from "../format.js";
 import { Loader } from "../live.js";
 import { fieldsEditor, fileEditor } from "./editors.js";
 import { Field, Mistake, faultList, showFaults } from "./field.js";
-import { builtinEditor, expressionEditor, withCode } from "./targets.js";
+import { builtinEditor, expressionEditor } from "./targets.js";
+
+// One for the life of the page: a model is still there to mend when its job has gone wrong.
+let form = null;
 
 export function formView(life) {
   const node = el("div.narrow.stack", {}, el("h1", {}, "New job"));
   const loader = new Loader(life, async (signal) => {
-    node.append(jobForm(await startingPoints(signal), life));
+    form ??= jobForm(await startingPoints(signal));
+    node.append(form);
   });
   node.append(loader.problem);
   loader.refresh();
@@ -46,7 +50,7 @@ async function exampleFile(name, signal) {
   return response;
 }
 
-function jobForm(groups, life) {
+function jobForm(groups) {
   const select = el(
     "select",
     { onchange: choose },
@@ -79,7 +83,8 @@ function jobForm(groups, life) {
     submit.ariaDisabled = "true";
     try {
       const { id } = await send("POST", "jobs/upload", { body: await parts(editor), key });
-      if (!life.aborted) location.hash = `#/jobs/${id}`;
+      key = newKey();
+      if (submit.isConnected) location.hash = `#/jobs/${id}`;
     } catch (error) {
       if (error instanceof ApiError) {
         if (!error.isOutage) key = newKey();

@@ -1,7 +1,7 @@
 // Whether the draws can be trusted, in plain words.
 
-import { el, update } from "../dom.js";
-import { capitalised, counted } from "../format.js";
+import { el, update, withCode } from "../dom.js";
+import { counted } from "../format.js";
 import { hasEnded } from "../status.js";
 
 const STOPPED = {
@@ -18,7 +18,7 @@ export function verdictBox() {
     node.hidden = !words;
     if (!words) return;
     const [tone, headline, explanation, warnings = []] = words;
-    const item = ({ code, message }) => el("li", {}, message, " ", el("code", {}, code));
+    const item = ({ code, message }) => el("li", {}, withCode(message), " ", el("span.note", {}, `(${code})`));
     node.dataset.tone = tone;
     update(
       node,
@@ -55,8 +55,8 @@ function judge(status, overview) {
   if (!converged) {
     return ["doubtful", "Not converged", say("Do not rely on these estimates yet."), warnings];
   }
-  const weights = modes.length > 1 ? `, on the weights of the ${modes.length} modes too,` : "";
-  const agreement = status.chains > 1 ? `the chains agree${weights}` : "the chain agrees with itself";
-  const text = `${capitalised(agreement)} and there are enough effective draws.`;
+  const who = status.chains > 1 ? "The chains agree" : "The parts of the chain agree";
+  const weights = modes.length > 1 ? ` and on the weights of the ${modes.length} modes` : "";
+  const text = `${who} on every parameter${weights}, with enough effective draws.`;
   return ["good", "Converged", say(text), warnings];
 }

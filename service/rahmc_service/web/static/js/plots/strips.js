@@ -5,13 +5,14 @@ import { axis, axisTitle } from "./plot.js";
 
 const STRIP_HEIGHT = 76;
 const GAP = 0.16; // of a strip's height
+const HEIGHTS = { showticklabels: false, showgrid: false, fixedrange: true, rangemode: "tozero" };
 
 /** `tracesOf(chain)` gives the Plotly traces of one strip. */
 function strips({ chains, entry }, colours, tracesOf, across, up) {
   const count = chains.length;
   const layout = {
     height: STRIP_HEIGHT * Math.max(count, 2) + 56,
-    margin: { l: 26, r: 8, t: 4, b: 52 },
+    margin: { l: 26, r: 18, t: 4, b: 52 },
     barmode: "overlay",
     annotations: [],
     uirevision: entry.label,
@@ -101,8 +102,7 @@ export const rankFigure = (plots) => (colours) => {
     };
     return [bars, guide(colours, [0, 1], [even, even], { dash: "dot" })];
   }
-  const across = { title: axisTitle("Rank among all draws"), tickformat: ".0%", fixedrange: true };
+  const title = axisTitle("Rank among all draws");
+  const across = { title, range: [0, 1], tickformat: ".0%", fixedrange: true };
   return strips(plots, colours, tracesOf, across, HEIGHTS);
 };
-
-const HEIGHTS = { showticklabels: false, showgrid: false, fixedrange: true, rangemode: "tozero" };
