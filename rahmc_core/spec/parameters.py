@@ -91,3 +91,13 @@ class Parameter(Spec):
                     "such as [3]"
                 )
         return self
+
+
+Parameters = Annotated[
+    dict[Name, Parameter],
+    Field(
+        min_length=1,
+        description="The unknowns, by name.",
+        examples=[{"mu": {}, "sigma": {"lower": 0}}],
+    ),
+]

@@ -7,7 +7,7 @@ from pydantic import Field
 from rahmc_core.spec.arrays import Array
 from rahmc_core.spec.base import Spec
 from rahmc_core.spec.exported import ExportedTarget
-from rahmc_core.spec.parameters import Name, Parameter
+from rahmc_core.spec.parameters import Name, Parameters
 from rahmc_core.spec.plugin import PluginTarget
 
 
@@ -25,11 +25,7 @@ class ExpressionTarget(Spec):
     """A log density written in a subset of Python, with NumPy's broadcasting."""
 
     kind: Literal["expression"]
-    parameters: dict[Name, Parameter] = Field(
-        min_length=1,
-        description="The unknowns, by name.",
-        examples=[{"mu": {}, "sigma": {"lower": 0}}],
-    )
+    parameters: Parameters
     data: dict[str, Array] = Field(
         {}, description="Numbers or nested lists, by name.", examples=[{"y": [1.2, 0.4, 2.1]}]
     )

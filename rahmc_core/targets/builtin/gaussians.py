@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from typing import ClassVar, NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self, cast
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -74,6 +74,11 @@ def _check_covariance(name: str, covariance: np.ndarray, dim: int) -> None:
         raise ValueError(f"{name} must be above 0")
 
 
+def _plain(default: object) -> np.ndarray:
+    """A default stays JSON for the schema's sake; validation makes it an array."""
+    return cast(np.ndarray, default)
+
+
 class Gaussian(Gaussians):
     """One Gaussian; by default the standard one of the paper's section 4.4."""
 
@@ -82,8 +87,10 @@ class Gaussian(Gaussians):
     dim: Dimension | None = Field(
         None, description="The length of `q`: by default that of `mean` or `covariance`, or 2."
     )
-    mean: Array = Field(0.0, description="A vector, or one number for every coordinate.")
-    covariance: Array = Field(1.0, description="One variance, a vector of them, or a matrix.")
+    mean: Array = Field(_plain(0.0), description="A vector, or one number for every coordinate.")
+    covariance: Array = Field(
+        _plain(1.0), description="One variance, a vector of them, or a matrix."
+    )
 
     @property
     def dimension(self) -> int:
@@ -107,11 +114,11 @@ class GaussianMixture(Gaussians):
     """A mixture of Gaussians with any weights, means and covariances."""
 
     means: Array = Field(
-        [[-4.0, -4.0], [4.0, 4.0]],
+        _plain([[-4.0, -4.0], [4.0, 4.0]]),
         description="One vector per component; in one dimension, one number per component.",
     )
     covariances: Array = Field(
-        1.0,
+        _plain(1.0),
         description="One variance for all; or, for each component, a variance, a vector of "
         "them, or a matrix.",
     )

@@ -32,6 +32,10 @@ class Source(IntEnum):
     PARAMETER = 2
 
 
+def _comparison(op: str) -> Callable[["Node", "Node | float"], "Node"]:
+    return lambda left, right: compare(op, left, right)
+
+
 class Node:
     """The result of the kernel named `op`, called as `kernel(*args, **options)`."""
 
@@ -106,18 +110,6 @@ class Node:
         magnitude = self.magnitude**exponent if exact else math.inf
         return Node("integer_pow", [number(self)], self.shape, magnitude=magnitude, y=exponent)
 
-    def __lt__(self, other: "Node | float") -> "Node":
-        return compare("less", self, other)
-
-    def __le__(self, other: "Node | float") -> "Node":
-        return compare("less_equal", self, other)
-
-    def __gt__(self, other: "Node | float") -> "Node":
-        return compare("greater", self, other)
-
-    def __ge__(self, other: "Node | float") -> "Node":
-        return compare("greater_equal", self, other)
-
     def __and__(self, other: "Node") -> "Node":
         return _logical("logical_and", self, other)
 
@@ -128,6 +120,8 @@ class Node:
         return _logical("logical_not", self)
 
     __radd__, __rmul__ = __add__, __mul__
+    __lt__, __le__ = _comparison("less"), _comparison("less_equal")
+    __gt__, __ge__ = _comparison("greater"), _comparison("greater_equal")
 
 
 Operand = Node | float | np.ndarray

@@ -70,7 +70,7 @@ def _shared(xp: ModuleType) -> dict[str, Kernel]:
     }
 
 
-_NUMPY = _shared(np) | {
+_NUMPY: dict[str, Kernel] = _shared(np) | {
     "integer_pow": lambda x, y: np.power(x, y),
     "stop_gradient": lambda x: x,
     "positive_lgamma": lambda x: np.where(x > 0, scipy.special.gammaln(x), np.nan),

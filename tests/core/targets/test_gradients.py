@@ -8,6 +8,15 @@ from rahmc_core.targets import build_model
 from tests.core.targets.expressions import compiled, target, value_and_gradient
 
 
+def assert_slopes(cases):
+    """Each case is a text with a gap for its parameter, a value, and the gradient there."""
+    text = " + ".join(f"sum({text.format(f'x{i}')})" for i, (text, _, _) in enumerate(cases))
+    value, gradient = value_and_gradient(text, {f"x{i}": case[1] for i, case in enumerate(cases)})
+    assert np.isfinite(value)
+    for i, (text, _, expected) in enumerate(cases):
+        np.testing.assert_allclose(gradient[f"x{i}"], expected, atol=1e-14, err_msg=text)
+
+
 def test_the_branch_that_where_does_not_take_has_no_say():
     cases = [
         ("where({0} > 0, sqrt({0}), 0)", [-1, 0, 4], [0, 0, 0.25]),
@@ -22,11 +31,7 @@ def test_the_branch_that_where_does_not_take_has_no_say():
         ("sqrt(maximum({0}, 0))", [-1, 4], [0, 0.25]),
         ("sqrt(sum(({0}[:, None, None] - {0}[:, None])**2, axis=2))", [1, 3], [-2, 2]),
     ]
-    text = " + ".join(f"sum({text.format(f'x{i}')})" for i, (text, _, _) in enumerate(cases))
-    value, gradient = value_and_gradient(text, {f"x{i}": case[1] for i, case in enumerate(cases)})
-    assert np.isfinite(value)
-    for i, (text, _, expected) in enumerate(cases):
-        np.testing.assert_allclose(gradient[f"x{i}"], expected, atol=1e-15, err_msg=text)
+    assert_slopes(cases)
 
 
 def test_a_slope_that_is_truly_infinite_is_not_hidden():
@@ -57,11 +62,7 @@ def test_extremes():
         ("logsumexp([beta_logpdf({0}, 2, 2), {0}], axis=0)", [-1, 1, 2], [1, 1, 1]),
         ("student_t_logpdf(1, {}, 0, 1)", [1e15], [0]),
     ]
-    text = " + ".join(f"sum({text.format(f'x{i}')})" for i, (text, _, _) in enumerate(cases))
-    value, gradient = value_and_gradient(text, {f"x{i}": case[1] for i, case in enumerate(cases)})
-    assert np.isfinite(value)
-    for i, (text, _, expected) in enumerate(cases):
-        np.testing.assert_allclose(gradient[f"x{i}"], expected, atol=1e-14, err_msg=text)
+    assert_slopes(cases)
 
 
 def test_a_batch_of_gradients_can_be_differentiated_again():
