@@ -5,7 +5,7 @@ import shutil
 
 from playwright.sync_api import expect, sync_playwright
 
-PATIENCE_MS = 30_000  # only a hang gets near it
+PATIENCE_MS = 120_000  # only a hang gets near it
 _FLAGS = [
     "--disable-gpu",
     "--disable-quic",

@@ -69,7 +69,8 @@ def test_a_model_of_ones_own_runs_on_a_csv_and_stays_in_the_form(form, service):
     density = "sum(normal_logpdf(height, x, 1))"
     field(form, "Log density").fill(density)
     press(form, "Add a derived value")
-    form.keyboard.type("average\tmean(height)")
+    form.keyboard.type("average")
+    field(form, "Expression").fill("mean(height)")
     form.get_by_text("Advanced").click()
     field(form, "Further fields, as JSON").fill(json.dumps({"sampler": FIXED}))
     choose(b"who,height\na,1.5\nb,\nc,2.5\n")
@@ -96,7 +97,7 @@ def test_each_fault_stands_beside_its_field(form):
         (field(form, "Log density"), "sum(velocity * mu[0]) ^ 2", "**"),
         (field(sigma, "Shape"), "[-1]", "at least 0"),
         (field(sigma, "Upper"), "[1, 2]", "does not broadcast"),
-        (field(centres, "Expression"), "srot(mu)", "sort"),
+        (field(centres, "Expression"), "sort(mew)", "mew"),
         (further, '{"sampler": {"tunning": "auto"}}', "sampler.tunning: is not a known field"),
         (further, '{"thin": }', "not JSON"),
         (further, '{"chains": 2}', "its own field"),

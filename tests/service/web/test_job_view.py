@@ -149,10 +149,11 @@ def test_the_keyboard_alone_leads_from_the_list_to_a_plot(page, service):
 
 def test_names_stay_text(page, service):
     target = from_jax(lambda position: -(position[MARKUP] ** 2) / 2, {MARKUP: jnp.zeros(())})
-    service.run({"name": MARKUP, "target": target, "sampler": FIXED, "warmup": 0, "draws": 30})
+    # With such short steps it drifts, and the warning quotes its name.
+    service.run(small(name=MARKUP, target=target, sampler=FIXED | {"step_size": 1e-3}))
     page.goto("/")
     page.get_by_role("link", name=MARKUP).click()
-    expect(region(page, "Verdict")).to_contain_text(f"for {MARKUP}")
+    expect(region(page, "Verdict")).to_contain_text(MARKUP)
     expect(page).to_have_title(f"{MARKUP} · rahmc")
     expect(region(page, "Estimates").get_by_role("rowheader").first).to_have_text(MARKUP)
     expect(plot(page, f"Marginal of {MARKUP} by chain").locator(".xtitle")).to_have_text(MARKUP)

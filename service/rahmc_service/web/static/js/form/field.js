@@ -1,6 +1,6 @@
 // A labelled control, which knows its place in the job and shows the faults found there.
 
-import { el, uniqueId } from "../dom.js";
+import { el, uniqueId, withCode } from "../dom.js";
 import { capitalised } from "../format.js";
 
 export class Field {
@@ -55,7 +55,7 @@ export class Field {
   addFault(message) {
     this.control.ariaInvalid = "true";
     this.control.closest("details")?.setAttribute("open", "");
-    this.faults.append(el("p", {}, message));
+    this.faults.append(el("p", {}, withCode(message)));
   }
 
   clearFaults() {

@@ -7,7 +7,7 @@ import { modeGlyph, modeName, modeVariable } from "../plots/palette.js";
 import { Plot } from "../plots/plot.js";
 
 export function modesCard(shown) {
-  const [weights, occupancy] = [table("modes"), new Plot(shown.life)];
+  const [weights, occupancy] = [table("modes"), new Plot(shown.life, "occupancy", shown.rows)];
   const node = card(
     "Modes",
     shown.chainChooser(),

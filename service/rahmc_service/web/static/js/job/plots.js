@@ -11,7 +11,7 @@ import { EntryPicker, firstEntries } from "./picker.js";
 const asQuery = (axis, { name, column }) => ({ [axis]: name, [`${axis}_column`]: column });
 
 export function pairCard(shown) {
-  const [plot, note] = [new Plot(shown.life), el("p.note")];
+  const [plot, note] = [new Plot(shown.life, "pair"), el("p.note")];
   const pickers = firstEntries(shown.variables).map((entry, at) => {
     const picker = new EntryPicker("xy"[at], shown.variables, () => loader.restart());
     picker.entry = entry;
@@ -45,7 +45,7 @@ export function stripsCard(shown) {
     { title: "Trace", figure: traceFigure, explain: explainTrace },
     { title: "Marginal", figure: marginalFigure, explain: explainMarginal },
     { title: "Ranks", figure: rankFigure, explain: () => "Level bars mean that the chains agree." },
-  ].map((panel) => ({ ...panel, plot: new Plot(shown.life), note: el("p.note") }));
+  ].map((panel) => ({ ...panel, plot: new Plot(shown.life, "strips", shown.rows), note: el("p.note") }));
 
   const loader = new Loader(shown.life, async (signal) => {
     const query = { ...asQuery("x", picker.entry), first_chain: shown.firstChain };
@@ -62,7 +62,7 @@ export function stripsCard(shown) {
     el("div", {}, el("h3", {}, title), plot.node, note),
   );
   const tools = [picker.node, shown.chainChooser()];
-  const node = card("By chain", tools, loader.problem, el("div.strips", {}, boxes));
+  const node = card("By chain", tools, loader.problem, el("div.panels", {}, boxes));
 
   function reveal(entry) {
     picker.choose(entry);

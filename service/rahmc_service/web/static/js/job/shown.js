@@ -12,7 +12,7 @@ export class Shown {
 
   /** `life` fires when the view is left. */
   constructor({ id, chains }, variables, life) {
-    Object.assign(this, { id, chains, variables, life });
+    Object.assign(this, { id, chains, variables, life, rows: Math.min(chains, CHAINS_SHOWN) });
   }
 
   get(part, query, signal) {

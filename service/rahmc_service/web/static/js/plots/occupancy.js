@@ -3,8 +3,6 @@
 import { modeName } from "./palette.js";
 import { axis } from "./plot.js";
 
-const ROW_HEIGHT = 24;
-
 export const occupancyFigure = ({ modes, chains }) => (colours) => {
   const names = chains.map(({ chain }) => `Chain ${chain}`);
   const bars = modes
@@ -25,7 +23,6 @@ export const occupancyFigure = ({ modes, chains }) => (colours) => {
   return {
     data: bars,
     layout: {
-      height: ROW_HEIGHT * chains.length + 30,
       margin: { l: 8, r: 18, t: 2, b: 24 },
       barmode: "stack",
       bargap: 0.16,

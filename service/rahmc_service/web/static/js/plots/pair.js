@@ -5,7 +5,7 @@ import { axis, axisTitle } from "./plot.js";
 
 const MOST_LABELS = 30;
 
-export const pairFigure = ({ x, y, modes, diverging }) => (colours, width) => {
+export const pairFigure = ({ x, y, modes, diverging }) => (colours) => {
   const groups = [...Map.groupBy(x.values.keys(), (point) => modes?.[point] ?? null)];
   const place = (points) => ({
     type: "scatter",
@@ -43,7 +43,6 @@ export const pairFigure = ({ x, y, modes, diverging }) => (colours, width) => {
   return {
     data: [...clouds, crosses],
     layout: {
-      height: Math.min(420, Math.max(280, width * 0.8)),
       xaxis: axis(colours, { title: axisTitle(x.label) }),
       yaxis: axis(colours, { title: axisTitle(y.label) }),
       annotations,

@@ -38,13 +38,13 @@ export const axis = (colours, settings = {}) => ({
 export const axisTitle = (text) => ({ text: asLabel(text), standoff: 8, font: { size: 13 } });
 
 export class Plot {
-  node = el("div.plot", { role: "img" });
-
   #life;
   #figure = null;
   #width = 0;
 
-  constructor(life) {
+  /** `kind` and `rows` settle its height in job.css, so that nothing moves when it is drawn. */
+  constructor(life, kind, rows) {
+    this.node = el(`div.plot.${kind}`, { role: "img", "--rows": rows });
     this.#life = life;
     const resizes = new ResizeObserver(() => this.node.clientWidth === this.#width || this.#draw());
     resizes.observe(this.node);
@@ -55,7 +55,7 @@ export class Plot {
     });
   }
 
-  /** `figure(colours, width)` gives Plotly's `data` and `layout`; `description` is for the blind. */
+  /** `figure(colours)` gives Plotly's `data` and `layout`; `description` is its alt text. */
   async show(description, figure) {
     this.#figure = figure;
     await this.#draw();
@@ -68,10 +68,11 @@ export class Plot {
     const width = (this.#width = this.node.clientWidth);
     if (this.#life.aborted || !width) return;
     const colours = palette();
-    const { data, layout } = this.#figure(colours, width);
+    const { data, layout } = this.#figure(colours);
     const font = { family: colours.font, size: 12, color: colours.muted };
     const common = {
       width,
+      height: this.node.clientHeight,
       font,
       paper_bgcolor: colours.surface,
       plot_bgcolor: colours.surface,

@@ -3,7 +3,6 @@
 import { modeName } from "./palette.js";
 import { axis, axisTitle } from "./plot.js";
 
-const STRIP_HEIGHT = 76;
 const GAP = 0.16; // of a strip's height
 const HEIGHTS = { showticklabels: false, showgrid: false, fixedrange: true, rangemode: "tozero" };
 
@@ -11,10 +10,8 @@ const HEIGHTS = { showticklabels: false, showgrid: false, fixedrange: true, rang
 function strips({ chains, entry }, colours, tracesOf, across, up) {
   const count = chains.length;
   const layout = {
-    height: STRIP_HEIGHT * Math.max(count, 2) + 56,
     margin: { l: 26, r: 18, t: 4, b: 52 },
     barmode: "overlay",
-    annotations: [],
     uirevision: entry.label,
   };
   const data = chains.flatMap((chain, row) => {
