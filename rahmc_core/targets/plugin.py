@@ -9,6 +9,7 @@ import math
 import sys
 import weakref
 from collections.abc import Callable, Mapping
+from importlib.machinery import SourceFileLoader
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -123,6 +124,13 @@ def _load(name: str, source: str) -> Callable[..., Any]:
     return found
 
 
+class _UncachedLoader(SourceFileLoader):
+    """Cached bytecode goes by size and whole seconds, so it can miss a quick edit."""
+
+    def path_stats(self, path: str) -> Mapping[str, Any]:
+        raise OSError("no bytecode is kept")
+
+
 def _import_file(place: str) -> ModuleType:
     path = Path(place).expanduser().resolve()
     # Named by path and content, so that it hides no module and an edited file is read afresh.
@@ -130,13 +138,14 @@ def _import_file(place: str) -> ModuleType:
     name = f"rahmc_plugin_{hashlib.sha256(bytes(path) + source).hexdigest()[:16]}"
     if name in sys.modules:
         return sys.modules[name]
-    spec = importlib.util.spec_from_file_location(name, path)
-    assert spec and spec.loader
+    loader = _UncachedLoader(name, str(path))
+    spec = importlib.util.spec_from_file_location(name, path, loader=loader)
+    assert spec
     if str(path.parent) not in sys.path:
         sys.path.append(str(path.parent))  # for the files beside it
     sys.modules[name] = module = importlib.util.module_from_spec(spec)
     try:
-        spec.loader.exec_module(module)
+        loader.exec_module(module)
     except BaseException:
         del sys.modules[name]
         raise

@@ -72,6 +72,7 @@ def test_linear_algebra_is_allowed_and_survives_wild_positions():
             jnp.linalg.eigvalsh(matrix),
             jnp.linalg.eigvals(matrix).real,
             jnp.linalg.svd(matrix, compute_uv=False),
+            jnp.linalg.pinv(matrix),
             jnp.linalg.qr(matrix)[1],
             jax.scipy.special.gammaln(matrix) + jax.scipy.special.erf(matrix),
         ]
@@ -113,13 +114,13 @@ def test_a_routine_off_the_list_is_refused(target):
     [
         (lambda good: good[: len(good) // 8 * 4], "cannot be loaded"),
         (lambda good: "", "cannot be loaded"),
-        (lambda good: serialised(lambda x: (x[0], x), (3,)), "does not take the declared"),
-        (lambda good: serialised(lambda x, w: (x, x), (3,), (3,)), "not the declared"),
+        (lambda good: serialised(lambda x: (x[0], x), (4,)), "does not take the declared"),
+        (lambda good: serialised(lambda x: (x, x), (3,)), "not the declared"),
         (lambda good: serialised(lambda x: x, (3,), platforms=["cuda"]), "platform 'cpu'"),
     ],
 )
 def test_a_bad_program_is_found_when_loading_and_not_before(make, complaint):
-    target = from_jax(lambda x: WEIGHTS @ x, np.zeros(3))
+    target = from_jax(jnp.sum, np.zeros(3))
     damaged = with_program(target, density=make(target["programs"]["density"]))
     assert inspect_target(parse(damaged)).dimension == 3
     with pytest.raises(SpecError, match=complaint):

@@ -8,9 +8,11 @@ import hashlib
 import itertools
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax.extend.core import JaxprEqn, Literal
 
@@ -153,6 +155,9 @@ def _drop_passed_checks(steps: list[_Step]) -> None:
         condition.data_size = 0
         condition.constant = np.broadcast_to(passing[condition], condition.aval.shape)
     steps[:] = [step for step in steps if not step.outputs or not passed.issuperset(step.outputs)]
+    for _, inputs, outputs in steps:
+        for value in set(outputs) - passed:
+            value.data_size = max((given.data_size for given in inputs), default=0)
 
 
 def _is_data(value: _Value, made_by: dict[_Value, _Step]) -> bool:
@@ -191,7 +196,15 @@ def _run(steps: list[_Step], known: dict[_Value, Any], results: list[_Value]) ->
     for equation, inputs, outputs in steps:
         primitive = equation.primitive
         operands = [known.get(value, value.constant) for value in inputs]
+        apply = partial(primitive.bind, **primitive.get_bind_params(equation.params))
         with equation.ctx.manager:
-            made: Any = primitive.bind(*operands, **primitive.get_bind_params(equation.params))
+            made = _if_finite(apply, *operands) if primitive.name == "svd" else apply(*operands)
         known.update(zip(outputs, made if primitive.multiple_results else [made], strict=True))
     return tuple(known.get(value, value.constant) for value in results)
+
+
+def _if_finite(decompose: Callable[..., Any], matrix: jax.Array) -> list[jax.Array]:
+    """LAPACK's SVD never returns from a matrix with an infinite entry, and scouts do make those."""
+    finite = jnp.isfinite(matrix)
+    parts = decompose(jnp.where(finite, matrix, 0))
+    return [jnp.where(finite.all(), part, jnp.nan) for part in parts]
