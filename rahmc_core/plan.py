@@ -10,6 +10,7 @@ from rahmc_core.chains.auto import AutoState
 from rahmc_core.chains.block import block_width
 from rahmc_core.chains.segment import BlockState, advance_chains
 from rahmc_core.chains.strays import Lookout
+from rahmc_core.kernels.dynamics import build_dynamics
 from rahmc_core.model import Layout, Model
 from rahmc_core.pacing import Pacer
 from rahmc_core.packing import pack, unpack
@@ -35,7 +36,9 @@ def next_wave(job: Job, layout: Layout, finished: Sequence[Task]) -> list[Task]:
     if isinstance(survey := states[0], SurveyState):
         assert survey.chart is not None
         assert survey.modes is not None
-        state = AutoState(survey.chart, first_settings(survey.modes), Lookout.begin(survey.chart))
+        dynamics = build_dynamics(job.sampler.dynamics, layout.dimension)
+        settings = first_settings(survey.modes, dynamics.time_scale(layout.dimension))
+        state = AutoState(survey.chart, settings, Lookout.begin(survey.chart))
         tasks = _chains(job, layout, state)
     else:
         peaks, wave = waves.gather(states), states[0].wave

@@ -3,6 +3,7 @@
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -34,7 +35,8 @@ class Compiled:
         key = (self.model.key, program, *static.items())
         with _lock:
             if key not in _programs:
-                bound = partial(program, self.model, **static)
+                # A cached program must not keep its first job's data alive.
+                bound = partial(program, replace(self.model, data={}, seeds=None), **static)
                 _programs[key] = jax.jit(bound, compiler_options=_OPTIONS)
                 if len(_programs) > _KEPT_PROGRAMS:
                     _programs.popitem(last=False)

@@ -36,17 +36,17 @@ class Dense(NamedTuple):
     log_volume: Any  # log |det S|
 
     def spread(self, whitened: Any) -> Any:
-        return _times(whitened, self.root.mT)
+        return _apply(self.root, whitened)
 
     def pull(self, gradient: Any) -> Any:
-        return _times(gradient, self.root)
+        return gradient @ self.root
 
     def whiten(self, displacement: Any) -> Any:
-        return _times(displacement, self.inverse.mT)
+        return _apply(self.inverse, displacement)
 
     def push(self, force: Any) -> Any:
         """The inverse of `pull`."""
-        return _times(force, self.inverse)
+        return force @ self.inverse
 
 
 @packable
@@ -71,15 +71,16 @@ class LowRank(NamedTuple):
         return self._along_axes(force, 1 / self.stretch) / _as_rows(self.widths)
 
     def _along_axes(self, vectors: Any, factors: Any) -> Any:
-        return vectors + _times(_times(vectors, self.axes.mT) * _as_rows(factors - 1), self.axes)
+        return vectors + (_apply(self.axes, vectors) * _as_rows(factors - 1)) @ self.axes
 
 
 Scale = Dense | LowRank
 Metric = Unit | Diagonal | Dense | LowRank
 
 
-def _times(vectors: Any, matrix: Any) -> Any:
-    return vectors @ matrix
+def _apply(matrix: Any, vectors: Any) -> Any:
+    # XLA would transpose the matrix at every step.
+    return matrix @ vectors if vectors.ndim == 1 else vectors @ matrix.mT
 
 
 def _as_rows(entries: Any) -> Any:

@@ -56,14 +56,14 @@ def travel(system: System, start: Phase, course: Course, *, watchful: bool = Fal
     half = course.steps // 2
     repelling = jnp.exp(0.5 * course.friction * course.step_size)
     attracting = 1 / repelling
-    moderate = DIVERGENT_ENERGY + 10 * start.momentum.size
+    moderate = system.dynamics.kinetic(start.momentum) + DIVERGENT_ENERGY / 2
 
     def unfinished(state: Arrival) -> Any:
         more = state.steps < course.steps
         return more & jnp.isfinite(state.phase.point.lp) if watchful else more
 
     def advance(state: Arrival) -> Arrival:
-        calm = (state.phase.momentum**2).sum() < moderate if watchful else state.calm
+        calm = system.dynamics.kinetic(state.phase.momentum) < moderate if watchful else state.calm
         gain = jnp.where(state.steps < half, repelling, attracting)
         phase, gradients = conformal_step(system, state.phase, course.step_size, gain, course.sign)
         if course.reflect is not None:

@@ -20,7 +20,7 @@ from rahmc_core.spec.job import Job
 _WAYPOINTS = 7
 _DIP, _RIDGE_DIP = 0.5, 1.5
 _NEAR = 6.0  # standard deviations, beyond which only a ridge can join two peaks
-_TESTS_PER_PEAK = 4
+_TESTS_PER_PEAK = 8
 _TRIES_PER_PAIR = 3  # of groups
 
 
@@ -87,7 +87,9 @@ class Survey:
             return True
         if not (first.flat and second.flat):
             return False
-        # A chord of a curved ridge dips; let its waypoints climb back to the crest.
+        # A chord of a bent ridge dips. Go by the bend, and let the waypoints climb to the crest.
+        bend = _bend(first, second)
+        path = np.vstack([_between(first.centre, bend)[1::2], bend, _between(bend, second.centre)[1::2]])
         crest = self._prober.descend(path, self._prober.unit, 40).end.position
         stops = np.vstack([first.centre, crest, second.centre])
         legs = _between(stops[:-1], stops[1:])[1::2].reshape(-1, stops.shape[1])
@@ -112,6 +114,15 @@ def describe(compiled: Compiled, state: SurveyState) -> dict[str, Any]:
 
 def _between(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return np.linspace(first, second, _WAYPOINTS + 2)[1:-1]
+
+
+def _bend(first: Peaks, second: Peaks) -> np.ndarray:
+    """Where the tangents of a ridge meet: the point that both Gaussians find likeliest."""
+    axes = np.eye(len(first.centre))
+    rows = np.hstack([first.scale.whiten(axes), second.scale.whiten(axes)]).T
+    gap = np.append(0 * first.centre, second.scale.whiten(second.centre - first.centre))
+    sizes = np.linalg.norm(rows, axis=0)
+    return first.centre + np.linalg.lstsq(rows / sizes, gap)[0] / sizes
 
 
 def _pairs(peaks: Peaks) -> np.ndarray:

@@ -156,20 +156,31 @@ class Ordered(Transform):
 
 
 class UnitVector(Transform):
-    """The direction of a vector whose length is log-normal, and so stays away from the origin."""
+    """The direction of a vector that a spring holds near length 1, away from the origin.
+
+    A spring is equally stiff everywhere. A law that vanishes at the origin, such as a log-normal,
+    is ever stiffer near it, and trajectories diverge there.
+    """
 
     def constrain(self, free: jax.Array, data: Data) -> Constrained:
         length = self.shape[-1]
-        # About as wide along the radius as a uniform direction is across it.
-        spread = 0.5 / math.sqrt(length)
-        square = (free**2).sum(-1, keepdims=True)
-        log_radius = jnp.log(square) / 2
-        log_prior = -((log_radius / spread) ** 2) / 2 - math.log(spread * math.sqrt(2 * math.pi))
-        return free / jnp.sqrt(square), (log_prior - length * log_radius).sum()
+        # No wider along the radius than a uniform direction is across it.
+        spread = min(0.2, 0.5 / math.sqrt(length))
+        radius = jnp.sqrt((free**2).sum(-1, keepdims=True))
+        log_spring = -(((radius - 1) / spread) ** 2) / 2 - _log_shell_mass(length, spread)
+        return free / radius, log_spring.sum()
 
     def unconstrain(self, value: np.ndarray) -> np.ndarray:
         _require_one(np.linalg.norm(value, axis=-1), "a unit vector must have length 1")
         return value
+
+
+def _log_shell_mass(length: int, spread: float) -> float:
+    """Of the spring's density over the radius, so that it integrates out to 1."""
+    step = spread / 4
+    radii = np.arange(step / 2, 4, step)
+    heights = (length - 1) * np.log(radii) - ((radii - 1) / spread) ** 2 / 2
+    return float(np.logaddexp.reduce(heights)) + math.log(step)
 
 
 class CholeskyCorr(Transform):

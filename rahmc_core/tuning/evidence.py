@@ -45,6 +45,7 @@ class Tally:
     blocked: np.ndarray
     jumps: np.ndarray  # tried from it, those to itself included
     escapes: np.ndarray  # from it, by a jump
+    switches: int = 0  # between any modes, by any move
 
     @classmethod
     def blank(cls, modes: int) -> "Tally":
@@ -67,3 +68,4 @@ class Tally:
         self.blocked += count(outcomes.label, outcomes.blocked)
         self.jumps += count(before, jump)
         self.escapes += count(before, jump & (before != after))
+        self.switches += int(np.count_nonzero(before != after))

@@ -13,7 +13,7 @@ from rahmc_core.packing import packable
 _AXES = (
     np.array([3, 5, 7, 10, 14, 20, 28, 40, 56]),
     np.array([3, 4.5, 6, 8, 10, 12]),
-    np.array([0.25, 0.35, 0.5, 0.7, 1.0, 1.4]),
+    np.array([0.3, 0.45, 0.65, 0.9, 1.2, 1.5]),
 )
 _SHAPE = tuple(map(len, _AXES))
 HALF_STEPS, GAINS, STEP_SIZES = (grid.ravel() for grid in np.meshgrid(*_AXES, indexing="ij"))

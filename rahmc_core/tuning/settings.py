@@ -12,6 +12,7 @@ from rahmc_core.atlas.peaks import Peaks, set_row
 from rahmc_core.kernels.atlas import Atlas
 from rahmc_core.kernels.dynamics import Dynamics
 from rahmc_core.kernels.moves import JUMP, LOCAL, REPELLING, Noise, Order
+from rahmc_core.kernels.scales import Scale
 from rahmc_core.packing import packable
 from rahmc_core.programs import padded
 from rahmc_core.tuning import ladder
@@ -42,6 +43,7 @@ class Settings:
     duration: np.ndarray
     unit_step: float  # what the ladder's step sizes are multiples of
     mixture: Mixture
+    time_scale: float  # of the dynamics, relative to Euclidean ones
     cautious: bool = False  # whether some local trajectories take much smaller steps
 
     def weights(self) -> np.ndarray:
@@ -54,11 +56,16 @@ class Settings:
         shares = self.modes.shares()
         return shares >= NOTABLE_SHARE * min(1, 10 * shares.max())
 
+    def pooled(self) -> Scale:
+        """The metric of repelling-attracting trajectories."""
+        notable = self.notable()
+        return pooled_scale(self.modes, notable / notable.sum())
+
     def atlas(self) -> Atlas:
-        modes, notable = self.modes, self.notable()
+        modes = self.modes
         rows = shapes.capacity_for(modes.centre.shape[1]) + 1
         scale = shapes.each(lambda array: padded(array, rows), modes.scale)
-        set_row(scale, -1, pooled_scale(modes, notable / notable.sum()))
+        set_row(scale, -1, self.pooled())
         log_weight = padded(np.log(self.weights()), rows)
         return Atlas(len(modes.centre), padded(modes.centre, rows), scale, log_weight)
 

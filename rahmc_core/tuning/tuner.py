@@ -21,11 +21,11 @@ _FEWEST_UPDATES = 10
 _TOLERATED_DIVERGENCE = 0.002
 
 
-def first_settings(modes: Peaks) -> Settings:
+def first_settings(modes: Peaks, time_scale: float) -> Settings:
     count, dimension = modes.centre.shape
-    log_step = np.full(count, np.log(_gaussian_step(dimension))) - 0.5 * (modes.misfit > 1)
-    duration = np.full(count, locality.QUARTER_TURN)
-    return Settings(modes, log_step, duration, 1.0, effort.local_only())
+    log_step = np.full(count, np.log(time_scale * _gaussian_step(dimension))) - 0.5 * (modes.misfit > 1)
+    duration = np.full(count, time_scale * locality.QUARTER_TURN)
+    return Settings(modes, log_step, duration, time_scale, effort.local_only(), time_scale)
 
 
 @packable
@@ -108,10 +108,10 @@ class Tuner:
         if last:
             settings.cautious = bool(self.tally.diverged.any())
             settings.log_step -= np.log(np.clip(rates / _TOLERATED_DIVERGENCE, 1, 16)) / 2
-        typical = np.exp(np.quantile(settings.log_step[settings.notable()], 0.25))
-        settings.unit_step = float(
-            min(1.2 * typical / _gaussian_step(settings.modes.centre.shape[1]), 1)
-        )
+        dimension = settings.modes.centre.shape[1]
+        widths = (settings.modes.scale.log_volume - settings.pooled().log_volume) / dimension
+        stable = np.exp(np.quantile((settings.log_step + widths)[settings.notable()], 0.25))
+        settings.unit_step = float(min(1.2 * stable / _gaussian_step(dimension), settings.time_scale))
 
     def _restart(self, settings: Settings, mode: int) -> None:
         for column, value in zip(
@@ -121,13 +121,13 @@ class Tuner:
 
     def _unblocked(self, settings: Settings, mode: int, draws: Draws) -> float:
         """The mode's duration, cut short if trajectories keep leaving the support."""
-        wanted = locality.duration(settings.modes, mode, draws)
+        wanted = settings.time_scale * locality.duration(settings.modes, mode, draws)
         blocked = self.tally.blocked[mode] / max(self.tally.locals[mode], 1)
         return min(wanted, settings.duration[mode] * 0.35 / max(blocked, 0.01))
 
     def _reweigh(self, modes: Peaks) -> None:
         """Move the masses towards the shares of visits, as far as the switches bear out."""
-        evidence = self.tally.escapes.sum()
+        evidence = self.tally.switches
         trust = evidence / (evidence + 20 * len(modes.centre))
         shares = (1 - trust) * modes.shares() + trust * self.tally.visits / self.tally.visits.sum()
         modes.log_mass[:] = np.log(np.fmax(shares, 1e-300))

@@ -24,8 +24,8 @@ SUBNET = "10.231.0"
 HOSTS = ["switch", "api", "ray-head", "worker-1", "worker-2", "worker-3"]
 
 _CLONE_NEWNET = 0x40000000
-# The shell stays, to reap orphans as `init: true` does. Of root's powers the command keeps only
-# that of reading, as the checkout may be another user's.
+# The shell stays, to reap orphans as `init: true` does. The command runs as the image's user, but
+# may read any file, as Python and the checkout may lie in another's home.
 _ENTER = """set -e
 hostname "$1"
 mount --bind "$2/hosts" /etc/hosts
@@ -33,7 +33,8 @@ mount --bind "$2/hosts" /etc/hosts
 mount --bind "$2/$1" "$2"
 cd "$2"
 shift 2
-setpriv --no-new-privs --bounding-set=-all,+dac_read_search "$@"
+setpriv --reuid=1000 --regid=1000 --clear-groups --no-new-privs \\
+    --inh-caps=-all,+dac_read_search --ambient-caps=+dac_read_search "$@"
 exit
 """
 
@@ -87,6 +88,7 @@ class Container:
         self._keeper = None
         self.starts = 0
         (site.root / host).mkdir()
+        os.chown(site.root / host, 1000, 1000)
         # Every container sees its own directory at `site.root`.
         self.environment = {
             "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}",

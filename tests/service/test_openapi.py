@@ -2,7 +2,7 @@
 
 import pytest
 import schemathesis
-from hypothesis import HealthCheck, Phase, given, settings
+from hypothesis import HealthCheck, Phase, given, settings, strategies
 from schemathesis import GenerationMode
 from schemathesis.specs.openapi import checks
 
@@ -38,24 +38,23 @@ def test_the_examples_work(service, document):
     assert service.http.delete(f"/v1/jobs/{job_id}").status_code == 204
 
 
-@pytest.mark.parametrize("mode", list(GenerationMode))
-def test_generated_requests_get_no_server_error(service, document, mode):
+def test_generated_requests_get_no_server_error(service, document):
     for result in schemathesis.openapi.from_dict(document).get_all_operations():
-        fuzz(service, result.ok(), mode)
+        fuzz(service, result.ok())
 
 
-def fuzz(service, operation, mode):
+def fuzz(service, operation):
     job_id = service.run(small(draws=10))
 
     @settings(
-        max_examples=15,
+        max_examples=25,
         derandomize=True,
         deadline=None,
         database=None,
         phases=[Phase.generate],
         suppress_health_check=list(HealthCheck),
     )
-    @given(operation.as_strategy(generation_mode=mode))
+    @given(strategies.one_of([operation.as_strategy(generation_mode=m) for m in GenerationMode]))
     def send(case):
         if "id" in (case.path_parameters or {}) and len(str(case.path_parameters["id"])) % 3:
             case.path_parameters["id"] = job_id

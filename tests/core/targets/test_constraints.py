@@ -121,10 +121,10 @@ def test_lkj_gives_every_correlation_the_same_beta_law():
     ],
 )
 def test_a_unit_vector_has_a_proper_density_on_the_sphere(size, total, mean):
-    x, mass = integrate("2 * x[0]", {"shape": [size], "constraint": "unit_vector"}, 4, 60)
+    x, mass = integrate("2 * x[0]", {"shape": [size], "constraint": "unit_vector"}, 2.4, 40)
     assert np.allclose(np.linalg.norm(x, axis=1), 1)
-    assert mass.sum() == pytest.approx(total, rel=1e-3)
-    assert mass @ x[:, 0] / mass.sum() == pytest.approx(mean, abs=1e-3)
+    assert mass.sum() == pytest.approx(total, rel=1e-5)
+    assert mass @ x[:, 0] / mass.sum() == pytest.approx(mean, abs=1e-5)
 
 
 def test_far_positions_keep_a_finite_jacobian_and_gradient():

@@ -78,6 +78,10 @@ def test_modes_have_their_weights_and_one_colour_in_every_plot(page, service, mi
     assert {cloud["meta"]: cloud["marker"]["color"] for cloud in clouds} == colours
     for cloud in clouds:
         assert cloud["y"] == draws["q"][draws["mode"] == cloud["meta"]][:, 2].tolist()
+    pair = plot(page, "Scatter of q[2] against q[1]")
+    expect(pair.locator(".annotation-text")).to_have_count(3)
+    pair.locator(".point").first.hover(force=True)
+    expect(pair.locator(".hovertext")).to_contain_text(f"Mode {clouds[0]['meta']}")
     for trace, own in zip(traces(page, "Trace of q[1] by chain"), draws["mode"], strict=True):
         assert trace["marker"]["color"] == [colours[mode] for mode in own]
     marginal = traces(page, "Marginal of q[1] by chain")[0]

@@ -16,7 +16,11 @@ export function figure(value, scale = null, digits = 3) {
   const finer = scale > 0 ? size - Math.floor(Math.log10(scale)) + 2 : 0;
   const shown = Math.min(Math.max(digits, finer), 15);
   if (size < -4 || size > 8) return value.toExponential(shown - 1);
-  return value.toFixed(Math.max(shown - 1 - size, 0));
+  const places = Math.max(shown - 1 - size, 0);
+  return value.toLocaleString("en", {
+    minimumFractionDigits: places,
+    maximumFractionDigits: places,
+  });
 }
 
 export function percent(share) {

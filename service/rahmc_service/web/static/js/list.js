@@ -23,8 +23,14 @@ export function listView(life) {
     "div.card.empty",
     { hidden: true },
     el("h2", {}, "No jobs yet"),
-    el("p", {}, el("a", { href: "#/new" }, "Start one from an example"), ", or run ",
-      el("code", {}, "rahmc submit"), " and watch it here."),
+    el(
+      "p",
+      {},
+      el("a", { href: "#/new" }, "Start one from an example"),
+      ", or run ",
+      el("code", {}, "rahmc submit"),
+      " and watch it here.",
+    ),
   );
 
   const loader = new Loader(life, async (signal) => {

@@ -26,8 +26,13 @@ export function fieldsEditor(model, job) {
     ({ label, path, blank }) => new Field(label, textInput(job[path], blank), { path }),
   );
   const further = new Field("Further fields, as JSON", textArea("", 3), {
-    hint: ["Any of ", el("code", {}, "thin, init, stop, sampler"), ", as in ",
-      el("code", {}, '{"stop": {"ess": 2000}}'), "."],
+    hint: [
+      "Any of ",
+      el("code", {}, "thin, init, stop, sampler"),
+      ", as in ",
+      el("code", {}, '{"stop": {"ess": 2000}}'),
+      ".",
+    ],
   });
   const own = [name, ...numbers];
 
@@ -47,10 +52,19 @@ export function fieldsEditor(model, job) {
       .filter((path) => path !== "target" && !own.some((field) => field.path === path))
       .map((path) => further.alias(path));
 
-  const settings = el("div.grid.settings", {}, own.map((field) => field.node));
+  const settings = el(
+    "div.grid.settings",
+    {},
+    own.map((field) => field.node),
+  );
   const advanced = el("details", {}, el("summary", {}, "Advanced"), further.node);
   return {
-    node: el("div.stack", {}, card("Model", null, model.node), card("Run", null, settings, advanced)),
+    node: el(
+      "div.stack",
+      {},
+      card("Model", null, model.node),
+      card("Run", null, settings, advanced),
+    ),
     fields: () => [...model.fields(), ...own, further, ...aliases()],
     text,
     files: model.files,

@@ -74,7 +74,8 @@ export class Mistake extends Error {
 
 export const faultList = () => el("div.fault", { id: uniqueId(), role: "alert" });
 
-const asText = (value) => (typeof value === "string" ? value.trim() : (JSON.stringify(value) ?? ""));
+const asText = (value) =>
+  typeof value === "string" ? value.trim() : (JSON.stringify(value) ?? "");
 
 const CODE = { spellcheck: "false", autocapitalize: "off", autocomplete: "off" };
 
@@ -101,4 +102,5 @@ export function showFaults(faults, fields, others) {
 const isWithin = (path, outer) => outer === "" || `${path}.`.startsWith(`${outer}.`);
 
 // Other messages may open with a name of the user's, whose case matters.
-const sentence = (message) => (/^(must|is|there|the|an?) /.test(message) ? capitalised(message) : message);
+const sentence = (message) =>
+  /^(must|is|there|the|an?) /.test(message) ? capitalised(message) : message;

@@ -15,7 +15,11 @@ export function builtinEditor({ name, options }) {
   );
   const values = () => Object.fromEntries([...fields].map(([key, field]) => [key, field.value]));
   return {
-    node: el("div.grid", {}, [...fields.values()].map((field) => field.node)),
+    node: el(
+      "div.grid",
+      {},
+      [...fields.values()].map((field) => field.node),
+    ),
     fields: () => [...fields.values()],
     target: () => ({ kind: "builtin", name, options: values() }),
     files: () => [],
@@ -41,7 +45,11 @@ export function expressionEditor(target, file) {
   const data = dataField(file);
   const parts = [parameters, derived, density, data];
   return {
-    node: el("div.stack", {}, parts.map((part) => part.node)),
+    node: el(
+      "div.stack",
+      {},
+      parts.map((part) => part.node),
+    ),
     fields: () => [
       ...parameters.fields(),
       ...derived.fields(),
@@ -85,7 +93,12 @@ function parametersEditor(given) {
     control: (parameter) => textInput(parameter?.[key], placeholder),
   });
   const constraints = (parameter) => {
-    const select = el("select", {}, option("", "none"), CONSTRAINTS.map((name) => option(name)));
+    const select = el(
+      "select",
+      {},
+      option("", "none"),
+      CONSTRAINTS.map((name) => option(name)),
+    );
     select.value = parameter?.constraint ?? "";
     return select;
   };

@@ -55,7 +55,11 @@ function jobForm(groups) {
     "select",
     { onchange: choose },
     Object.entries(groups).map(([label, starts]) =>
-      el("optgroup", { label }, starts.map(({ id, title }) => option(id, title))),
+      el(
+        "optgroup",
+        { label },
+        starts.map(({ id, title }) => option(id, title)),
+      ),
     ),
   );
   const [about, holder, others] = [el("span"), el("div"), faultList()];
@@ -66,7 +70,9 @@ function jobForm(groups) {
   let key = newKey();
 
   function choose() {
-    const start = Object.values(groups).flat().find(({ id }) => id === select.value);
+    const start = Object.values(groups)
+      .flat()
+      .find(({ id }) => id === select.value);
     if (!editors.has(start)) editors.set(start, start.make());
     editor = editors.get(start);
     about.replaceChildren(...withCode(start.about));
@@ -109,10 +115,13 @@ async function parts(editor) {
   body.append("job", new Blob([editor.text()]), "the job");
   for (const file of editor.files()) {
     // A file that changed after it was chosen would fail as if the service were down.
-    await file.slice(0, 1).arrayBuffer().catch(() => {
-      const field = editor.fields().find(({ path }) => path === "data");
-      throw new Mistake(field, `the file ${file.name} has changed or gone: choose it again`);
-    });
+    await file
+      .slice(0, 1)
+      .arrayBuffer()
+      .catch(() => {
+        const field = editor.fields().find(({ path }) => path === "data");
+        throw new Mistake(field, `the file ${file.name} has changed or gone: choose it again`);
+      });
     body.append("data", file);
   }
   return body;

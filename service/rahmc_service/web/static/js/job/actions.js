@@ -24,7 +24,9 @@ export function jobActions(id, life, changed) {
 
   async function cancel() {
     setText(problem, "");
-    await send("POST", `${path}/cancel`).catch((error) => setText(problem, capitalised(error.message)));
+    await send("POST", `${path}/cancel`).catch((error) =>
+      setText(problem, capitalised(error.message)),
+    );
     changed();
   }
 
@@ -47,7 +49,12 @@ export function jobActions(id, life, changed) {
   function download() {
     const choices = FILES.map(({ format, title }) => option(format, title));
     const choice = new Field("File", el("select", {}, choices));
-    const act = (signal) => save(id, FILES.find(({ format }) => format === choice.text), signal);
+    const act = (signal) =>
+      save(
+        id,
+        FILES.find(({ format }) => format === choice.text),
+        signal,
+      );
     const text = !hasEnded(status) && "The job is still running: the file has its draws so far.";
     openDialog({ title: "Download", text, fields: [choice], verb: "Download", act }, life);
   }

@@ -38,7 +38,12 @@ export function openDialog({ title, text, fields = [], verb, danger = false, act
     text && el("p", {}, text),
     fields.map((field) => field.node),
     others,
-    el("div.buttons", {}, button("Close", () => dialog.close()), confirm),
+    el(
+      "div.buttons",
+      {},
+      button("Close", () => dialog.close()),
+      confirm,
+    ),
   );
   const dialog = el("dialog", { "aria-labelledby": id, onclose }, form);
   life.addEventListener("abort", () => dialog.close(), { signal: closed.signal });

@@ -1,11 +1,22 @@
 // The summary table, a page at a time.
 
-import { card, el, labelled, option, pager, row, table } from "../dom.js";
+import { card, el, labelled, option, pager, row, setText, table } from "../dom.js";
 import { figure, fixed, whole } from "../format.js";
 import { Loader } from "../live.js";
 
 const PAGE_SIZE = 20;
-const HEADINGS = ["Variable", "Mean", "SD", "5%", "Median", "95%", "MCSE", "Bulk ESS", "Tail ESS", "R-hat"];
+const HEADINGS = [
+  "Variable",
+  "Mean",
+  "SD",
+  "5%",
+  "Median",
+  "95%",
+  "MCSE",
+  "Bulk ESS",
+  "Tail ESS",
+  "R-hat",
+];
 const ORDERS = { model: "As in the model", r_hat: "Highest R-hat", ess: "Lowest ESS" };
 
 /** `plot` is given the entry whose name was pressed. */
@@ -31,12 +42,20 @@ export function estimatesCard(shown, plot) {
     const page = await shown.get("estimates", query, signal);
     if (offset && offset >= page.total) return turnTo(offset - PAGE_SIZE);
     const end = offset + page.rows.length;
-    estimates.show(HEADINGS, page.rows.map((entry) => estimateRow(entry, page)));
-    pages.show(`${whole(offset + 1)}–${whole(end)} of ${whole(page.total)}`, offset > 0, end < page.total);
+    estimates.show(
+      HEADINGS,
+      page.rows.map((entry) => estimateRow(entry, page)),
+    );
+    pages.show(
+      `${whole(offset + 1)}–${whole(end)} of ${whole(page.total)}`,
+      offset > 0,
+      end < page.total,
+    );
     const limits = `R-hat above ${fixed(page.most_r_hat, 3)} or ESS below ${whole(page.least_ess)}`;
-    note.textContent = page.total
+    const help = page.total
       ? `Press a name to plot it. ! marks ${limits}.`
       : "No variable has that in its name.";
+    setText(note, help);
   }
 
   const loader = new Loader(shown.life, load, 0);

@@ -1,18 +1,19 @@
 // The weight of each mode with its error, and each chain's occupancy.
 
-import { card, el, row, table } from "../dom.js";
-import { figure, fixed, percent, whole } from "../format.js";
+import { card, el, row, setText, table } from "../dom.js";
+import { counted, figure, fixed, percent, whole } from "../format.js";
 import { occupancyFigure } from "../plots/occupancy.js";
 import { modeGlyph, modeName, modeVariable } from "../plots/palette.js";
 import { Plot } from "../plots/plot.js";
 
 export function modesCard(shown) {
   const [weights, occupancy] = [table("modes"), new Plot(shown.life, "occupancy", shown.rows)];
+  const note = el("p.note");
   const node = card(
     "Modes",
     shown.chainChooser(),
     weights.node,
-    el("p.note", {}, "± is one Monte Carlo error, and a whisker two on each side."),
+    note,
     el("h3", {}, "Occupancy by chain"),
     occupancy.node,
   );
@@ -31,6 +32,8 @@ export function modesCard(shown) {
       [...headings, ...telling.map(({ label }) => `Peak ${label}`)],
       modes.map((mode) => modeRow(mode, most)),
     );
+    const errors = "± is one Monte Carlo error; whiskers reach two.";
+    setText(note, `${counted(modes.length, "mode")}, heaviest first. ${errors}`);
     await occupancy.show("Occupancy of the modes by chain", occupancyFigure(overview));
   }
 
@@ -48,7 +51,12 @@ function modeRow({ index, weight, weight_mcse: error, switches, r_hat: rHat, loc
   return row(
     index,
     [el("span.swatch", colour, modeGlyph(index)), modeName(index)],
-    el("td.left", {}, percent(weight), el("span.note", {}, ` ± ${error === null ? "?" : fixed(100 * error, 1)}`)),
+    el(
+      "td.left",
+      {},
+      percent(weight),
+      el("span.note", {}, ` ± ${error === null ? "?" : fixed(100 * error, 1)}`),
+    ),
     el("td.weight", {}, el("span", { ...colour, ...extent })),
     whole(switches),
     fixed(rHat, 3),

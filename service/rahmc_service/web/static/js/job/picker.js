@@ -30,7 +30,11 @@ export class EntryPicker {
       changed();
     };
     const groups = [...Map.groupBy(filled, ({ role }) => ROLES[role])].map(([role, members]) =>
-      el("optgroup", { label: role }, members.map(({ name }) => option(name))),
+      el(
+        "optgroup",
+        { label: role },
+        members.map(({ name }) => option(name)),
+      ),
     );
     const onchange = () => this.choose({ name: this.#select.value, column: 0 });
     this.#select = el("select", { onchange }, groups);
@@ -89,6 +93,8 @@ const indexIn = (input) => Math.min(Math.max(Math.round(input.valueAsNumber) || 
 export function firstEntries(variables) {
   const plotted = variables.filter(({ role }) => role === "parameter" || role === "statistic");
   return plotted
-    .flatMap((variable) => [0, 1].slice(0, sizeOf(variable)).map((column) => ({ ...variable, column })))
+    .flatMap((variable) =>
+      [0, 1].slice(0, sizeOf(variable)).map((column) => ({ ...variable, column })),
+    )
     .slice(0, 2);
 }

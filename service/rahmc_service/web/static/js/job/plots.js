@@ -45,7 +45,11 @@ export function stripsCard(shown) {
     { title: "Trace", figure: traceFigure, explain: explainTrace },
     { title: "Marginal", figure: marginalFigure, explain: explainMarginal },
     { title: "Ranks", figure: rankFigure, explain: () => "Level bars mean that the chains agree." },
-  ].map((panel) => ({ ...panel, plot: new Plot(shown.life, "strips", shown.rows), note: el("p.note") }));
+  ].map((panel) => ({
+    ...panel,
+    plot: new Plot(shown.life, "strips", shown.rows),
+    note: el("p.note"),
+  }));
 
   const loader = new Loader(shown.life, async (signal) => {
     const query = { ...asQuery("x", picker.entry), first_chain: shown.firstChain };

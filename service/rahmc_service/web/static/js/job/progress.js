@@ -20,7 +20,10 @@ export function progressCard(shown) {
     node.hidden = status.state === "succeeded";
     const kept = `Every chain has at least ${whole(status.kept_draws)} of ${whole(status.draws)} draws.`;
     setText(doing, DOING[status.stage ?? status.state] ?? kept);
-    update(chains, shown.ofChains(status.progress).map((chain) => chainBar(status, chain)));
+    update(
+      chains,
+      shown.ofChains(status.progress).map((chain) => chainBar(status, chain)),
+    );
   }
 
   shown.onChains(() => show(latest));

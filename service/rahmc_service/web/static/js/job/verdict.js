@@ -18,7 +18,8 @@ export function verdictBox() {
     node.hidden = !words;
     if (!words) return;
     const [tone, headline, explanation, warnings = []] = words;
-    const item = ({ code, message }) => el("li", {}, withCode(message), " ", el("span.note", {}, `(${code})`));
+    const item = ({ code, message }) =>
+      el("li", {}, withCode(message), " ", el("span.note", {}, `(${code})`));
     node.dataset.tone = tone;
     update(
       node,

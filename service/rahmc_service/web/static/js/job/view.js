@@ -37,7 +37,10 @@ export function jobView(id, life) {
     document.title = `${nameOf(status)} · rahmc`;
     setText(heading, nameOf(status));
     update(state, badge(status));
-    update(facts, factsOf(status).map((fact) => el("span", {}, fact)));
+    update(
+      facts,
+      factsOf(status).map((fact) => el("span", {}, fact)),
+    );
     for (const part of [actions, ...parts]) part.show(status);
     timer = setTimeout(() => poller.refresh(), hasEnded(status) ? ENDED_POLL_MS : 0);
   }

@@ -79,7 +79,11 @@ export class Plot {
       margin: { l: 8, r: 8, t: 8, b: 8 },
       showlegend: false,
       hovermode: "closest",
-      hoverlabel: { bgcolor: colours.ink, bordercolor: colours.ink, font: { ...font, color: colours.surface } },
+      hoverlabel: {
+        bgcolor: colours.ink,
+        bordercolor: colours.ink,
+        font: { ...font, color: colours.surface },
+      },
       // A finger on a plot must still scroll the page.
       dragmode: touch.matches ? false : "zoom",
     };

@@ -19,8 +19,18 @@ function strips({ chains, entry }, colours, tracesOf, across, up) {
     const domain = [(count - row - 1) / count, (count - row - GAP) / count];
     const tie = row ? { matches: "y" } : {};
     layout[`yaxis${suffix}`] = axis(colours, { domain, nticks: 3, ...tie, ...up });
-    layout[`yaxis${suffix}`].title = { text: `Chain ${chain.chain}`, standoff: 6, font: { size: 12 } };
-    layout.xaxis = axis(colours, { anchor: `y${suffix}`, showgrid: false, ticks: "outside", tickcolor: colours.line, ...across });
+    layout[`yaxis${suffix}`].title = {
+      text: `Chain ${chain.chain}`,
+      standoff: 6,
+      font: { size: 12 },
+    };
+    layout.xaxis = axis(colours, {
+      anchor: `y${suffix}`,
+      showgrid: false,
+      ticks: "outside",
+      tickcolor: colours.line,
+      ...across,
+    });
     return tracesOf(chain).map((trace) => ({ ...trace, yaxis: `y${suffix}` }));
   });
   return { data, layout };

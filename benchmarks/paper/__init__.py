@@ -1,0 +1,1 @@
+"""Section 4 of Vishwanath and Tak, "Repelling-Attracting Hamiltonian Monte Carlo"."""
