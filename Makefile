@@ -1,0 +1,62 @@
+# Each target installs what it needs into $(VENV). For another Python, give it its own:
+#   make test PYTHON=python3.12 VENV=.venv312
+PYTHON ?= python3
+VENV ?= .venv
+# Further arguments for the command, as in `make serve ARGS="--port 9000"`.
+ARGS ?=
+
+BIN := $(VENV)/bin
+UV := uv==0.13.15
+SOURCE := rahmc_core workers service clients
+
+.PHONY: help demo serve test test-docs test-cluster lint paper-quick constraints
+.DELETE_ON_ERROR:
+
+help:
+	@sed -n 's/^\([a-z-]*\):.*## /\1:/p' Makefile | awk -F: '{printf "make %-14s%s\n", $$1, $$2}'
+
+demo: $(VENV)/has-base ## sample the galaxy velocities through the service, and print the summary
+	$(BIN)/rahmc run examples/galaxies.yaml --data examples/galaxies.csv \
+		-o galaxies.nc --plot galaxies.png --force $(ARGS)
+
+serve: $(VENV)/has-base ## run the service and its web page at http://127.0.0.1:8000
+	$(BIN)/rahmc serve $(ARGS)
+
+test: $(VENV)/has-test ## run the tests; those of the web page need `chromium` on PATH
+	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+
+test-docs: $(VENV)/has-test ## run the examples, the docs' code, and rahmc as installed elsewhere
+	$(BIN)/pytest -m slow -n 2 $(ARGS)
+
+test-cluster: $(VENV)/has-test ## run a Ray cluster in network namespaces; needs Linux and root
+	$(BIN)/pytest -m cluster tests/cluster $(ARGS)
+
+lint: $(VENV)/has-test $(VENV)/has-lint ## check style, types and the direction of imports
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+paper-quick: $(VENV)/has-benchmarks ## reproduce the paper's experiments in small
+	$(BIN)/python -m benchmarks.paper --quick $(ARGS)
+
+constraints: $(BIN)/uv ## pin the newest versions, for every supported Python
+	head -n 1 constraints.txt > $(VENV)/constraints.new
+	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \
+		--no-header --no-annotate >> $(VENV)/constraints.new
+	mv $(VENV)/constraints.new constraints.txt
+
+$(BIN)/uv:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo "rahmc needs Python 3.11 or later: name one, as in PYTHON=python3.12" >&2; exit 1; }
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check $(UV)
+
+# uv is several times as quick as pip, but does not read pip's settings for a private mirror.
+# Without bytecode, every import costs three times as much where PYTHONDONTWRITEBYTECODE is set.
+$(VENV)/has-%: WANTED = -c constraints.txt -e '.$(if $(filter base,$*),,[$*])'
+$(VENV)/has-%: pyproject.toml constraints.txt | $(BIN)/uv
+	$(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python $(WANTED) || \
+		$(BIN)/python -m pip install --quiet $(WANTED)
+	$(BIN)/python -m compileall -q $(SOURCE)
+	touch $@
