@@ -6,14 +6,13 @@ VENV ?= .venv
 ARGS ?=
 
 BIN := $(VENV)/bin
-UV := uv==0.13.15
 SOURCE := rahmc_core workers service clients
 
 .PHONY: help demo serve test test-docs test-cluster lint paper-quick constraints
 .DELETE_ON_ERROR:
 
 help:
-	@sed -n 's/^\([a-z-]*\):.*## /\1:/p' Makefile | awk -F: '{printf "make %-14s%s\n", $$1, $$2}'
+	@awk -F':.*## ' '/^[a-z-]+:.*## / {printf "make %-14s%s\n", $$1, $$2}' Makefile
 
 demo: $(VENV)/has-base ## sample the galaxy velocities through the service, and print the summary
 	$(BIN)/rahmc run examples/galaxies.yaml --data examples/galaxies.csv \
@@ -26,12 +25,12 @@ test: $(VENV)/has-test ## run the tests; those of the web page need `chromium` o
 	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
 
 test-docs: $(VENV)/has-test ## run the examples, the docs' code, and rahmc as installed elsewhere
-	$(BIN)/pytest -m slow -n 2 $(ARGS)
+	$(BIN)/pytest -m slow -n 2 --dist loadfile $(ARGS)
 
 test-cluster: $(VENV)/has-test ## run a Ray cluster in network namespaces; needs Linux and root
 	$(BIN)/pytest -m cluster tests/cluster $(ARGS)
 
-lint: $(VENV)/has-test $(VENV)/has-lint ## check style, types and the direction of imports
+lint: $(addprefix $(VENV)/has-,test benchmarks lint) ## check style, types and imports
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -50,7 +49,7 @@ $(BIN)/uv:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
 		{ echo "rahmc needs Python 3.11 or later: name one, as in PYTHON=python3.12" >&2; exit 1; }
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check $(UV)
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt uv
 
 # uv is several times as quick as pip, but does not read pip's settings for a private mirror.
 # Without bytecode, every import costs three times as much where PYTHONDONTWRITEBYTECODE is set.

@@ -6,8 +6,10 @@ from tests.serving import start_service
 
 
 def pytest_configure():
-    # So that a run that is terminated still stops the services that it started.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # So that a run that is terminated still stops the services that it started. And under `&` or
+    # `nohup`, the processes that tests signal would otherwise inherit an order to ignore it.
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")

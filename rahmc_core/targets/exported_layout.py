@@ -26,8 +26,8 @@ def inspect_exported(target: ExportedTarget, limits: Limits) -> Layout:
             "target.variables",
             f"have {dimension} coordinates, above the limit max_dimension ({limits.max_dimension})",
         )
-    for group, arrays in [("variables", target.variables), ("data", target.data)]:
-        for index, array in enumerate(arrays):
+    for group in ("variables", "data"):
+        for index, array in enumerate(getattr(target, group)):
             if math.prod(max(length, 1) for length in array.shape) > limits.max_array_elements:
                 raise SpecError(
                     f"target.{group}.{index}",

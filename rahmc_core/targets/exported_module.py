@@ -78,7 +78,7 @@ def check_call(
                 mlir.module_to_bytecode(module),
                 enable_shape_assertions=True,
                 validate_static_shapes=True,
-                enable_shardy=jax.config.jax_use_shardy_partitioner,
+                enable_shardy=jax.config.values["jax_use_shardy_partitioner"],
             )
             module = ir.Module.parse(refined, module.context)
     except Exception as error:

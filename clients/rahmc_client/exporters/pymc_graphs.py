@@ -20,13 +20,13 @@ def jax_backend() -> Iterator[None]:
     Both are put back. The modules are then forgotten, since PyMC's own JAX samplers count on
     those effects of importing them.
     """
-    x64, flags, loaded = jax.config.jax_enable_x64, os.environ.get("XLA_FLAGS"), set(sys.modules)
+    x64, flags, loaded = jax.enable_x64.value, os.environ.get("XLA_FLAGS"), set(sys.modules)
     importlib.import_module("pymc.sampling.jax")
     if flags is None:
         os.environ.pop("XLA_FLAGS", None)
     else:
         os.environ["XLA_FLAGS"] = flags
-    changed = jax.config.jax_enable_x64 != x64
+    changed = jax.enable_x64.value != x64
     try:
         yield
     finally:

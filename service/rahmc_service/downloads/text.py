@@ -55,8 +55,10 @@ def _csv_header(variables: list[Variable]) -> bytes:
     line = io.StringIO()
     # All in quotes, so that a reader that splits at semicolons finds no new cell in a name.
     plain = all(variable.name.replace(".", "_").isidentifier() for variable in variables)
-    quoting = csv.QUOTE_MINIMAL if plain else csv.QUOTE_ALL
-    csv.writer(line, lineterminator="\n", quoting=quoting).writerow(names)
+    writer = csv.writer(
+        line, lineterminator="\n", quoting=csv.QUOTE_MINIMAL if plain else csv.QUOTE_ALL
+    )
+    writer.writerow(names)
     return line.getvalue().encode()
 
 
