@@ -13,6 +13,7 @@ from benchmarks.paper.targets import Target
 _CAPACITY = 32
 _SEARCHES = 200
 _SPREAD = 10.0
+_NEARBY = 0.15  # of the spread
 _TEMPERATURE = 1.05
 _EXPLAINED = 1e12  # the residual energy where the known modes account for all the density
 _WIDEST = 2.0  # bounds a mode's standard deviation along a ridge
@@ -49,9 +50,10 @@ def find_modes(target: Target, rng: np.random.Generator) -> tuple[Library, int]:
 
     found = 0
     for start in rng.normal(0, _SPREAD, (_SEARCHES, target.dimension)):
+        # Descents from afar end in the outermost modes, so half start beside a known one.
+        if found and rng.random() < 0.5:
+            start = library.centres[rng.integers(found)] + _NEARBY * start
         rough = minimize(energy, start, (found > 0,), "L-BFGS-B", jac=True)
-        if not rough.fun < _EXPLAINED:
-            continue
         mode = minimize(energy, rough.x, (), "L-BFGS-B", jac=True)
         if (library.squared_distances(mode.x)[:found] < 1).any():
             continue

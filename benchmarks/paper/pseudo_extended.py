@@ -33,11 +33,11 @@ def pseudo_extended(
 def extended_density(target: Target, state: Any) -> tuple[Any, Any, Any]:
     """The log density, its gradient, and the copies' weights. A row is a position, then a logit."""
     rows = state.reshape(-1, target.dimension + 1)
-    lps, gradients = jax.vmap(target.density)(rows[:, :-1])
+    lps, gradients = jax.lax.map(target.density, rows[:, :-1])
 
     def combined(lps: Any, logits: Any) -> tuple[Any, Any]:
         betas = _HOTTEST + (1 - _HOTTEST) * jax.nn.sigmoid(logits)
-        # This prior offsets the growth of a heated Gaussian's mass, which would keep all copies hot.
+        # This prior offsets a heated Gaussian's greater mass, which would keep all copies hot.
         prior = target.dimension / 2 * jnp.log(betas)
         jacobian = jax.nn.log_sigmoid(logits) + jax.nn.log_sigmoid(-logits)
         log_weights = (1 - betas) * lps

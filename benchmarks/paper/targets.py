@@ -1,21 +1,18 @@
-"""Built-in targets as the benchmarks use them, and how far draws are from the truth."""
+"""Built-in targets as the benchmarks use them."""
 
 from functools import cached_property
 from typing import Any
 
 import jax
 import numpy as np
-import ot
 
 from rahmc_core.spec.targets import BuiltinTarget
 from rahmc_core.targets import build_model
 from rahmc_core.targets.builtin import exact_draws
 
-_POINTS_FOR_W2 = 1000
 _BATCH = 5000
-_BATCHES_FOR_WEIGHTS = 20
-# Offsets keep the references apart from the exact draws that are scored against them.
-_W2_SEED, _WEIGHTS_SEED = 1000, 2000
+_DRAWS_FOR_WEIGHTS = 200_000
+_WEIGHTS_SEED = 2000  # apart from the seeds of the exact draws that are scored
 
 
 class Target:
@@ -38,11 +35,14 @@ class Target:
     def density(self, position: Any) -> tuple[Any, Any]:
         return self._model.value_and_grad(position, self._model.data)
 
+    def component(self, position: Any) -> Any:
+        """The component of the mixture with the highest density there."""
+        return self._model.record(position, self._model.data).get("component", 0)
+
     def exact(self, count: int, seed: int) -> np.ndarray:
         return exact_draws(self._name, count, seed, **self._options)
 
     def components(self, draws: np.ndarray) -> np.ndarray:
-        """For each draw, the component of the mixture with the highest density there."""
         padded = np.resize(draws, (-(-len(draws) // _BATCH), _BATCH, self.dimension))
         return np.concatenate([self._label(batch) for batch in padded])[: len(draws)]
 
@@ -51,17 +51,11 @@ class Target:
         shares = np.bincount(self.components(draws), minlength=len(self._weights)) / len(draws)
         return float(np.abs(shares - self._weights).sum() / 2)
 
-    def w2(self, draws: np.ndarray, seed: int) -> float:
-        """By exact transport, from evenly thinned draws to as many exact ones."""
-        points = draws[:: -(-len(draws) // _POINTS_FOR_W2)]
-        costs = ot.dist(points, self.exact(len(points), _W2_SEED + seed))
-        return float(np.sqrt(ot.emd2([], [], costs, numItermax=10**7)))
-
     @cached_property
     def _label(self) -> Any:
-        return jax.jit(jax.vmap(lambda q: self._model.record(q, self._model.data)["component"]))
+        return jax.jit(jax.vmap(self.component))
 
     @cached_property
     def _weights(self) -> np.ndarray:
-        labels = self.components(self.exact(_BATCH * _BATCHES_FOR_WEIGHTS, _WEIGHTS_SEED))
+        labels = self.components(self.exact(_DRAWS_FOR_WEIGHTS, _WEIGHTS_SEED))
         return np.bincount(labels) / len(labels)
