@@ -38,11 +38,12 @@ class Table(NamedTuple):
 
 
 def _methods(half_length: float, hmc_length: float, accept: float = 0.6) -> dict[str, Method]:
-    tuning = {"trajectory_length": 2 * half_length, "target_accept": accept}
     return {
         EXACT: exact,
         DEFAULT: rahmc,
-        PAPER: partial(rahmc, tuning="dual_averaging", **tuning),
+        PAPER: partial(
+            rahmc, tuning="dual_averaging", trajectory_length=2 * half_length, target_accept=accept
+        ),
         HMC: partial(hmc, length=hmc_length),
     }
 

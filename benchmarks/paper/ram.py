@@ -33,7 +33,7 @@ def ram(target: Target, size: Size, seed: int, *, scale: float) -> Run:
 
 @partial(jax.jit, static_argnums=0)
 def _chain(target: Target, start: Any, scale: float, keys: Any) -> Row:
-    def forced(origin: _Place, given: Any) -> tuple[_Place, tuple[_Place, Any]]:
+    def forced(origin: _Place, given: Any) -> Any:
         """Repeat a Metropolis proposal, for the density or its reciprocal, until one passes."""
         direction, key = given
 
