@@ -22,7 +22,7 @@ WEIGHTS = np.array([0.2, 0.5, 0.3])
 MEANS = np.array([[-7.0, 0.0], [4.0, -3.0], [4.0, 4.0]])
 WIDTHS = np.array([[1.6, 1.2], [2.0, 1.5], [1.3, 1.7]])
 BASELINES = {
-    "HMC": (partial(hmc, length=8.0), 200_000),
+    "HMC": (partial(hmc, length=8.0), 600_000),
     "RAM": (partial(ram, scale=3.0), 200_000),
     "PEHMC": (partial(pseudo_extended, copies=5), 40_000),
     "WHMC": (wormhole, 40_000),
