@@ -2,7 +2,7 @@
 
 The aim is that whitened draws are minus their whitened gradients, as for a standard normal. The
 best covariance is then the geometric mean of the draws' covariance and the inverse of the
-gradients' (Seyboldt, Carlson and Carpenter's criterion). For a Gaussian it has no sampling noise.
+gradients'. For a Gaussian it has no sampling noise.
 """
 
 from collections.abc import Iterator

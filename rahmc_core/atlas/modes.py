@@ -7,6 +7,7 @@ import numpy as np
 from rahmc_core.atlas import shapes
 from rahmc_core.atlas.fitting import Fit, mismatch, refit
 from rahmc_core.atlas.peaks import Peaks, stacked
+from rahmc_core.kernels.phase import Point
 from rahmc_core.kernels.scales import Dense, Scale
 from rahmc_core.packing import packable
 
@@ -20,12 +21,11 @@ class Chart(NamedTuple):
     peaks: Peaks
     mode: np.ndarray  # of each peak
 
-    def labels(self, positions: np.ndarray) -> np.ndarray:
-        """For positions shaped (..., dimension)."""
+    def labels(self, points: Point) -> np.ndarray:
         if not self.mode.any():
-            return np.zeros(positions.shape[:-1], int)
-        distances = self.peaks.distances(positions.reshape(-1, positions.shape[-1]))
-        return self.mode[self.peaks.owners(distances)].reshape(positions.shape[:-1])
+            return np.zeros(points.lp.shape, int)
+        rows = (part.reshape(points.lp.size, -1) for part in (points.position, points.gradient))
+        return self.mode[self.peaks.owners(self.peaks.distances(*rows))].reshape(points.lp.shape)
 
 
 def merge(peaks: Peaks, groups: np.ndarray, rng: np.random.Generator) -> tuple[Chart, Peaks]:

@@ -36,13 +36,21 @@ class Peaks(NamedTuple):
         masses = np.exp(self.log_mass - self.log_mass.max())
         return masses / masses.sum()
 
-    def distances(self, positions: np.ndarray) -> np.ndarray:
-        """Squared and whitened, shaped (peak, position)."""
+    def distances(self, positions: np.ndarray, gradients: np.ndarray | None = None) -> np.ndarray:
+        """Squared and whitened, shaped (peak, position).
+
+        Ridges cross each other's extensions, and there only the gradient tells them apart.
+        """
+        on_ridges = gradients is not None and np.count_nonzero(self.flat) > 1
         stride = max(_NUMBERS_AT_ONCE // self.centre.size, 1)
         parts = [np.empty((len(self.centre), 0))]
         for first in range(0, len(positions), stride):
-            whitened = self.scale.whiten(positions[first : first + stride] - self.centre[:, None])
+            rows = np.s_[first : first + stride]
+            whitened = self.scale.whiten(positions[rows] - self.centre[:, None])
             parts.append(np.einsum("knd,knd->kn", whitened, whitened))
+            if on_ridges and gradients is not None:
+                forces = self.scale.pull(gradients[None, rows])
+                parts[-1] = (parts[-1] + np.einsum("knd,knd->kn", forces, forces)) / 2
         return np.nan_to_num(np.hstack(parts), nan=np.inf, posinf=np.inf)
 
     def owners(self, distances: np.ndarray) -> np.ndarray:

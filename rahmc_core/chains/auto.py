@@ -31,6 +31,9 @@ from rahmc_core.tuning.tuner import Tuner
 
 _TARGET_ACCEPT = 0.8
 _MOST_STEPS_TOURING, _MOST_STEPS = 128, 512
+# An agile step size shrinks whenever the chain enters a stiff region, which hides from warm-up
+# the trouble that a frozen one will have there.
+_AGILE, _CALM = 0.15, 0.8
 
 
 @packable
@@ -47,6 +50,7 @@ class AutoState:
     path: Point | None = None
     outcomes: Outcome | None = None
     tuned: bool = False
+    stubborn: int = 0  # divergences that no smaller step is on hand to make up for
 
 
 class AutoSampler:
@@ -76,7 +80,8 @@ class AutoSampler:
     def warm(self, pacer: Pacer) -> int:
         state, before, gradients = self.state, self._prober.evaluations, 0
         if state.tuner is None:
-            state.tuner = Tuner.begin(state.settings, self._block.width)
+            target = self._job.sampler.target_accept or _TARGET_ACCEPT
+            state.tuner = Tuner.begin(state.settings, self._block.width, target)
             self._open(state.tuner, None, 1)
         else:
             gradients = self._warm_window(state.tuner, self._windows[state.window], pacer)
@@ -91,11 +96,11 @@ class AutoSampler:
         _, points, outcomes = self._move(batch, bounds[0], bounds[-1], frozen)
         # An iteration ends with a local trajectory, which speaks for it.
         starts, last = bounds[:-1] - bounds[0], bounds[1:] - bounds[0] - 1
-        positions = points.position[last]
+        ends = shapes.each(lambda rows: rows[last], points)
         friction = np.maximum.reduceat(batch.orders.friction[bounds[0] : bounds[-1]], starts)
-        labels = state.lookout.labels(state.chart, self._prober, np.vstack(positions))
+        labels = state.lookout.labels(state.chart, self._prober, ends)
         statistics = {
-            "lp": points.lp[last],
+            "lp": ends.lp,
             "acceptance_rate": outcomes.acceptance_rate[last],
             "step_size": outcomes.step_size[last],
             "n_steps": np.add.reduceat(outcomes.gradients, starts),
@@ -104,11 +109,15 @@ class AutoSampler:
             "friction": np.tile(friction[:, None], self._block.width),
             "mode": labels.reshape(len(last), -1),
         }
+        careful = batch.orders.step_size[bounds[0] : bounds[-1]] < 1
+        kept = outcomes.diverging[:, : self._block.chain_count]
+        state.stubborn += int(kept[careful | (not state.settings.cautious)].sum())
         gradients = self._count(outcomes) + self._prober.evaluations - before
-        return Iterations(positions, statistics), gradients
+        return Iterations(ends.position, statistics), gradients
 
     def report(self) -> dict[str, Any]:
-        report = {"settings": [describe(self.state.settings)] * self._block.chain_count}
+        settings = [describe(self.state.settings)] * self._block.chain_count
+        report = {"settings": settings, "stubborn_divergences": self.state.stubborn}
         if (strays := self.state.lookout.strays) is not None:
             return report | {"stray": parameters_at(self._compiled, strays.centre[:1])[0]}
         return report
@@ -205,7 +214,8 @@ class AutoSampler:
                 settings.atlas(),
                 padded(settings.duration, self._table_rows),
                 _MOST_STEPS_TOURING if touring else _MOST_STEPS,
-                0.0 if state.tuned else self._job.sampler.target_accept or _TARGET_ACCEPT,
+                state.tuner.target_accept if state.tuner else 0.0,
+                _AGILE if touring or not state.window else _CALM,
             )
         return self._context
 

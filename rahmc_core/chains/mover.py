@@ -16,9 +16,6 @@ from rahmc_core.kernels.trajectory import choose
 from rahmc_core.model import Data, Model
 from rahmc_core.programs import across_chains, fill
 
-# Calmer than Stan's, since a whitened mode's first step size is seldom far off.
-_SHRINKAGE = 0.15
-
 
 class Context(NamedTuple):
     dynamics: Dynamics
@@ -26,6 +23,7 @@ class Context(NamedTuple):
     duration: Any
     most_steps: Any
     target_accept: Any  # 0 once step sizes are frozen
+    shrinkage: Any  # of dual averaging
 
 
 def make_moves(
@@ -54,8 +52,11 @@ def make_moves(
 
     def adapt(table: Averaging, outcome: Any) -> Averaging:
         own = row_of(table, outcome.label)
-        updated = dual_averaging.update(own, context.target_accept - outcome.accuracy, _SHRINKAGE)
-        return with_row(table, choose(outcome.blocked, own, updated), outcome.label)
+        shortfall = context.target_accept - outcome.accuracy
+        updated = dual_averaging.update(own, shortfall, context.shrinkage)
+        # A smaller step would have met the same edge.
+        blameless = outcome.blocked & (outcome.gradients > 1)
+        return with_row(table, choose(blameless, own, updated), outcome.label)
 
     width = len(state[0].lp)
 

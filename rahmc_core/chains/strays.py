@@ -8,6 +8,7 @@ from rahmc_core.atlas import shapes
 from rahmc_core.atlas.modes import Chart
 from rahmc_core.atlas.peaks import Peaks, joined, stacked
 from rahmc_core.diagnostics.modes import UNCHARTED
+from rahmc_core.kernels.phase import Point
 from rahmc_core.packing import packable
 from rahmc_core.scouting.measuring import measure
 from rahmc_core.scouting.prober import Prober
@@ -33,13 +34,14 @@ class Lookout:
         on_ridge = np.bincount(chart.mode, chart.peaks.flat).max() > 1
         return cls(np.inf if on_ridge else 2.0 * dimension + 40)
 
-    def labels(self, chart: Chart, prober: Prober, positions: np.ndarray) -> np.ndarray:
-        """For positions shaped (count, dimension)."""
+    def labels(self, chart: Chart, prober: Prober, points: Point) -> np.ndarray:
+        """Flat, in the order of the points."""
+        positions, _, gradients = (part.reshape(points.lp.size, -1) for part in points)
         labels, done = np.empty(len(positions), int), 0
         while True:
             peaks = chart.peaks if self.strays is None else joined(chart.peaks, self.strays)
             names = np.append(chart.mode, np.full(len(peaks.centre) - len(chart.mode), UNCHARTED))
-            distances = peaks.distances(positions[done:])
+            distances = peaks.distances(positions[done:], gradients[done:])
             labels[done:], nearest = names[peaks.owners(distances)], distances.min(0)
             far = nearest > self.horizon
             if len(peaks.centre) - len(chart.mode) >= _MOST_STRAYS:

@@ -12,7 +12,7 @@ from rahmc_core.model import Variable
 from rahmc_core.spec.job import Job
 
 _FEW_PARAMETERS = 20
-_TOLERATED_DIVERGENCE = 0.001
+_TOLERATED_DIVERGENCE, _TOLERATED_STUBBORN = 0.02, 0.0005  # per iteration
 _MORE = "Extend the job, or give it `stop`"
 
 
@@ -47,7 +47,9 @@ def examine(
     figures: Sequence[tuple[Variable, Figures]],
     chains: Sequence[ChainSummary],
     count: int,
+    stubborn: int,
 ) -> Iterator[Finding]:
+    """`stubborn` counts the divergences for which the sampler has no smaller step."""
     if count < 2 * FEWEST_DRAWS:
         message = f"{count} draws per chain are too few to judge. Wait for more, or extend the job."
         yield Finding("too_few_draws", message)
@@ -56,7 +58,7 @@ def examine(
     parameters = _Entries([(v, own) for v, own in figures if v.role == "parameter"])
     yield from _movement(job, parameters)
     yield from _agreement(job, judged)
-    yield from _divergences(job, chains, count)
+    yield from _divergences(job, sum(chain.divergences for chain in chains), stubborn, count)
     derived = _Entries([(v, own) for v, own in figures if v.role == "derived"])
     if (high := derived["r_hat"] > 1.05).any():
         name = derived.name(np.nanargmax(derived["r_hat"]), high)
@@ -116,8 +118,8 @@ def _agreement(job: Job, entries: _Entries) -> Iterator[Finding]:
         )
 
 
-def _divergences(job: Job, chains: Sequence[ChainSummary], count: int) -> Iterator[Finding]:
-    if not (total := sum(chain.divergences for chain in chains)):
+def _divergences(job: Job, total: int, stubborn: int, count: int) -> Iterator[Finding]:
+    if not total:
         return
     iterations = job.chains * count * job.thin
     mend = (
@@ -129,5 +131,5 @@ def _divergences(job: Job, chains: Sequence[ChainSummary], count: int) -> Iterat
         "divergences",
         f"{total} of {iterations} iterations diverged, so a narrow region may be missing from "
         f"the draws. Write hierarchical terms in non-centred form, or {mend}.",
-        fails=total > _TOLERATED_DIVERGENCE * iterations,
+        fails=max(total / _TOLERATED_DIVERGENCE, stubborn / _TOLERATED_STUBBORN) > iterations,
     )

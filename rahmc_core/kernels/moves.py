@@ -26,9 +26,8 @@ class Order(NamedTuple):
     """What to do, chosen without a look at the chain's position."""
 
     kind: Any
-    # A repelling-attracting trajectory's own. For a local one, a factor on its mode's.
-    step_size: Any
-    steps: Any
+    step_size: Any  # for a local trajectory, a factor on its mode's
+    steps: Any  # for a local trajectory, the most
     friction: Any
     duration: Any  # a local trajectory's, as a factor on its mode's
 
@@ -57,7 +56,7 @@ class Outcome(NamedTuple):
     step_size: Any
     gradients: Any
     diverging: Any
-    blocked: Any  # by an edge of the support, which a smaller step would not avoid
+    blocked: Any  # by an edge of the support
 
 
 def move(
@@ -111,7 +110,7 @@ def move(
         step_size=course.step_size,
         gradients=arrival.gradients,
         diverging=local & ~outside & ~(after - before < DIVERGENT_ENERGY),
-        blocked=local & outside & (arrival.steps > 1),
+        blocked=local & outside,
     )
 
 
@@ -120,4 +119,5 @@ def _local_course(locals_: Locals, label: Any, order: Order) -> tuple[Any, Any]:
     longest = jnp.exp(row_of(locals_.log_step, label))
     duration = order.duration * row_of(locals_.duration, label)
     steps = jnp.clip(jnp.ceil(duration / longest), 1, jnp.ceil(locals_.most_steps * order.duration))
-    return order.step_size * jnp.minimum(duration / steps, longest), steps.astype(int)
+    size = order.step_size * jnp.minimum(duration / steps, longest)
+    return size, jnp.minimum(steps.astype(int), order.steps)

@@ -12,6 +12,7 @@ from rahmc_core.scouting.prober import Prober
 
 _MOST_FLIGHTS = 24
 _HALF_STEPS = 5
+_EXAMPLES = 64
 
 
 def plan_starts(
@@ -34,6 +35,8 @@ def plan_starts(
         _by_analogy(known, base, part, rng),
         _flights(prober, base, min(part, _MOST_FLIGHTS), rng),
     ]
+    if len(known.centre) > 1:
+        starts.append(_among(known, 4 * part, rng))
     if not np.isnan(given).all():
         near = given + (abs(given) + 1) * 0.03 * wide_starts(rng, shape, 2)
         starts.append(np.where(np.isnan(given), starts[0], near))
@@ -46,6 +49,17 @@ def _around(base: Peaks, count: int, rng: np.random.Generator) -> np.ndarray:
     whitened = rng.standard_normal((count, dimension))
     offsets = base.scale.spread(whitened * 2 * 500 ** (rng.random((count, 1)) ** 1.5))
     return base.centre + offsets * (_few(count, dimension, rng) | (rng.random((count, 1)) < 0.6))
+
+
+def _among(known: Peaks, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Scattered as the known peaks are, with and without their correlations."""
+    chances = appeal(known)
+    middle = chances @ known.centre
+    offsets = rng.choice(known.centre, _EXAMPLES, p=chances) - middle
+    blends = rng.standard_normal((count, len(offsets))) @ offsets / np.sqrt(len(offsets))
+    apart = rng.standard_normal(blends.shape) * np.sqrt((offsets**2).mean(0))
+    chosen = np.where(rng.random((count, 1)) < 0.3, blends, apart)
+    return middle + chosen * rng.uniform(0.5, 1.5, (count, 1))
 
 
 def _by_analogy(known: Peaks, base: Peaks, count: int, rng: np.random.Generator) -> np.ndarray:

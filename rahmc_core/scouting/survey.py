@@ -89,7 +89,9 @@ class Survey:
             return False
         # A chord of a bent ridge dips. Go by the bend, and let the waypoints climb to the crest.
         bend = _bend(first, second)
-        path = np.vstack([_between(first.centre, bend)[1::2], bend, _between(bend, second.centre)[1::2]])
+        path = np.vstack(
+            [_between(first.centre, bend)[1::2], bend, _between(bend, second.centre)[1::2]]
+        )
         crest = self._prober.descend(path, self._prober.unit, 40).end.position
         stops = np.vstack([first.centre, crest, second.centre])
         legs = _between(stops[:-1], stops[1:])[1::2].reshape(-1, stops.shape[1])

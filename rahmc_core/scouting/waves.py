@@ -10,12 +10,13 @@ from rahmc_core.atlas.shapes import capacity_for
 from rahmc_core.scouting.scout import ScoutState
 from rahmc_core.spec.job import Job
 
-_EVALUATIONS_PER_ITERATION = 12
+_EVALUATIONS_PER_ITERATION = 8
 _LEAST_WARMUP = 250
 _MOST_SCOUTS = 16
 # Each wave's budget, in units of the first's. A wave runs only while rare modes hold mass.
-_BUDGETS = (1, 1, 2, 3, 3)
-_RARE_HITS = 2
+_BUDGETS = (1, 2, 3, 4, 5)
+_RARE_HITS = 8
+_UNEVEN = 0.1
 _RARE_MASS = 0.005
 _NEGLIGIBLE = 9.0  # in log mass, below the heaviest
 
@@ -46,14 +47,16 @@ def gather(scouts: Sequence[ScoutState]) -> Peaks:
 
 
 def wants_more(job: Job, wave: int, peaks: Peaks) -> bool:
-    """Modes that were found once or twice suggest others that were not found at all."""
+    """Modes that were seldom found suggest others that were not found at all."""
     room = 2 * capacity_for(peaks.centre.shape[1])
     if wave + 1 == len(_BUDGETS) or job.sampler.scouting == 0 or len(significant(peaks)) > room:
         return False
-    return rare_share(peaks) > _RARE_MASS
+    # Where basins differ this much in size, smaller ones are likely too.
+    uneven = _UNEVEN * peaks.hits.max() if wave < 2 else 0
+    return rare_share(peaks, max(_RARE_HITS, uneven)) > _RARE_MASS
 
 
-def rare_share(peaks: Peaks, most_hits: int = _RARE_HITS) -> float:
+def rare_share(peaks: Peaks, most_hits: float) -> float:
     return float(peaks.shares()[(peaks.hits <= most_hits) & ~peaks.flat & ~peaks.settled].sum())
 
 

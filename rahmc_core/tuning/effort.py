@@ -10,6 +10,8 @@ from rahmc_core.tuning.settings import Mixture, Settings
 
 # Of the local trajectories' gradients, what goes on looking for modes that the atlas lacks.
 _WATCH = 0.25
+# Of the gradients of trajectories that are the way between modes, what goes on local ones.
+_UPKEEP = 0.25
 _MOST_JUMPS = 6
 _MOST_TRAJECTORIES = 4.0
 _WANTED_SWITCHES = 0.25  # per iteration
@@ -33,14 +35,17 @@ def share_effort(
         jumps = min(math.ceil(0.5 / max(escape, 0.01)), _MOST_JUMPS)
     needed = several and jumps * escape < _ADEQUATE_ESCAPE
     if needed and not final:
-        return Mixture(1.0 if may_jump else _MOST_TRAJECTORIES, ladder.to_try(), jumps, locals_)
+        count = _MOST_TRAJECTORIES if ladder.rewards.any() or not may_jump else 1.0
+        return Mixture(count, ladder.to_try(), jumps, locals_)
     best, rate = ladder.best()
     # With jumps at hand, trajectories that achieve even less are not worth much effort.
     if needed and (not may_jump or rate * (best @ COSTS) > 0.02):
         rungs = 0.95 * best + 0.05 * EXPLORING
         count = _WANTED_SWITCHES / (rate * (best @ COSTS)) if rate else 1
-        count = np.clip(max(count, 4 * local_cost / (rungs @ COSTS)), 1, _MOST_TRAJECTORIES)
-        return Mixture(float(count), rungs, jumps, locals_)
+        count = float(np.clip(count, 1, _MOST_TRAJECTORIES))
+        # Switching modes is now the slowest thing that a chain does.
+        afforded = _UPKEEP * count * float(rungs @ COSTS)
+        return Mixture(count, rungs, jumps, locals_, max(1 - afforded / local_cost, 0))
     rungs = 0.5 * (best + EXPLORING)
     return Mixture(
         min(_WATCH * (local_cost + jumps) / float(rungs @ COSTS), 1), rungs, jumps, locals_

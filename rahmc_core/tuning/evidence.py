@@ -11,6 +11,7 @@ from rahmc_core.kernels.moves import JUMP, LOCAL, Outcome
 from rahmc_core.kernels.phase import Point
 from rahmc_core.packing import packable
 
+_HOPELESS = 1e-8
 _NUMBERS_KEPT = 2**19
 _FEWEST_KEPT, _MOST_KEPT = 24, 1200
 
@@ -33,6 +34,11 @@ def with_draws(earlier: Draws | None, later: Draws) -> Draws:
     return (later if earlier is None else joined(earlier, later)).take(np.s_[-room:])
 
 
+def blundered(kinds: np.ndarray, outcomes: Outcome) -> np.ndarray:
+    """Local trajectories that diverged or nearly did, which foretell the rarer divergences."""
+    return (kinds == LOCAL)[:, None] & (outcomes.accuracy < _HOPELESS) & ~outcomes.blocked
+
+
 @packable
 @dataclass
 class Tally:
@@ -40,8 +46,7 @@ class Tally:
 
     visits: np.ndarray
     locals: np.ndarray
-    local_gradients: np.ndarray
-    diverged: np.ndarray
+    blunders: np.ndarray
     blocked: np.ndarray
     jumps: np.ndarray  # tried from it, those to itself included
     escapes: np.ndarray  # from it, by a jump
@@ -49,7 +54,7 @@ class Tally:
 
     @classmethod
     def blank(cls, modes: int) -> "Tally":
-        return cls(*np.zeros((7, modes)))
+        return cls(*np.zeros((6, modes)))
 
     def add(
         self, kinds: np.ndarray, outcomes: Outcome, before: np.ndarray, after: np.ndarray
@@ -63,8 +68,7 @@ class Tally:
         local, jump = (kinds == LOCAL)[:, None], (kinds == JUMP)[:, None]
         self.visits += count(after, local)
         self.locals += count(outcomes.label, local)
-        self.local_gradients += count(outcomes.label, local * outcomes.gradients)
-        self.diverged += count(outcomes.label, outcomes.diverging)
+        self.blunders += count(outcomes.label, blundered(kinds, outcomes))
         self.blocked += count(outcomes.label, outcomes.blocked)
         self.jumps += count(before, jump)
         self.escapes += count(before, jump & (before != after))

@@ -21,15 +21,13 @@ def own_draws(draws: Draws, mode: int) -> tuple[np.ndarray, np.ndarray, np.ndarr
     return position, lp, gradient
 
 
-def improve_fit(modes: Peaks, mode: int, draws: Draws) -> bool:
-    """Says whether it changed the mode's centre and scale."""
+def improve_fit(modes: Peaks, mode: int, draws: Draws, *, walled: bool) -> None:
     positions, _, gradients = own_draws(draws, mode)
     row = modes.take(mode)
-    current = Fit(row.centre, row.scale)
-    if (better := refit(current, positions, gradients)) is current:
-        return False
+    if walled:
+        gradients = _with_walls(positions, gradients)
+    better = refit(Fit(row.centre, row.scale), positions, gradients)
     set_row(modes, mode, row._replace(centre=better.centre, scale=better.scale))
-    return True
 
 
 def log_mass(modes: Peaks, mode: int, draws: Draws) -> float:
@@ -79,6 +77,13 @@ def locals_needed(modes: Peaks, draws: Draws, locals_: int) -> int:
     worst = np.clip(max(correlations[0], correlations.max() - chance), 0.01, 0.99)
     wanted = locals_ * math.log(_WANTED_CORRELATION) / math.log(worst)
     return int(np.clip(round(wanted), 1, _MOST_LOCALS))
+
+
+def _with_walls(positions: np.ndarray, gradients: np.ndarray) -> np.ndarray:
+    """An edge of the support confines draws with no gradient: add the pull that it stands for."""
+    offsets = positions - positions.mean(0)
+    missing = np.clip(1 + (offsets * gradients).mean(0), 0, 1)
+    return gradients - np.nan_to_num(missing * offsets / offsets.var(0))
 
 
 def _leading_axis(offsets: np.ndarray) -> np.ndarray:

@@ -18,7 +18,8 @@ from rahmc_core.programs import padded
 from rahmc_core.tuning import ladder
 
 NOTABLE_SHARE = 0.005
-_SMALL_STEP_CHANCE = 0.15
+_SMALL_STEP_CHANCE = 0.12
+_UNLIMITED = 2**30
 
 
 @packable
@@ -29,6 +30,7 @@ class Mixture(NamedTuple):
     rungs: np.ndarray  # their chances
     jumps: int
     locals: int
+    brief: float = 0.0  # the chance that a local trajectory stops after one step
 
     @property
     def most_moves(self) -> int:
@@ -96,15 +98,15 @@ def draw_batch(
     count, repelling = len(kinds), kinds == REPELLING
 
     rungs = _pick(mixture.rungs, rng.random(count))
-    half, jitters = ladder.HALF_STEPS[rungs], rng.random((4, count))
+    half, jitters = ladder.HALF_STEPS[rungs], rng.random((5, count))
     size = settings.unit_step * ladder.STEP_SIZES[rungs] * (0.8 + 0.4 * jitters[0])
     small = settings.cautious & (jitters[1] < _SMALL_STEP_CHANCE)
     orders = Order(
         kind=kinds,
-        step_size=np.where(repelling, size, np.where(small, 0.5 * 0.1 ** jitters[2], 1)),
-        steps=2 * half,
+        step_size=np.where(repelling, size, np.where(small, 0.4 * 0.15 ** jitters[2], 1)),
+        steps=np.where(repelling, 2 * half, np.where(jitters[4] < mixture.brief, 1, _UNLIMITED)),
         friction=np.where(repelling, ladder.GAINS[rungs] / (half * size), 0),
-        duration=0.6 + 0.8 * jitters[3],
+        duration=(0.6 + 0.8 * jitters[3]) * (1 + small),
     )
     momentum = np.zeros((rows, width, dimension))
     moving = np.flatnonzero(kinds != JUMP)

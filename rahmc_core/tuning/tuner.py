@@ -12,18 +12,22 @@ from rahmc_core.kernels.moves import REPELLING, Outcome
 from rahmc_core.kernels.phase import Point
 from rahmc_core.packing import packable
 from rahmc_core.tuning import effort, locality
-from rahmc_core.tuning.evidence import Draws, Tally, with_draws
+from rahmc_core.tuning.evidence import Draws, Tally, blundered, with_draws
 from rahmc_core.tuning.ladder import Ladder
 from rahmc_core.tuning.schedule import MIXING, Window
 from rahmc_core.tuning.settings import Batch, Settings
 
 _FEWEST_UPDATES = 10
-_TOLERATED_DIVERGENCE = 0.002
+_TOLERATED_BLUNDERS = 0.01
+_MOST_TARGET_ACCEPT = 0.95
+_WALLED = 0.05  # of a mode's trajectories leave the support
 
 
 def first_settings(modes: Peaks, time_scale: float) -> Settings:
     count, dimension = modes.centre.shape
-    log_step = np.full(count, np.log(time_scale * _gaussian_step(dimension))) - 0.5 * (modes.misfit > 1)
+    log_step = np.full(count, np.log(time_scale * _gaussian_step(dimension))) - 0.5 * (
+        modes.misfit > 1
+    )
     duration = np.full(count, time_scale * locality.QUARTER_TURN)
     return Settings(modes, log_step, duration, time_scale, effort.local_only(), time_scale)
 
@@ -34,21 +38,26 @@ class Tuner:
     averaging: Averaging  # shaped (chain, mode)
     ladder: Ladder
     tally: Tally
+    target_accept: float
+    stepped: np.ndarray  # whether each mode's step size has been tuned
     draws: Draws | None = None
     fresh: int = 0  # how many of the draws are this window's
+    blunders: int = 0  # in this window
 
     @classmethod
-    def begin(cls, settings: Settings, width: int) -> "Tuner":
+    def begin(cls, settings: Settings, width: int, target_accept: float) -> "Tuner":
         averaging = dual_averaging.begin(np.tile(settings.log_step, (width, 1)), 1)
-        return cls(averaging, Ladder(), Tally.blank(len(settings.log_step)))
+        count = len(settings.log_step)
+        return cls(averaging, Ladder(), Tally.blank(count), target_accept, np.zeros(count, bool))
 
     def note(
         self, chart: Chart, settings: Settings, batch: Batch, path: Point, outcomes: Outcome
     ) -> None:
         """`path` holds the point before the batch, then the point after each move."""
-        labels, count = chart.labels(path.position), batch.bounds[-1]
+        labels, count = chart.labels(path), batch.bounds[-1]
         kinds, before, after = batch.orders.kind[:count], labels[:-1], labels[1:]
         self.tally.add(kinds, outcomes, before, after)
+        self.blunders += int(blundered(kinds, outcomes).sum())
         flown = np.flatnonzero(kinds == REPELLING)
         rewards = (before != after)[flown]
         if len(settings.log_step) == 1:
@@ -65,6 +74,8 @@ class Tuner:
         assert self.draws is not None
         modes, draws = settings.modes, self.draws
         self._settle_step_sizes(settings, last)
+        if window.refits:
+            settings.unit_step = _unit_step(settings)
         if window.mode != MIXING:
             # A tour's walker is in its mode, whatever the chart's first guess at the border says.
             draws = draws._replace(labels=np.full_like(draws.labels, window.mode))
@@ -74,8 +85,8 @@ class Tuner:
             locals_ = locality.locals_needed(modes, recent, locals_)
         counts = np.bincount(draws.labels.ravel(), minlength=len(modes.centre))
         for mode in np.flatnonzero(counts >= locality.FEWEST_DRAWS) if window.refits else ():
-            if locality.improve_fit(modes, mode, draws):
-                self._restart(settings, mode)
+            walled = self.tally.blocked[mode] > _WALLED * self.tally.locals[mode]
+            locality.improve_fit(modes, mode, draws, walled=walled)
             if modes.misfit[mode] > 0.1:
                 settings.duration[mode] = self._unblocked(settings, mode, draws)
             if window.last_of_tour:
@@ -89,7 +100,10 @@ class Tuner:
             )
         else:
             self._reweigh(modes)
-        self.fresh = 0
+            self._heed_blunders(settings)
+        if window.mode == MIXING or window.last_of_tour:
+            settings.cautious |= self.blunders > 0
+        self.fresh = self.blunders = 0
         return locals_
 
     def forget_counts(self) -> None:
@@ -98,26 +112,28 @@ class Tuner:
     def _settle_step_sizes(self, settings: Settings, last: bool) -> None:
         updates = self.averaging.updates.sum(0)
         tuned = updates >= _FEWEST_UPDATES
+        self.stepped |= tuned
         means = (self.averaging.updates * self.averaging.average).sum(0) / np.fmax(updates, 1)
         settings.log_step = np.where(tuned, means, settings.log_step)
-        if last and tuned.any():
+        self._restart(settings, np.flatnonzero(tuned))
+        if last and (known := self.stepped).any():
             # Modes that were hardly visited borrow from the others.
-            typical = np.median(means[tuned])
-            settings.log_step[~tuned] = np.fmin(settings.log_step[~tuned], typical)
-        rates = self.tally.diverged / np.fmax(self.tally.locals, 1)
+            typical = np.median(settings.log_step[known])
+            settings.log_step[~known] = np.fmin(settings.log_step[~known], typical)
+        rates = self.tally.blunders / np.fmax(self.tally.locals, 1)
         if last:
-            settings.cautious = bool(self.tally.diverged.any())
-            settings.log_step -= np.log(np.clip(rates / _TOLERATED_DIVERGENCE, 1, 16)) / 2
-        dimension = settings.modes.centre.shape[1]
-        widths = (settings.modes.scale.log_volume - settings.pooled().log_volume) / dimension
-        stable = np.exp(np.quantile((settings.log_step + widths)[settings.notable()], 0.25))
-        settings.unit_step = float(min(1.2 * stable / _gaussian_step(dimension), settings.time_scale))
+            settings.log_step -= np.log(np.clip(rates / _TOLERATED_BLUNDERS, 1, 16)) / 4
 
-    def _restart(self, settings: Settings, mode: int) -> None:
-        for column, value in zip(
-            self.averaging, dual_averaging.begin(settings.log_step[mode], 1), strict=True
-        ):
-            column[:, mode] = value
+    def _heed_blunders(self, settings: Settings) -> None:
+        trajectories = self.fresh * len(self.averaging.current) * settings.mixture.locals
+        if self.blunders > max(_TOLERATED_BLUNDERS * trajectories, 2):
+            raised = min((1 + self.target_accept) / 2, _MOST_TARGET_ACCEPT)
+            self.target_accept = max(self.target_accept, raised)
+
+    def _restart(self, settings: Settings, modes: np.ndarray) -> None:
+        fresh = dual_averaging.begin(settings.log_step[modes], 1)
+        for column, values in zip(self.averaging, fresh, strict=True):
+            column[:, modes] = values
 
     def _unblocked(self, settings: Settings, mode: int, draws: Draws) -> float:
         """The mode's duration, cut short if trajectories keep leaving the support."""
@@ -131,6 +147,14 @@ class Tuner:
         trust = evidence / (evidence + 20 * len(modes.centre))
         shares = (1 - trust) * modes.shares() + trust * self.tally.visits / self.tally.visits.sum()
         modes.log_mass[:] = np.log(np.fmax(shares, 1e-300))
+
+
+def _unit_step(settings: Settings) -> float:
+    """Kinks hold local steps far below the size that is stable, hence the factor of two."""
+    dimension = settings.modes.centre.shape[1]
+    widths = (settings.modes.scale.log_volume - settings.pooled().log_volume) / dimension
+    typical = np.exp(np.median((settings.log_step + widths)[settings.notable()]))
+    return float(min(2 * typical / _gaussian_step(dimension), settings.time_scale))
 
 
 def _gaussian_step(dimension: int) -> float:
