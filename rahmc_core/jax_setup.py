@@ -15,3 +15,5 @@ def configure() -> None:
     if "xla_backend_extra_options" not in flags:
         os.environ["XLA_FLAGS"] = f"{flags} {_WHOLE_LOOPS}".strip()
     jax.config.update("jax_enable_x64", True)
+    # Every result is read at once, so handing a call to another thread only delays it.
+    jax.config.update("jax_cpu_enable_async_dispatch", False)

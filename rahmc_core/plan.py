@@ -26,7 +26,7 @@ from rahmc_core.tuning.tuner import first_settings
 
 def first_wave(job: Job, layout: Layout) -> list[Task]:
     if job.sampler.tuning == "auto":
-        return _scouts(waves.scouts_for(job, 0, None))
+        return _scouts(waves.scouts_for(job, layout, 0, None))
     return _chains(job, layout, None)
 
 
@@ -43,7 +43,7 @@ def next_wave(job: Job, layout: Layout, finished: Sequence[Task]) -> list[Task]:
     else:
         peaks, wave = waves.gather(states), states[0].wave
         if waves.wants_more(job, wave, peaks):
-            tasks = _scouts(waves.scouts_for(job, wave + 1, peaks))
+            tasks = _scouts(waves.scouts_for(job, layout, wave + 1, peaks))
         else:
             tasks = [Task("survey", "scouting", pack(begin_survey(peaks)))]
     spent = sum(task.warmup_gradients for task in finished)

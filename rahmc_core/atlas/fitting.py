@@ -13,7 +13,6 @@ import numpy as np
 from rahmc_core.atlas import shapes
 from rahmc_core.kernels.scales import Dense, Scale
 
-_GOOD_ENOUGH = 0.01
 _WORTH_CHANGING = 0.95
 _MOST_CHANGE = 1e3
 _RIDGES = (3.0, 0.3, 0.003)
@@ -28,24 +27,24 @@ class Fit(NamedTuple):
 def mismatch(fit: Fit, positions: np.ndarray, gradients: np.ndarray) -> float:
     """The Fisher divergence from a standard normal after whitening, per coordinate."""
     residuals = fit.scale.whiten(positions - fit.centre) + fit.scale.pull(gradients)
-    return float(np.nan_to_num(np.mean(residuals**2), nan=np.inf))
+    total = float(np.vdot(residuals, residuals))
+    return total / residuals.size if total < np.inf else np.inf
 
 
 def refit(current: Fit, positions: np.ndarray, gradients: np.ndarray) -> Fit:
     """The best of several fits on held-out halves, or `current` itself if none is better."""
     before = mismatch(current, positions, gradients)
-    if not _GOOD_ENOUGH < before < 1e100:
+    good_enough = min(max(0.5 / len(current.centre), 0.01), 0.05)
+    if not good_enough < before < 1e100:
         return current
     # Runs of draws, since neighbours are alike and would flatter a fit.
     fold = np.arange(len(positions)) * 4 // len(positions) % 2 == 0
+    halves = [(positions[rows], gradients[rows]) for rows in (fold, ~fold)]
     try:
         losses = np.mean(
             [
-                [
-                    mismatch(fit, positions[~seen], gradients[~seen])
-                    for fit in _candidates(current.scale, positions[seen], gradients[seen])
-                ]
-                for seen in (fold, ~fold)
+                [mismatch(fit, *unseen) for fit in _candidates(current.scale, *seen)]
+                for seen, unseen in (halves, halves[::-1])
             ],
             axis=0,
         )
@@ -61,7 +60,7 @@ def refit(current: Fit, positions: np.ndarray, gradients: np.ndarray) -> Fit:
 def balance(offsets: np.ndarray, forces: np.ndarray, most: float = _MOST_CHANGE) -> np.ndarray:
     """The factor on each coordinate's width that makes its offsets and forces equally large."""
     ratios = ((offsets**2).sum(0) / (forces**2).sum(0)) ** 0.25
-    return np.clip(np.nan_to_num(np.where(offsets.any(0), ratios, 1), nan=1), 1 / most, most)
+    return np.where(ratios > 0, ratios, 1).clip(1 / most, most)
 
 
 def _candidates(current: Scale, positions: np.ndarray, gradients: np.ndarray) -> Iterator[Fit]:
@@ -84,8 +83,8 @@ def _dense(current: Dense, offsets: np.ndarray, forces: np.ndarray) -> list[Scal
     scales: list[Scale] = [resized]
     count, dimension = offsets.shape
     offsets, forces = resized.whiten(offsets), resized.pull(forces)
-    for ridge in _RIDGES if dimension > 1 else ():
-        variances, axes = _geometric_mean(offsets, forces, ridge * dimension / count)
+    ridges = np.array(_RIDGES) * dimension / count
+    for variances, axes in zip(*_geometric_means(offsets, forces, ridges), strict=True):
         root = axes * np.sqrt(variances)
         scales.append(Dense(resized.root @ root, (root / variances).T @ resized.inverse, np.nan))
     return scales
@@ -94,7 +93,7 @@ def _dense(current: Dense, offsets: np.ndarray, forces: np.ndarray) -> list[Scal
 def _low_rank(widths: np.ndarray, offsets: np.ndarray, forces: np.ndarray) -> list[Scale]:
     offsets, forces, rank = offsets / widths, forces * widths, shapes.rank_for(len(widths))
     basis = np.linalg.qr(np.vstack([_leading(offsets, rank), _leading(forces, rank)]).T)[0]
-    variances, axes = _geometric_mean(offsets @ basis, forces @ basis, 0.01)
+    (variances,), (axes,) = _geometric_means(offsets @ basis, forces @ basis, np.array([0.01]))
     strength = np.abs(np.log(variances)) / 2
     order = np.argsort(-strength)[:rank]
     chosen = (order[strength[order] > np.log(least)] for least in _LEAST_STRETCHES)
@@ -105,14 +104,15 @@ def _leading(rows: np.ndarray, count: int) -> np.ndarray:
     return np.linalg.eigh(rows @ rows.T)[1][:, -count:].T @ rows
 
 
-def _geometric_mean(
-    offsets: np.ndarray, forces: np.ndarray, ridge: float
+def _geometric_means(
+    offsets: np.ndarray, forces: np.ndarray, ridges: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Its eigenvalues and eigenvectors. The ridge pulls it towards the identity."""
-    count, padding = len(offsets), ridge * np.eye(offsets.shape[1])
-    stiffness, axes = np.linalg.eigh(forces.T @ forces / count + padding)
-    root = axes * np.sqrt(np.maximum(stiffness, ridge))
-    inverse = axes / np.sqrt(np.maximum(stiffness, ridge))
-    middle = shapes.power(root.T @ (offsets.T @ offsets / count + padding) @ root, 0.5)
-    variances, axes = np.linalg.eigh(inverse @ middle @ inverse.T)
-    return np.clip(variances, _MOST_CHANGE**-2, _MOST_CHANGE**2), axes
+    """Eigenvalues and eigenvectors for each ridge, which pulls the mean towards the identity."""
+    count, ridges = len(offsets), ridges[:, None, None]
+    stiffness, axes = np.linalg.eigh(forces.T @ forces / count)
+    sizes = np.sqrt(np.maximum(stiffness, 0) + ridges)
+    root, inverse = axes * sizes, axes / sizes
+    spread = offsets.T @ offsets / count + ridges * np.eye(len(axes))
+    middle = shapes.power(root.mT @ spread @ root, 0.5)
+    variances, axes = np.linalg.eigh(inverse @ middle @ inverse.mT)
+    return variances.clip(_MOST_CHANGE**-2, _MOST_CHANGE**2), axes

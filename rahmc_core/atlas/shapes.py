@@ -59,11 +59,14 @@ def widths_of(scale: Scale) -> np.ndarray:
 def power(matrix: np.ndarray, exponent: float) -> np.ndarray:
     """Of a symmetric matrix that is positive definite but for rounding."""
     values, vectors = np.linalg.eigh(matrix)
-    return (vectors * np.maximum(values, 1e-15 * values[-1]) ** exponent) @ vectors.T
+    values = np.maximum(values, 1e-15 * values[..., -1:])
+    return (vectors * values[..., None, :] ** exponent) @ vectors.mT
 
 
 def each(function: Any, *trees: Any) -> Any:
     """`function` of the matching arrays of some NamedTuples, which may nest."""
-    if isinstance(trees[0], tuple):
-        return type(trees[0])(*(each(function, *parts) for parts in zip(*trees, strict=True)))
-    return function(*trees)
+    mapped = [
+        each(function, *parts) if isinstance(parts[0], tuple) else function(*parts)
+        for parts in zip(*trees, strict=True)
+    ]
+    return tuple.__new__(type(trees[0]), mapped)

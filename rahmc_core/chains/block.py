@@ -1,14 +1,12 @@
 """What the samplers of all tunings have in common. Each runs one block of chains."""
 
-import math
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-from pydantic import BaseModel
 
+from rahmc_core.cost import is_light
 from rahmc_core.model import Layout
 from rahmc_core.pacing import Pacer
-from rahmc_core.spec.exported import ExportedTarget, PackedArray
 from rahmc_core.spec.job import Job
 
 _MOST_ROWS = 1024
@@ -68,21 +66,6 @@ def block_width(job: Job, layout: Layout) -> int:
     """Many chains of a small model are vectorised. This depends on the job alone."""
     if job.chains < _FEWEST_VECTORISED or layout.dimension > _SMALL_DIMENSION:
         return 1
-    if job.target.kind == "plugin" or _size(job.target) > _SMALL_TARGET:
+    if not is_light(job, layout, _SMALL_TARGET):
         return 1
     return 16 if job.chains < 256 else 64
-
-
-def _size(value: Any) -> int:
-    """About how many numbers a target holds, for a guess at what its gradient costs."""
-    if isinstance(value, PackedArray):
-        return math.prod(value.shape)
-    if isinstance(value, ExportedTarget):
-        return _size(value.data)
-    if isinstance(value, BaseModel):
-        return _size(list(vars(value).values()))
-    if isinstance(value, dict):
-        return _size(list(value.values()))
-    if isinstance(value, list):
-        return len(value) if len(value) > _SMALL_TARGET else sum(map(_size, value))
-    return value.size if isinstance(value, np.ndarray) else int(isinstance(value, int | float))

@@ -20,8 +20,9 @@ from rahmc_core.scouting.sorties import appeal, plan_starts
 from rahmc_core.spec.job import Job
 
 _FIRST_STARTS = 6
-_ROUNDS = 10  # into which a budget is cut, so that later starts learn from earlier finds
-_FEWEST_STARTS, _MOST_STARTS = 10, 512
+_FIRST_COST = 100
+_ROUNDS = 8  # into which a budget is cut, so that later starts learn from earlier finds
+_FEWEST_STARTS, _MOST_STARTS = 10, 1024
 _MOST_FAILURES = 2  # in a round
 # A peak this far below the best, per coordinate, would have to be 50 times wider to matter.
 _HOPELESS_DEPTH = 4.0
@@ -48,7 +49,7 @@ class ScoutState:
     earlier_hits: np.ndarray  # of those
     round: Round | None = None
     spent: int = 0
-    descents: int = 0
+    cost: float = 0.0  # of a descent in the last round
     actions: int = 0
 
 
@@ -59,7 +60,8 @@ class Scout:
     @property
     def finished(self) -> bool:
         state = self.state
-        return state.peaks is not None and state.round is None and state.spent >= state.budget
+        enough = state.budget * (1 - 0.5 / _ROUNDS)
+        return state.peaks is not None and state.round is None and state.spent >= enough
 
     def work(self, pacer: Pacer) -> None:
         state, before = self.state, self._prober.evaluations
@@ -89,8 +91,7 @@ class Scout:
             others = ordinary_starts(model, rng, _FIRST_STARTS if state.budget else 0)
             return Round(np.vstack([*starts, others]), prober.unit)
         base = state.peaks.take(rng.choice(len(state.peaks.centre), p=appeal(state.peaks)))
-        allowed = min(state.budget / _ROUNDS, state.budget - state.spent)
-        count = allowed * (state.descents + 1) / state.spent if state.spent else 0
+        count = state.budget / _ROUNDS / (state.cost or _FIRST_COST)
         count = min(count, _MOST_STARTS, 2**20 // prober.dimension)
         given = given_start(self._job, model, rng.choice(self._chains()))
         starts = plan_starts(prober, state.peaks, base, given, max(int(count), _FEWEST_STARTS), rng)
@@ -105,7 +106,7 @@ class Scout:
         round_.starts = round_.starts[count:]
         round_.ends = ends if round_.ends is None else joined(round_.ends, ends)
         round_.allowance += 2 * int(ends.evaluations.sum())
-        self.state.descents += count
+        self.state.cost = float(round_.ends.evaluations.mean())
 
     def _examine(self, round_: Round, rng: np.random.Generator) -> None:
         """Measure the highest end that is no known peak, or close the round."""

@@ -10,7 +10,7 @@ from rahmc_core.kernels.phase import Phase
 from rahmc_core.kernels.trajectory import System, conformal_step
 from rahmc_core.scouting.prober import Prober
 
-_MOST_FLIGHTS = 24
+_MOST_FLIGHTS = 64
 _HALF_STEPS = 5
 _EXAMPLES = 64
 
@@ -24,7 +24,7 @@ def plan_starts(
     rng: np.random.Generator,
 ) -> np.ndarray:
     """About `count` starts. `base` is one of the `known`; `given` is an init, NaN where free."""
-    part = max(count // 10, 1)
+    part = max(count // (13 if len(known.centre) > 1 else 9), 1)
     shape = part, prober.dimension
     sizes = abs(base.centre) + shapes.widths_of(base.scale)
     starts = [
@@ -33,7 +33,7 @@ def plan_starts(
         sizes * wide_starts(rng, shape, 1),
         _around(base, 3 * part, rng),
         _by_analogy(known, base, part, rng),
-        _flights(prober, base, min(part, _MOST_FLIGHTS), rng),
+        _flights(prober, base, min(part // 2 + 1, _MOST_FLIGHTS), rng),
     ]
     if len(known.centre) > 1:
         starts.append(_among(known, 4 * part, rng))

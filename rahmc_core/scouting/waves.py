@@ -7,26 +7,33 @@ import numpy as np
 
 from rahmc_core.atlas.peaks import Peaks, joined
 from rahmc_core.atlas.shapes import capacity_for
+from rahmc_core.cost import is_light
+from rahmc_core.model import Layout
 from rahmc_core.scouting.scout import ScoutState
 from rahmc_core.spec.job import Job
 
 _EVALUATIONS_PER_ITERATION = 8
 _LEAST_WARMUP = 250
 _MOST_SCOUTS = 16
+# On a light target, a scout's bookkeeping outweighs fewer evaluations than this.
+_LIGHT_TARGET, _LEAST_LIGHT_BUDGET = 4096, 40_000
 # Each wave's budget, in units of the first's. A wave runs only while rare modes hold mass.
 _BUDGETS = (1, 2, 3, 4, 5)
-_RARE_HITS = 8
+_RARE_HITS, _AMPLE_HITS = 8, 50
 _UNEVEN = 0.1
 _RARE_MASS = 0.005
 _NEGLIGIBLE = 9.0  # in log mass, below the heaviest
 
 
-def scouts_for(job: Job, wave: int, known: Peaks | None) -> list[ScoutState]:
+def scouts_for(job: Job, layout: Layout, wave: int, known: Peaks | None) -> list[ScoutState]:
     count = min(max(job.chains, 2), _MOST_SCOUTS)
     effort = 1.0 if job.sampler.scouting is None else job.sampler.scouting
     chains = min(max(job.chains, 4), math.sqrt(8 * max(job.chains, 8)))
     budget = effort * _EVALUATIONS_PER_ITERATION * max(job.warmup, _LEAST_WARMUP) * chains
-    each = int(_BUDGETS[wave] * budget / count)
+    budget *= _BUDGETS[wave]
+    if is_light(job, layout, _LIGHT_TARGET):
+        count = min(count, int(budget / _LEAST_LIGHT_BUDGET) + 1)
+    each = int(budget / count)
     hits = np.empty(0, int) if known is None else known.hits
     return [ScoutState(wave, index, count, each, known, hits) for index in range(count)]
 
@@ -52,7 +59,7 @@ def wants_more(job: Job, wave: int, peaks: Peaks) -> bool:
     if wave + 1 == len(_BUDGETS) or job.sampler.scouting == 0 or len(significant(peaks)) > room:
         return False
     # Where basins differ this much in size, smaller ones are likely too.
-    uneven = _UNEVEN * peaks.hits.max() if wave < 2 else 0
+    uneven = min(_UNEVEN * peaks.hits.max(), _AMPLE_HITS) if wave < 2 else 0
     return rare_share(peaks, max(_RARE_HITS, uneven)) > _RARE_MASS
 
 

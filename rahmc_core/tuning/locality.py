@@ -16,7 +16,7 @@ _WANTED_CORRELATION = 0.4
 
 def own_draws(draws: Draws, mode: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Positions, log densities and gradients in a mode, chain after chain."""
-    inside = draws.labels.T == mode
+    inside = mode == draws.labels.T
     position, lp, gradient = (part.swapaxes(0, 1)[inside] for part in draws.points)
     return position, lp, gradient
 

@@ -20,6 +20,7 @@ from rahmc_core.tuning.settings import Batch, Settings
 _FEWEST_UPDATES = 10
 _TOLERATED_BLUNDERS = 0.01
 _MOST_TARGET_ACCEPT = 0.95
+_GAUSSIAN = 0.1  # the misfit under which scouting's fit stands
 _WALLED = 0.05  # of a mode's trajectories leave the support
 
 
@@ -84,11 +85,11 @@ class Tuner:
         if window.mode == MIXING and not window.refits:
             locals_ = locality.locals_needed(modes, recent, locals_)
         counts = np.bincount(draws.labels.ravel(), minlength=len(modes.centre))
-        for mode in np.flatnonzero(counts >= locality.FEWEST_DRAWS) if window.refits else ():
+        doubtful = (counts >= locality.FEWEST_DRAWS) & (modes.misfit > _GAUSSIAN)
+        for mode in np.flatnonzero(doubtful) if window.refits else ():
             walled = self.tally.blocked[mode] > _WALLED * self.tally.locals[mode]
             locality.improve_fit(modes, mode, draws, walled=walled)
-            if modes.misfit[mode] > 0.1:
-                settings.duration[mode] = self._unblocked(settings, mode, draws)
+            settings.duration[mode] = self._unblocked(settings, mode, draws)
             if window.last_of_tour:
                 modes.log_mass[mode] = locality.log_mass(modes, mode, draws)
         if window.mode != MIXING:
