@@ -1,0 +1,1 @@
+"""Measurements of rahmc. Run each from the root of the checkout; see docs/benchmarks.md."""

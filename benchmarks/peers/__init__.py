@@ -1,0 +1,1 @@
+"""rahmc beside other samplers, on one core."""
