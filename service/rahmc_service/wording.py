@@ -41,7 +41,9 @@ def refusal(error: ValidationError, model: type[BaseModel], given: Any) -> Refus
         else:
             message = describe(found, str(path[-1]) if path else "", known)
         field = ".".join(str(part)[:100] for part in path)
-        faults[field or None, message if field or "ctx" in found else f"the body {message}"] = None
+        if not field and found["type"] != "value_error":
+            message = f"the body {message}"
+        faults[field or None, message] = None
     first, *more = list(faults)[:_MOST_FAULTS]
     return Refusal(422, *first, *more)
 

@@ -57,7 +57,7 @@ def test_json_is_strict_and_exact(service, job_id, stored):
 
 def test_csv(service, job_id, stored):
     content = service.download(job_id, format="csv", var="x,huge,diverging")
-    table = pd.read_csv(io.BytesIO(content), float_precision="round_trip")
+    table = pd.read_csv(io.BytesIO(content))
     np.testing.assert_equal(table["chain"].to_numpy(), np.repeat([0, 1], DRAWS))
     np.testing.assert_equal(table["draw"].to_numpy(), np.tile(np.arange(DRAWS), 2))
     np.testing.assert_equal(table["x[1,0]"].to_numpy(), stored["x"][..., 1, 0].ravel())

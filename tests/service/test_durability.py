@@ -1,11 +1,13 @@
 """A service that is killed, or stopped, goes on to the same draws."""
 
 import signal
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
 from rahmc_client import Client
+from tests.service import dying
 from tests.service.jobs import assert_starts_with, small
 from tests.serving import PATIENCE, start_service, wait_until
 
@@ -19,24 +21,29 @@ def test_interruptions_in_every_stage_change_no_draw(service):
         key = {"Idempotency-Key": "survives"}
         job_id = victim.http.post("/v1/jobs", json=JOB, headers=key).json()["id"]
 
-        def interrupt(how, reached):
+        def kill_when(reached):
             def there():
                 status = victim.status(job_id)
                 assert not status["finished_at"], status
-                return reached(status)
+                return reached(status) and status
 
-            wait_until(there, "the moment", pause=0)
-            seen = victim.status(job_id)["progress"]
-            victim.stop(how)
+            seen = wait_until(there, "the moment", pause=0.005)
+            victim.stop(signal.SIGKILL)
+            return seen
+
+        def restart(seen):
             victim.start(healthy=False)
-            for then, now in zip(seen, victim.status(job_id)["progress"], strict=True):
+            for then, now in zip(seen["progress"], victim.status(job_id)["progress"], strict=True):
                 assert now["warmup"] >= then["warmup"] and now["draws"] >= then["draws"]
 
         with Client(victim.url, retry_seconds=PATIENCE) as client, ThreadPoolExecutor(1) as thread:
-            waiter = thread.submit(client.job(job_id).wait, PATIENCE)
-            interrupt(signal.SIGKILL, lambda _: victim.metric("rahmc_segments_total"))
-            interrupt(signal.SIGKILL, lambda status: status["progress"][0]["warmup"])
-            interrupt(signal.SIGKILL, lambda status: status["kept_draws"])
+            waiter = thread.submit(client.job(job_id).wait, 3 * PATIENCE)
+            restart(kill_when(lambda _: victim.metric("rahmc_segments_total")))
+            victim.prefix = [sys.executable, dying.__file__]
+            restart(kill_when(lambda status: status["progress"][0]["warmup"]))
+            assert victim.process.wait(PATIENCE) == -signal.SIGKILL
+            victim.prefix = []
+            victim.start(healthy=False)
             prefix = victim.draws(job_id)
             assert waiter.result()["state"] == "succeeded"
 

@@ -12,6 +12,14 @@ class NotNumbersError(FileError):
     """A column or array holds no numbers at all, which does no harm unless it is used."""
 
 
+class UnknownNameError(FileError):
+    """No file has a name that the job's `field` uses. The mend is most often there."""
+
+    def __init__(self, message: str, field: str) -> None:
+        super().__init__(message)
+        self.field = field
+
+
 def quoted(value: Any) -> str:
     text = str(value)
     return repr(text if len(text) <= 40 else f"{text[:37]}...")

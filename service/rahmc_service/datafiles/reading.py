@@ -8,7 +8,13 @@ from typing import Any, NamedTuple
 
 from rahmc_client.targets import names_used, own_names
 from rahmc_service.datafiles.arrays import Archive, checked, json_fields
-from rahmc_service.datafiles.errors import FileError, NotNumbersError, listed, quoted
+from rahmc_service.datafiles.errors import (
+    FileError,
+    NotNumbersError,
+    UnknownNameError,
+    listed,
+    quoted,
+)
 from rahmc_service.datafiles.jobs import parse_job
 from rahmc_service.datafiles.layout import find_table
 from rahmc_service.datafiles.names import match_names
@@ -61,11 +67,14 @@ def attach_data(
         used = None if target.get("kind") == "plugin" else names_used(target)
         source = _open(content, filename, used or (), max_values)
         data = _take(source, used, exact=_CONSTANTS | given.keys())
-        lacking = sorted((used or set()) - _CONSTANTS - given.keys() - data.keys())
-        if lacking and last:
-            raise FileError(_lacks(lacking[0], source.names, own_names(target) | given.keys()))
-        if not data:
-            raise FileError(f"has nothing that the target uses; it has {listed(source.names)}")
+    lacking = sorted((used or set()) - _CONSTANTS - given.keys() - data.keys())
+    if lacking and last:
+        message = _lacks(lacking[0], source.names, own_names(target) | given.keys())
+        raise UnknownNameError(f"{filename}: {message}", _field_using(lacking[0], target))
+    if not data:
+        raise FileError(
+            f"{filename}: has nothing that the target uses; it has {listed(source.names)}"
+        )
     return job | {"target": target | {"data": given | data}}
 
 
@@ -100,6 +109,14 @@ def _lacks(name: str, found: list[str], others: set[str]) -> str:
     near = difflib.get_close_matches(name[:100], [*found[:1000], *sorted(others)[:1000]], n=1)
     hint = f" Did you mean {quoted(near[0])}?" if near else ""
     return f"has no {quoted(name)}, which the target uses; it has {listed(found)}.{hint}"
+
+
+def _field_using(name: str, target: Json) -> str:
+    derived = target.get("derived")
+    for key, text in derived.items() if isinstance(derived, dict) else ():
+        if name in names_used({"log_density": text}):
+            return f"target.derived.{key[:100]}"
+    return "target.log_density"
 
 
 @contextlib.contextmanager

@@ -9,7 +9,7 @@ from starlette.exceptions import HTTPException
 
 from rahmc_service.context import Current
 from rahmc_service.datafiles import FileError, attach_data, read_job
-from rahmc_service.datafiles.errors import quoted
+from rahmc_service.datafiles.errors import UnknownNameError, quoted
 from rahmc_service.errors import Refusal
 from rahmc_service.offload import Lane
 from rahmc_service.routes.shared import IdempotencyKey, problems, reply
@@ -110,6 +110,8 @@ def _assemble(job_part: _Part, files: list[_Part], max_values: int) -> bytes:
         field = "data"
         for count, file in enumerate(files, 1):
             job = attach_data(job, *file, last=count == len(files), max_values=max_values)
+    except UnknownNameError as error:
+        raise Refusal(422, error.field, str(error)) from None
     except FileError as error:
         raise Refusal(422, field, str(error)) from None
     return json.dumps(job, default=str, separators=(",", ":")).encode()  # TOML has dates.

@@ -43,6 +43,7 @@ MALFORMED = {"content": b"--x", "headers": {"Content-Type": "multipart/form-data
         ({"files": [TABLE]}, "job", "exactly one job"),
         ({"files": [JOB_FILE, ("csv", TABLE[1])]}, None, "named 'csv'"),
         ({"files": [JOB_FILE]}, "target.log_density", "'y'"),
+        ({"files": [JOB_FILE, ("data", ("y.csv", "x\n1\n"))]}, "target.log_density", "has no 'y'"),
         ({"files": [("job", ("job.toml", "target = 2024-01-01"))]}, "target", ""),
         ({"json": QUICK}, "Content-Type", "multipart/form-data"),
         (MALFORMED, None, "the form"),
