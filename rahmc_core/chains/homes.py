@@ -1,6 +1,7 @@
 """Where the chains of `auto` tuning start."""
 
 from collections.abc import Sequence
+from operator import itemgetter
 
 import numpy as np
 
@@ -40,7 +41,7 @@ def go_home(
         if (summit := chart.peaks.summits(end.position, end.lp)[0]) >= 0:
             modes[offset] = chart.mode[summit]
     points = summit_points(chart, modes, prober, rng)
-    rows = (shapes.each(lambda array, row=row: array[row], points) for row in range(len(chains)))
+    rows = (shapes.each(itemgetter(row), points) for row in range(len(chains)))
     return stacked([given.get(offset, point) for offset, point in enumerate(rows)])
 
 
@@ -55,5 +56,5 @@ def summit_points(
         offset = peak.scale.spread(rng.standard_normal(prober.dimension))
         tries = prober.evaluate(peak.centre + _SHRINKS[:, None] * offset)
         plausible = is_finite(tries) & (tries.lp > peak.height - prober.dimension - 5)
-        points.append(shapes.each(lambda array, row=plausible.argmax(): array[row], tries))
+        points.append(shapes.each(itemgetter(plausible.argmax()), tries))
     return stacked(points)

@@ -96,7 +96,8 @@ def _weights(job: Job, atlas: dict[str, Any], table: Sequence[ModeSummary]) -> I
         yield Finding(
             "few_mode_switches",
             f"The weight of mode {vague[0].index} is {vague[0].weight:.2f} give or take "
-            f"{vague[0].weight_mcse:.2f}: chains entered it only {vague[0].switches} times. {mend}.",
+            f"{vague[0].weight_mcse:.2f}: chains entered it only {vague[0].switches} times. "
+            f"{mend}.",
         )
     expected = [mode["mass"] for mode in atlas["modes"]]
     missed = [

@@ -31,15 +31,21 @@ class Atlas(NamedTuple):
         whitened = self.scale_of(origin).whiten(position - row_of(self.centre, origin))
         return row_of(self.centre, destination) + self.scale_of(destination).spread(whitened)
 
-    def log_odds(self, label: Any) -> Any:
-        """A jump's ratio has this of its origin less this of its destination."""
-        return row_of(self.log_weight, label) - row_of(self.scale.log_volume, label)
+    def log_jump_odds(self, label: Any) -> Any:
+        """A jump's ratio has this of its origin less this of its destination.
+
+        With two choices, a jump from i is bound for another mode j with chance w_j (1 + w_i).
+        """
+        return self._log_height(label) - jnp.log(1 + jnp.exp(row_of(self.log_weight, label)))
 
     def log_affinity(self, position: Any, label: Any) -> Any:
         whitened = self.scale_of(label).whiten(position - row_of(self.centre, label))
         distance = jnp.fmin((whitened * whitened).sum(), 1e300)
         power = 0.5 * (TAIL_FREEDOM + position.size)
-        return self.log_odds(label) - power * jnp.log(TAIL_FREEDOM + distance)
+        return self._log_height(label) - power * jnp.log(TAIL_FREEDOM + distance)
+
+    def _log_height(self, label: Any) -> Any:
+        return row_of(self.log_weight, label) - row_of(self.scale.log_volume, label)
 
 
 class _Tally(NamedTuple):

@@ -34,7 +34,7 @@ class Order(NamedTuple):
 
 class Noise(NamedTuple):
     momentum: Any
-    destination: Any  # a label, drawn with the atlas's weights
+    destinations: Any  # two labels, drawn with the atlas's weights
     uniforms: Any  # for the label, the sign and acceptance
 
 
@@ -73,7 +73,9 @@ def move(
     # A repelling-attracting trajectory is meant to leave its mode, so it ignores the label.
     size = jnp.where(repelling | (atlas.size == 1), 0, atlas.size)
     label, log_before = draw_label(atlas, size, point.position, noise.uniforms[0])
-    destination = jnp.where(jumping, noise.destination, label)
+    # The second choice makes a chain leave its mode more readily than an independent draw does.
+    first, second = noise.destinations
+    destination = jnp.where(jumping, jnp.where(first == label, second, first), label)
     leaving = destination != label
     position = jax.lax.cond(
         jumping, lambda: atlas.carried(point.position, label, destination), lambda: point.position
@@ -96,7 +98,7 @@ def move(
 
     before, after = system.energy(start), system.energy(end)
     accuracy = acceptance(before - after, end)
-    log_ratio = before - after + atlas.log_odds(label) - atlas.log_odds(destination)
+    log_ratio = before - after + atlas.log_jump_odds(label) - atlas.log_jump_odds(destination)
     log_ratio += log_probability(atlas, size, end.point.position, destination) - log_before
     probability = jnp.where(jumping & ~leaving, 0, acceptance(log_ratio, end))
     accepted = noise.uniforms[2] < probability

@@ -13,7 +13,7 @@ from rahmc_core.model import Data, Model
 from rahmc_core.programs import Compiled, fill, padded
 from rahmc_core.scouting.descent import Descent, descend
 
-_MOST_ROWS = 256
+_MOST_ROWS = 512
 _NUMBERS_PER_CALL = 2**15
 
 

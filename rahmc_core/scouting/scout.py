@@ -16,7 +16,7 @@ from rahmc_core.scouting.descent import Descent
 from rahmc_core.scouting.measuring import measure, weigh
 from rahmc_core.scouting.prober import Prober
 from rahmc_core.scouting.settling import settle
-from rahmc_core.scouting.sorties import appeal, plan_starts
+from rahmc_core.scouting.sorties import appeal, plan_starts, sifting
 from rahmc_core.spec.job import Job
 
 _FIRST_STARTS = 6
@@ -91,8 +91,8 @@ class Scout:
             others = ordinary_starts(model, rng, _FIRST_STARTS if state.budget else 0)
             return Round(np.vstack([*starts, others]), prober.unit)
         base = state.peaks.take(rng.choice(len(state.peaks.centre), p=appeal(state.peaks)))
-        count = state.budget / _ROUNDS / (state.cost or _FIRST_COST)
-        count = min(count, _MOST_STARTS, 2**20 // prober.dimension)
+        count = state.budget / _ROUNDS / ((state.cost or _FIRST_COST) + sifting(state.peaks))
+        count = min(count, _MOST_STARTS, 2**18 // prober.dimension)
         given = given_start(self._job, model, rng.choice(self._chains()))
         starts = plan_starts(prober, state.peaks, base, given, max(int(count), _FEWEST_STARTS), rng)
         return Round(starts, base.scale)

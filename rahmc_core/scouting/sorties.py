@@ -4,15 +4,17 @@ import numpy as np
 
 from rahmc_core.atlas import shapes
 from rahmc_core.atlas.peaks import Peaks
-from rahmc_core.chains.starts import ordinary_starts, wide_starts
+from rahmc_core.chains.starts import is_finite, ordinary_starts, wide_starts
 from rahmc_core.kernels.dynamics import Euclidean
 from rahmc_core.kernels.phase import Phase
 from rahmc_core.kernels.trajectory import System, conformal_step
+from rahmc_core.model import Model
 from rahmc_core.scouting.prober import Prober
 
 _MOST_FLIGHTS = 64
 _HALF_STEPS = 5
 _EXAMPLES = 64
+_SIFTING, _MOST_SIFTED_PEAKS = 6, 6
 
 
 def plan_starts(
@@ -24,16 +26,44 @@ def plan_starts(
     rng: np.random.Generator,
 ) -> np.ndarray:
     """About `count` starts. `base` is one of the `known`; `given` is an init, NaN where free."""
-    part = max(count // (13 if len(known.centre) > 1 else 9), 1)
-    shape = part, prober.dimension
+    flights = _flights(prober, base, min(count // 20 + 1, _MOST_FLIGHTS), rng)
+    candidates = _guesses(prober.model, known, base, given, count * sifting(known), rng)
+    if sifting(known) > 1:
+        candidates = _sifted(prober, known, candidates, rng)
+    return np.vstack([candidates, flights])
+
+
+def sifting(known: Peaks) -> int:
+    """How many guesses are looked at for each descent."""
+    return _SIFTING if len(known.centre) <= _MOST_SIFTED_PEAKS else 1
+
+
+def _sifted(
+    prober: Prober, known: Peaks, guesses: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Half are those whose gradient points least at a known peak, and half are any."""
+    points = prober.evaluate(guesses)
+    inward = known.scale.whiten(known.centre[:, None] - guesses)
+    forces = known.scale.pull(points.gradient[None])
+    lengths = np.linalg.norm(inward, axis=-1) * np.linalg.norm(forces, axis=-1)
+    alignment = (np.einsum("knd,knd->kn", inward, forces) / lengths).max(0)
+    order = np.argsort(np.where(is_finite(points), alignment, np.nan), kind="stable")
+    half = len(guesses) // (2 * _SIFTING) + 1
+    return guesses[np.append(order[:half], rng.choice(order[half:], half, replace=False))]
+
+
+def _guesses(
+    model: Model, known: Peaks, base: Peaks, given: np.ndarray, count: int, rng: np.random.Generator
+) -> np.ndarray:
+    part = max(count // (12 if len(known.centre) > 1 else 8), 1)
+    shape = part, len(given)
     sizes = abs(base.centre) + shapes.widths_of(base.scale)
     starts = [
-        ordinary_starts(prober.model, rng, part),
-        wide_starts(rng, (2 * part, prober.dimension), 2),
+        ordinary_starts(model, rng, part),
+        wide_starts(rng, (2 * part, len(given)), 2),
         sizes * wide_starts(rng, shape, 1),
         _around(base, 3 * part, rng),
         _by_analogy(known, base, part, rng),
-        _flights(prober, base, min(part // 2 + 1, _MOST_FLIGHTS), rng),
     ]
     if len(known.centre) > 1:
         starts.append(_among(known, 4 * part, rng))
@@ -44,9 +74,10 @@ def plan_starts(
 
 
 def _around(base: Peaks, count: int, rng: np.random.Generator) -> np.ndarray:
-    """From 2 to 1000 standard deviations out, in all coordinates or in a few."""
+    """From 2 to 1000 standard deviations out, in all coordinates or in a few; some all one way."""
     dimension = len(base.centre)
-    whitened = rng.standard_normal((count, dimension))
+    together = rng.choice([0, 0, 0, 0, 0, 0, 0.9, -0.9], (count, 1))
+    whitened = together + np.sqrt(1 - together**2) * rng.standard_normal((count, dimension))
     offsets = base.scale.spread(whitened * 2 * 500 ** (rng.random((count, 1)) ** 1.5))
     return base.centre + offsets * (_few(count, dimension, rng) | (rng.random((count, 1)) < 0.6))
 

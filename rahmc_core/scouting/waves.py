@@ -17,10 +17,11 @@ _LEAST_WARMUP = 250
 _MOST_SCOUTS = 16
 # On a light target, a scout's bookkeeping outweighs fewer evaluations than this.
 _LIGHT_TARGET, _LEAST_LIGHT_BUDGET = 4096, 40_000
-# Each wave's budget, in units of the first's. A wave runs only while rare modes hold mass.
+# Each wave's budget, in units of the first's. A later wave runs only if `wants_more`.
 _BUDGETS = (1, 2, 3, 4, 5)
 _RARE_HITS, _AMPLE_HITS = 8, 50
 _UNEVEN = 0.1
+_UNLIKE_VOLUMES = 4.0
 _RARE_MASS = 0.005
 _NEGLIGIBLE = 9.0  # in log mass, below the heaviest
 
@@ -58,6 +59,13 @@ def wants_more(job: Job, wave: int, peaks: Peaks) -> bool:
     room = 2 * capacity_for(peaks.centre.shape[1])
     if wave + 1 == len(_BUDGETS) or job.sampler.scouting == 0 or len(significant(peaks)) > room:
         return False
+    shares = peaks.shares() * ~peaks.flat * ~peaks.settled
+    if wave and shares[peaks.wave == wave].sum() > _RARE_MASS:
+        return True
+    # A narrow mode among wide ones has a small basin.
+    volumes = peaks.scale.log_volume[shares > _RARE_MASS]
+    if not wave and len(volumes) and np.ptp(volumes) > _UNLIKE_VOLUMES:
+        return True
     # Where basins differ this much in size, smaller ones are likely too.
     uneven = min(_UNEVEN * peaks.hits.max(), _AMPLE_HITS) if wave < 2 else 0
     return rare_share(peaks, max(_RARE_HITS, uneven)) > _RARE_MASS

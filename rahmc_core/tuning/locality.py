@@ -61,7 +61,7 @@ def duration(modes: Peaks, mode: int, draws: Draws) -> float:
 
 
 def locals_needed(modes: Peaks, draws: Draws, locals_: int) -> int:
-    """Local trajectories per iteration for draws that are not much alike, given draws with so many."""
+    """How many local trajectories make draws little alike, judged by draws with `locals_`."""
     series = np.zeros((*draws.labels.shape, 1 + 2 * modes.centre.shape[1]))
     for mode in np.unique(draws.labels):
         inside = draws.labels == mode

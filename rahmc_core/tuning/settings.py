@@ -24,7 +24,7 @@ _UNLIMITED = 2**30
 
 @packable
 class Mixture(NamedTuple):
-    """The moves of one iteration, in their order."""
+    """The moves of one iteration."""
 
     trajectories: float  # repelling-attracting ones, on average
     rungs: np.ndarray  # their chances
@@ -91,7 +91,7 @@ def draw_batch(
     """`shape` is the program's rows, chains and dimension. A block's chains share the orders."""
     mixture, (rows, width, dimension) = settings.mixture, shape
     slots = math.ceil(mixture.trajectories)
-    template = np.repeat([REPELLING, JUMP, LOCAL], [slots, mixture.jumps, mixture.locals])
+    template = _interleaved({REPELLING: slots, JUMP: mixture.jumps, LOCAL: mixture.locals})
     chances = np.where(template == REPELLING, mixture.trajectories / max(slots, 1), 1)
     present = rng.random((iterations, len(template))) < chances
     kinds = np.broadcast_to(template, present.shape)[present]
@@ -111,7 +111,7 @@ def draw_batch(
     momentum = np.zeros((rows, width, dimension))
     moving = np.flatnonzero(kinds != JUMP)
     momentum[moving] = dynamics.momenta(rng, (len(moving), width, dimension))
-    destination = _pick(settings.weights(), rng.random((count, width)))
+    destination = _pick(settings.weights(), rng.random((count, width, 2)))
     noise = Noise(momentum, padded(destination, rows), padded(rng.random((count, width, 3)), rows))
     bounds = np.append(0, np.cumsum(present.sum(1)))
     return Batch(shapes.each(lambda array: padded(array, rows), orders), noise, rungs, bounds)
@@ -143,6 +143,12 @@ def describe(settings: Settings) -> dict[str, Any]:
             for rung in rungs
         ],
     }
+
+
+def _interleaved(counts: dict[int, int]) -> np.ndarray:
+    """Each kind of move spread evenly over an iteration, which ends with the last kind."""
+    times = np.concatenate([np.arange(1, count + 1) / max(count, 1) for count in counts.values()])
+    return np.repeat(list(counts), list(counts.values()))[np.argsort(times, kind="stable")]
 
 
 def _pick(chances: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
