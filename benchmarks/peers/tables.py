@@ -58,9 +58,8 @@ def _print_times(title: str, results: Results, compiling: bool) -> None:
     goal = "" if compiling else " (goal: at most 0.1)"
     print(f"\nGeometric mean of the last column: {_figure(geometric_mean(ratios))}{goal}.")
     if 0 < len(contested) < len(ratios):
-        print(
-            f"Over the {len(contested)} whose best peer finished: {_figure(geometric_mean(contested))}."
-        )
+        mean = _figure(geometric_mean(contested))
+        print(f"Over the {len(contested)} whose best peer finished: {mean}.")
 
 
 def print_posteriors(results: Results) -> None:
