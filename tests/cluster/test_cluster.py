@@ -3,7 +3,6 @@
 import contextlib
 import io
 import re
-import time
 
 import httpx
 import numpy as np
@@ -14,7 +13,7 @@ from tests.workers.harness import wait_for
 
 pytestmark = pytest.mark.cluster
 
-# Enough chains for several tasks, and enough data to go through the object store.
+# More tasks than workers, and enough data to go through the object store.
 JOB = {
     "target": {
         "kind": "expression",
@@ -24,11 +23,10 @@ JOB = {
     },
     "sampler": {"tuning": "fixed", "step_size": 0.004, "friction": 0.1, "steps": 4},
     "init": {"mu": 0, "sigma": 0.8},
-    "chains": 64,
+    "chains": 6,
     "warmup": 2,
     "seed": 1,
 }
-REFERENCE_SECONDS = 10
 
 
 class Deployment:
@@ -47,9 +45,12 @@ class Deployment:
         assert status["state"] != "failed", status["error"]
         return status
 
-    def begin(self, draws):
-        """A job that has stored its first draws."""
-        job_id = self.http.post("/jobs", json=JOB | {"draws": draws}).json()["id"]
+    def submit(self, draws):
+        return self.http.post("/jobs", json=JOB | {"draws": draws}).json()["id"]
+
+    def begin(self):
+        """A job that has stored its first draws, and is too long to end."""
+        job_id = self.submit(draws=10_000_000)
         wait_for(lambda: self.status(job_id)["kept_draws"], "the first draws")
         return job_id
 
@@ -57,9 +58,16 @@ class Deployment:
         reply = self.http.get(f"/jobs/{job_id}/draws", params={"format": "npz"})
         return dict(np.load(io.BytesIO(reply.raise_for_status().content)))
 
-    def assert_ends_with(self, job_id, expected):
-        wait_for(lambda: self.status(job_id)["state"] == "succeeded", "the job to end")
-        np.testing.assert_equal(self.draws(job_id), expected)
+    def assert_goes_on_unharmed(self, job_id):
+        """Every chain gets further, with the draws of a job that is never disturbed."""
+        furthest = max(chain["draws"] for chain in self.status(job_id)["progress"])
+        wait_for(lambda: self.status(job_id)["kept_draws"] > furthest, "the job to go on")
+        kept = self.http.post(f"/jobs/{job_id}/cancel").json()["kept_draws"]
+        undisturbed = self.submit(draws=kept)
+        wait_for(lambda: self.status(undisturbed)["state"] == "succeeded", "the job to end")
+        draws = self.draws(job_id)
+        assert draws["mu"].std(axis=1).all()
+        np.testing.assert_equal(draws, self.draws(undisturbed))
 
     def faults(self):
         """How many segments were lost, by cause."""
@@ -86,17 +94,6 @@ def deployment(site):
         yield deployment
 
 
-@pytest.fixture(scope="module")
-def undisturbed(deployment):
-    """The draws of a job that is long enough, on this machine, to be disturbed in the middle."""
-    job_id = deployment.begin(draws=1_000_000)
-    time.sleep(REFERENCE_SECONDS)
-    deployment.http.post(f"/jobs/{job_id}/cancel").raise_for_status()
-    draws = deployment.draws(job_id)
-    assert draws["mu"].std(axis=1).all()
-    return draws
-
-
 def test_the_health_checks_pass(deployment):
     for host in ("api", "ray-head", "worker-1"):
         assert deployment.containers[host].healthy(), host
@@ -116,46 +113,45 @@ def test_the_autoscaler_is_asked_for_what_is_queued(deployment):
         assert report.returncode == 0, report.stderr
         return "pending tasks/actors" in report.stdout
 
-    job_id = deployment.begin(draws=1_000_000)
+    job_id = deployment.begin()
     wait_for(asked, "the request")
     deployment.http.delete(f"/jobs/{job_id}").raise_for_status()
     wait_for(lambda: not asked(), "the request to be withdrawn")
 
 
-def test_one_worker_killed_one_cut_off_and_one_joining(deployment, undisturbed):
-    job_id = deployment.begin(draws=undisturbed["mu"].shape[1])
+def test_one_worker_killed_one_cut_off_and_one_joining(deployment):
+    job_id = deployment.begin()
     deployment.containers["worker-1"].kill()
     deployment.containers["worker-2"].set_cable(plugged_in=False)
     deployment.wait_for_workers(0)
     assert deployment.status(job_id)["state"] == "running"
     deployment.containers["worker-3"].start()
-    deployment.assert_ends_with(job_id, undisturbed)
+    deployment.assert_goes_on_unharmed(job_id)
 
     deployment.containers["worker-2"].set_cable(plugged_in=True)
     deployment.wait_for_workers(2)
     assert deployment.faults().keys() == {"WorkerLost"}
 
 
-def test_the_whole_cluster_goes_away_and_comes_back(deployment, undisturbed):
-    job_id = deployment.begin(draws=undisturbed["mu"].shape[1])
+def test_the_whole_cluster_goes_away_and_comes_back(deployment):
+    job_id = deployment.begin()
     for host in ("ray-head", "worker-1", "worker-2", "worker-3"):
         deployment.containers[host].kill()
     deployment.wait_for_workers(0)
     assert deployment.status(job_id)["state"] == "running"
     for host in ("ray-head", "worker-1", "worker-3"):
         deployment.containers[host].start()
-    deployment.assert_ends_with(job_id, undisturbed)
+    deployment.assert_goes_on_unharmed(job_id)
     assert deployment.faults().keys() == {"WorkerLost"}
     assert deployment.containers["api"].starts == 1
 
 
-def test_a_killed_service_gets_its_cpus_back_and_resumes(deployment, undisturbed):
-    job_id = deployment.begin(draws=undisturbed["mu"].shape[1])
-    assert deployment.status(job_id)["state"] == "running"
+def test_a_killed_service_gets_its_cpus_back_and_resumes(deployment):
+    job_id = deployment.begin()
     deployment.containers["api"].kill()
     deployment.containers["api"].start()
     deployment.wait_for_workers(2)
-    deployment.assert_ends_with(job_id, undisturbed)
+    deployment.assert_goes_on_unharmed(job_id)
 
 
 def test_through_all_this_nothing_sought_a_way_off_the_site(deployment):
