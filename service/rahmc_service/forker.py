@@ -16,7 +16,12 @@ from typing import Any
 
 LENGTH = struct.Struct("!Q")
 
-_PRELOADED = ("rahmc_service.intake", "rahmc_service.analysis", "rahmc_core.diagnostics.summary")
+_PRELOADED = (
+    "rahmc_service.intake",
+    "rahmc_service.analysis",
+    "rahmc_core.diagnostics.summary",
+    "arviz_stats.base",  # or each side process spends a second on its first summary
+)
 
 
 def pack(value: Any) -> tuple[bytes, bytes]:
