@@ -3,10 +3,16 @@
 import argparse
 import os
 
-from benchmarks.service import crowd, memory, scaling, segments
+from benchmarks.service import cancelling, crowd, memory, scaling, segments
 from rahmc_workers.environment import describe_environment
 
-PARTS = {"scaling": scaling, "crowd": crowd, "segments": segments, "memory": memory}
+PARTS = {
+    "scaling": scaling,
+    "crowd": crowd,
+    "cancelling": cancelling,
+    "segments": segments,
+    "memory": memory,
+}
 
 
 def main() -> None:
