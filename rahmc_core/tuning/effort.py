@@ -12,7 +12,7 @@ from rahmc_core.tuning.settings import Mixture, Settings
 _WATCH = 0.25
 # Of the gradients of trajectories that are the way between modes, what goes on local ones.
 _UPKEEP = 0.25
-_MOST_JUMPS = 6
+_MOST_JUMPS, _MOST_REFRESHES = 6, 3
 _MOST_TRAJECTORIES = 4.0
 _WANTED_SWITCHES = 0.25  # per iteration
 _ADEQUATE_ESCAPE = 0.2  # relative to independent draws
@@ -28,12 +28,15 @@ def share_effort(
 ) -> Mixture:
     several = settings.notable().sum() > 1
     steps = np.clip(settings.duration / np.exp(settings.log_step) + 0.5, 1, 1024)
-    local_cost = locals_ * float(settings.modes.shares() @ steps)
     jumps, escape = 0, 0.0
     if may_jump and len(settings.log_step) > 1:
         escape = _worst_escape(settings, tally)
         jumps = min(math.ceil(0.5 / max(escape, 0.01)), _MOST_JUMPS)
     needed = several and jumps * escape < _ADEQUATE_ESCAPE
+    if several and not needed:
+        # Jumps that failed from one place mostly fail again until the chain has moved.
+        locals_ = max(locals_, min(round(0.5 / escape), _MOST_REFRESHES))
+    local_cost = locals_ * float(settings.modes.shares() @ steps)
     if needed and not final:
         count = _MOST_TRAJECTORIES if ladder.rewards.any() or not may_jump else 1.0
         return Mixture(count, ladder.to_try(), jumps, locals_)

@@ -1,0 +1,52 @@
+"""Draws owe nothing to where work is cut, or to how many are asked for at first."""
+
+import numpy as np
+import pytest
+
+from rahmc_core import sample
+from rahmc_core.limits import Limits
+from rahmc_core.local import LocalRun
+from rahmc_core.spec.job import Job
+from rahmc_core.targets import build_model
+from rahmc_core.validation import validate_job
+from tests.core.auto.known import students, two_normals
+
+JOB = {"target": students().target, "chains": 2, "warmup": 150, "draws": 60, "thin": 2, "seed": 3}
+JOBS = {
+    "auto": JOB | {"sampler": {"scouting": 0.2}},
+    "vectorised": JOB | {"target": two_normals(12).target, "chains": 35},
+    "dual averaging": JOB | {"sampler": {"tuning": "dual_averaging", "trajectory_length": 3}},
+}
+
+
+def run(job, seconds, goals):
+    spec = Job.model_validate(job)
+    local = LocalRun(spec, validate_job(spec, Limits(), {}), build_model(spec.target), seconds)
+    for goal in goals:
+        local.reach(goal)
+    return local.result()
+
+
+@pytest.mark.parametrize("name", JOBS)
+def test_the_shortest_segments_and_an_extension_change_nothing(name):
+    whole, cut = run(JOBS[name], 1e6, [60]), run(JOBS[name], 0, [23, 60])
+    np.testing.assert_equal(cut.draws, whole.draws)
+    assert cut.summary == whole.summary
+
+
+def test_thinning_keeps_every_second_iteration():
+    thinned, full = sample(JOB), sample(JOB | {"thin": 1, "draws": 120})
+    np.testing.assert_equal(thinned.draws["q"], full.draws["q"][:, 1::2])
+
+
+@pytest.mark.parametrize("warmup", [0, 1, 7, 30])
+@pytest.mark.parametrize("scouting", [0, 1])
+def test_the_shortest_warm_ups_run(warmup, scouting):
+    draws, _ = sample(JOB | {"warmup": warmup, "sampler": {"scouting": scouting}})
+    assert np.isfinite(draws["lp"]).all()
+    assert (draws["q"].std(1) > 0).all()
+
+
+def test_the_gradients_of_sampling_are_those_of_its_draws():
+    draws, summary = sample(JOB | {"thin": 1, "target": two_normals(12).target})
+    assert summary.gradients.sampling == draws["n_steps"].sum()
