@@ -11,8 +11,7 @@ from benchmarks.paper.results import gather
 from benchmarks.paper.runs import Size
 from benchmarks.paper.tables import results_table
 
-_SEEDS, _TRAJECTORIES = 3, 1000
-_QUICK_SIZE, _QUICK_TRAJECTORIES = Size(300, 1000), 30
+_TRAJECTORIES, _QUICK_TRAJECTORIES = 1000, 30
 
 
 def main() -> None:
@@ -38,9 +37,9 @@ def main() -> None:
         parser.error(f"--out: cannot make {out} ({error.strerror}); give a writable directory")
 
     methods = set(METHODS) - set(arguments.skip)
-    seeds, saved = (1, None) if quick else (_SEEDS, out / "runs")
+    saved = None if quick else out / "runs"
     results = {
-        table.title: gather(_shortened(table) if quick else table, methods, seeds, saved)
+        table.title: gather(_shortened(table) if quick else table, methods, saved)
         for table in TABLES
     }
     drifts = energy_drifts(_QUICK_TRAJECTORIES if quick else _TRAJECTORIES)
@@ -58,7 +57,7 @@ def main() -> None:
 
 
 def _shortened(table: Table) -> Table:
-    return table._replace(cases=[table.cases[0]._replace(size=_QUICK_SIZE)])
+    return table._replace(cases=[table.cases[0]._replace(size=Size(300, 1000), seeds=1)])
 
 
 if __name__ == "__main__":

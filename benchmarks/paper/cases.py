@@ -30,6 +30,7 @@ class Case(NamedTuple):
     size: Size
     methods: dict[str, Method]
     published: dict[str, float]
+    seeds: int = 3
 
 
 class Table(NamedTuple):
@@ -79,10 +80,10 @@ def _anisotropic(dim: int, lengths: tuple[float, float], hop: float, *w2: float)
 
 
 def _largest_anisotropic(correlation: float, *w2: float) -> Case:
-    """As short as the authors' script runs it."""
+    """One short run, as in the authors' script: it costs more than a whole other table."""
     target = Target("anisotropic", dim=100, correlation=correlation)
     case = _compared(f"d = 100, correlation {correlation}", target, (80, 30.5), 0.075, *w2)
-    return case._replace(size=Size(1000, 2000))
+    return case._replace(size=Size(1000, 2000), seeds=1)
 
 
 def _unimodal(dim: int, w2: float, hmc_w2: float) -> Case:

@@ -13,12 +13,13 @@ from benchmarks.paper.results import Result
 from benchmarks.paper.scores import autocorrelation
 
 _BLUE, _ORANGE, _GREEN = "#0072b2", "#d55e00", "#009e73"
+# RAHMC's lines are wider, since HMC's lie on top of them.
 _LINES = {
-    DEFAULT: (_GREEN, "-"),
-    PAPER: (_BLUE, "-"),
-    HMC: (_ORANGE, "-"),
-    LONG_PAPER: (_BLUE, "--"),
-    LONG_HMC: (_ORANGE, "--"),
+    DEFAULT: (_GREEN, "-", 1.5),
+    PAPER: (_BLUE, "-", 3),
+    HMC: (_ORANGE, "-", 1.2),
+    LONG_PAPER: (_BLUE, ":", 3),
+    LONG_HMC: (_ORANGE, "--", 1.2),
 }
 _PATHS_SHOWN, _TRACED, _LAGS = 100, 1000, 10
 
@@ -28,7 +29,9 @@ def energy_figure(drifts: list[Drift]) -> Figure:
     *panels, boxes = figure.subplots(1, len(drifts) + 1)
     for panel, (longest, gains) in zip(panels, drifts, strict=True):
         times = np.linspace(0, 1, gains.shape[1])
-        panel.set_yscale("symlog")
+        if gains.max() > 100:
+            panel.set_yscale("symlog")
+            panel.locator_params(axis="y", numticks=7)
         panel.plot(times, gains[:_PATHS_SHOWN].T, color=_BLUE, linewidth=0.5, alpha=0.5)
         panel.set(title=f"T up to {longest:g}", xlabel="t / T")
     panels[0].set_ylabel("H(t) - H(0)")
@@ -66,18 +69,19 @@ def autocorrelation_figure(results: list[Result]) -> Figure:
     panels = figure.subplots(1, len(results), sharey=True, squeeze=False)[0]
     for panel, (case, by_method) in zip(panels, results, strict=True):
         panel.axhline(0, color="0.8", linewidth=0.8)
-        for method, (colour, style) in _LINES.items():
+        for method, (colour, style, width) in _LINES.items():
             if method in by_method:
                 by_seed = [autocorrelation(trace[:, 0]) for trace in by_method[method].trace]
-                panel.plot(np.mean(by_seed, 0)[: _LAGS + 1], style, color=colour, label=method)
-        panel.set(title=case.label, xlabel="lag")
+                means = np.mean(by_seed, 0)[: _LAGS + 1]
+                panel.plot(means, style, color=colour, linewidth=width, label=method)
+        panel.set(title=case.label, xlabel="lag", xticks=range(0, _LAGS + 1, 2))
     panels[0].set_ylabel("autocorrelation")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
     return figure
 
 
 def save(figure: Figure, path: Path) -> None:
-    """With a small palette, which cuts the file to about a quarter."""
+    """With a palette of few colours, to keep the file small."""
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=90)
     image = Image.open(buffer).convert("RGB")

@@ -17,7 +17,7 @@ class Result(NamedTuple):
     scores: dict[str, Scores]  # by method
 
 
-def gather(table: Table, methods: Collection[str], seeds: int, saved: Path | None) -> list[Result]:
+def gather(table: Table, methods: Collection[str], saved: Path | None) -> list[Result]:
     """Runs whatever is not yet in the directory `saved`, and adds it there."""
 
     def scores(case: Case, method: str) -> Scores:
@@ -28,7 +28,7 @@ def gather(table: Table, methods: Collection[str], seeds: int, saved: Path | Non
         if path and known:
             with np.load(path) as arrays:
                 return Scores(**arrays)
-        fresh = score(case, method, seeds)
+        fresh = score(case, method)
         if path:
             _save(fresh, path)
         return fresh

@@ -27,8 +27,8 @@ class Scores(NamedTuple):
     trace: np.ndarray  # the first two coordinates of every draw
 
 
-def score(case: Case, method: str, seeds: int) -> Scores:
-    rows = [_score_seed(case, method, seed) for seed in range(1, seeds + 1)]
+def score(case: Case, method: str) -> Scores:
+    rows = [_score_seed(case, method, seed) for seed in range(1, case.seeds + 1)]
     return Scores(*(np.array(column, float) for column in zip(*rows, strict=True)))
 
 
