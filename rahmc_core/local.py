@@ -1,4 +1,4 @@
-"""A whole job in this process, by the same steps as the service and with the same draws."""
+"""A whole job in this process, by the same steps as the service."""
 
 import time
 from collections.abc import Mapping
@@ -34,10 +34,12 @@ def sample(job: Mapping[str, Any], plugins: Mapping[str, str] | None = None) -> 
         result = run.result()
         if spec.stop is None:
             return result
-        outcome: Any = next_goal(spec, layout, result.summary, limits)
-        late = spec.stop.max_seconds and time.monotonic() - started > spec.stop.max_seconds
-        if isinstance(outcome, str) or late:
-            result.summary.stopped_by = outcome if isinstance(outcome, str) else "max_seconds"
+        outcome = next_goal(spec, layout, result.summary, limits)
+        if not isinstance(outcome, int):
+            result.summary.stopped_by = outcome
+            return result
+        if spec.stop.max_seconds and time.monotonic() - started > spec.stop.max_seconds:
+            result.summary.stopped_by = "max_seconds"
             return result
         goal = outcome
 

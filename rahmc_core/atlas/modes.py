@@ -42,6 +42,7 @@ def pooled_scale(modes: Peaks, weights: np.ndarray) -> Scale:
     if np.count_nonzero(weights) == 1:
         return first
     if isinstance(modes.scale, Dense):
+        assert isinstance(first, Dense)
         relative = np.sqrt(weights)[:, None, None] * (modes.scale.inverse @ first.root)
         relative = relative.reshape(-1, relative.shape[-1])
         return shapes.dense(first.root @ shapes.power(relative.T @ relative, -0.5))

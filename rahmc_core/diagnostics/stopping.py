@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from rahmc_core.diagnostics.findings import LEAST_ESS_PER_CHAIN
+from rahmc_core.diagnostics.findings import LEAST_ESS_PER_CHAIN, MOST_R_HAT
 from rahmc_core.diagnostics.mixing import r_hat_limit
 from rahmc_core.diagnostics.schema import Summary
 from rahmc_core.limits import Limits
@@ -16,6 +16,7 @@ from rahmc_core.validation import most_draws
 
 _DEFAULT_GROWTH = 100
 _MARGIN = 1.15
+_WEIGHTS_IN_DOUBT = {"mode_weights_disagree", "few_mode_switches"}
 _LEAST_GROWTH, _MOST_GROWTH = 1.25, 4.0
 
 
@@ -47,8 +48,9 @@ def _shortfall(job: Job, stop: Stop, layout: Layout, summary: Summary) -> float:
     )
     ess = np.nanmin([*bulk, *tail, math.inf])
     # An R-hat that the user asked for holds as it stands.
-    limit = (
-        stop.r_hat if stop.r_hat != Stop.model_fields["r_hat"].default else r_hat_limit(len(r_hat))
-    )
+    usual_r_hat = stop.r_hat == MOST_R_HAT
+    limit = r_hat_limit(len(r_hat)) if usual_r_hat else stop.r_hat
     by_r_hat = (np.nanmax([*r_hat, 1]) - 1) / (limit - 1)
-    return float(max((stop.ess or LEAST_ESS_PER_CHAIN * job.chains) / ess, by_r_hat))
+    # Weights that are still in doubt fail the verdict, whatever the parameters' figures are.
+    by_modes = _LEAST_GROWTH if codes & _WEIGHTS_IN_DOUBT and usual_r_hat and not stop.ess else 0
+    return float(max((stop.ess or LEAST_ESS_PER_CHAIN * job.chains) / ess, by_r_hat, by_modes))

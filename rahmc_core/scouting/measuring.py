@@ -26,6 +26,7 @@ def measure(
 ) -> Peaks | None:
     """The peak at or above a descent's end, or None if the density rises without a summit."""
     widths = 0.3 * shapes.widths_of(guess) if guess else 1e-3 * np.fmax(abs(point.position), 0.01)
+    scale: Scale
     for _ in range(_MOST_POLISHES):
         if prober.dimension <= shapes.DENSE_DIMENSIONS:
             scale, rise = _dense_scale(prober, point, widths)

@@ -87,9 +87,9 @@ class Scout:
     def _plan(self, rng: np.random.Generator) -> Round:
         state, prober, model = self.state, self._prober, self._prober.model
         if state.peaks is None:
-            starts = [self._start(chain, rng).position for chain in self._chains()]
+            own = [self._start(chain, rng).position for chain in self._chains()]
             others = ordinary_starts(model, rng, _FIRST_STARTS if state.budget else 0)
-            return Round(np.vstack([*starts, others]), prober.unit)
+            return Round(np.vstack([*own, others]), prober.unit)
         base = state.peaks.take(rng.choice(len(state.peaks.centre), p=appeal(state.peaks)))
         count = state.budget / _ROUNDS / ((state.cost or _FIRST_COST) + sifting(state.peaks))
         count = min(count, _MOST_STARTS, 2**18 // prober.dimension)
@@ -111,6 +111,7 @@ class Scout:
     def _examine(self, round_: Round, rng: np.random.Generator) -> None:
         """Measure the highest end that is no known peak, or close the round."""
         state, prober = self.state, self._prober
+        assert round_.ends is not None
         ends = self._unexplained(round_.ends)
         spent = round_.allowance <= 0 or round_.failures >= _MOST_FAILURES
         if state.peaks is not None and (spent or not len(ends.converged)):

@@ -86,7 +86,7 @@ class Tuner:
             locals_ = locality.locals_needed(modes, recent, locals_)
         counts = np.bincount(draws.labels.ravel(), minlength=len(modes.centre))
         doubtful = (counts >= locality.FEWEST_DRAWS) & (modes.misfit > _GAUSSIAN)
-        for mode in np.flatnonzero(doubtful) if window.refits else ():
+        for mode in np.flatnonzero(doubtful).tolist() if window.refits else ():
             walled = self.tally.blocked[mode] > _WALLED * self.tally.locals[mode]
             locality.improve_fit(modes, mode, draws, walled=walled)
             settings.duration[mode] = self._unblocked(settings, mode, draws)
