@@ -50,10 +50,11 @@ def measure(part: str, name: str, rules: Any, quick: bool) -> dict[str, Any]:
     from benchmarks.peers.posteriors import POSTERIORS
 
     sampler, results = import_module(f"benchmarks.peers.samplers.{name}"), {}
-    entry, judge, targets = {
+    contests: dict[str, tuple[str, Any, Any]] = {
         "mixtures": ("for_mixture", race.time_to_weights, MIXTURES),
         "posteriors": ("for_posterior", race.efficiency, POSTERIORS),
-    }[part]
+    }
+    entry, judge, targets = contests[part]
     if not hasattr(sampler, entry):
         return {}
     for title, make in list(targets.items())[: 1 if quick else None]:

@@ -47,7 +47,8 @@ def time_to_weights(
     while True:
         run, preparing = timed(prepare, mixture, size)
         compiling = compiling or preparing
-        times, errors = [], [0.0]
+        times: list[float] = []
+        errors = [0.0]
         while len(times) < rules.seeds and max(errors) <= TOLERANCE:
             draws, seconds = timed(run, next(seeds))
             times.append(seconds)

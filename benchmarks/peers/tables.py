@@ -54,7 +54,7 @@ def _print_times(title: str, results: Results, compiling: bool) -> None:
         contested += ratios[-1:] if best["seconds"] else []
         mark = _BOUNDS.get((bool(ours["seconds"]), bool(best["seconds"])), "")
         rows.append([target, *map(cell, [ours, *peers]), mark + _figure(ratios[-1])])
-    print_table(title, ["target", *map(TITLES.get, results), "rahmc / best peer"], rows)
+    print_table(title, ["target", *_titles(results), "rahmc / best peer"], rows)
     goal = "" if compiling else " (goal: at most 0.1)"
     print(f"\nGeometric mean of the last column: {_figure(geometric_mean(ratios))}{goal}.")
     if 0 < len(contested) < len(ratios):
@@ -81,7 +81,11 @@ def _print_rates(title: str, results: Results, seconds: Callable[[Any], float]) 
     rows = [[target, *map(_figure, row)] for target, row in zip(targets, rates, strict=True)]
     ratios = [_figure(geometric_mean(rates[:, 0] / column)) for column in rates.T[1:]]
     rows.append(["rahmc / peer, geometric mean", "", *ratios])
-    print_table(title, ["posterior", *map(TITLES.get, results)], rows)
+    print_table(title, ["posterior", *_titles(results)], rows)
+
+
+def _titles(results: Results) -> list[str]:
+    return [TITLES[sampler] for sampler in results]
 
 
 def _figure(value: float) -> str:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from statistics import geometric_mean
 from typing import Any
 
@@ -32,8 +33,7 @@ def report(quick: bool) -> None:
         job = fixed_job(target)
         bare = bare_timer(job.model)
         draws = math.ceil(seconds / STEPS / bare(20))
-        timers = [lambda bare=bare, draws=draws: bare(draws), gradient_timer(job, draws=draws)]
-        theirs, ours = best_of(timers, repeats)
+        theirs, ours = best_of([partial(bare, draws), gradient_timer(job, draws=draws)], repeats)
         ratios.append(ours / theirs)
         costs = f"{theirs * 1e9:,.0f}", f"{ours * 1e9:,.0f}", f"{ratios[-1]:.2f}"
         rows.append([name, job.model.layout.dimension, *costs])
