@@ -111,16 +111,17 @@ def run(sampler, **job):
     return sample({"target": MIXTURE, "sampler": sampler, "seed": 1, "chains": 2} | job)
 
 
+@pytest.mark.parametrize("tuning", [FIXED, {"tuning": "auto"}], ids=["fixed", "auto"])
 @pytest.mark.parametrize("name", ["euclidean", "relativistic", "magnetic", "noncanonical"])
-def test_a_job_selects_a_variant(name):
-    sampler = FIXED | {"dynamics": SPECS[name], "reflect": name == "euclidean"}
-    result = run(sampler, warmup=100, draws=3000)
+def test_a_job_selects_a_variant(name, tuning):
+    sampler = tuning | {"dynamics": SPECS[name], "reflect": name == "euclidean"}
+    result = run(sampler, warmup=300, draws=3000)
     summary = result.summary.variables["q"]
     mean = WEIGHTS @ MEANS
     assert (np.abs(summary.mean - mean) < 4 * np.array(summary.mcse_mean)).all()
     np.testing.assert_allclose(summary.sd, np.sqrt(WEIGHTS @ (WIDTHS**2 + MEANS**2) - mean**2), 0.1)
     assert min(summary.ess_bulk) > 100
-    plain = run(FIXED, warmup=100, draws=20).draws["q"]
+    plain = run(tuning, warmup=300, draws=20).draws["q"]
     assert np.abs(result.draws["q"][:, :20] - plain).mean() > 0.1
 
 
