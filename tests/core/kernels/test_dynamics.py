@@ -121,8 +121,9 @@ def test_a_job_selects_a_variant(name, tuning):
     assert (np.abs(summary.mean - mean) < 4 * np.array(summary.mcse_mean)).all()
     np.testing.assert_allclose(summary.sd, np.sqrt(WEIGHTS @ (WIDTHS**2 + MEANS**2) - mean**2), 0.1)
     assert min(summary.ess_bulk) > 100
-    plain = run(tuning, warmup=300, draws=20).draws["q"]
-    assert np.abs(result.draws["q"][:, :20] - plain).mean() > 0.1
+    # Not the mean: chains with one seed grow together again between repelling trajectories.
+    plain = run(tuning, warmup=300, draws=500).draws["q"]
+    assert np.abs(result.draws["q"][:, :500] - plain).max() > 1
 
 
 def test_noncanonical_dynamics_default_to_the_canonical_ones():
