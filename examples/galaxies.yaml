@@ -7,6 +7,8 @@
 # Nothing orders the clusters, so each fit appears under 6 labellings, which must weigh the same.
 name: galaxies
 seed: 1
+draws: 2000
+stop: {max_draws: 20000}  # more draws, if the chains do not agree by then
 target:
   kind: expression
   parameters:
@@ -18,5 +20,5 @@ target:
   log_density: |
     sum(logsumexp(log(weight) + normal_logpdf(velocity[:, None], mu, sigma), axis=1))
     + sum(normal_logpdf(mu, 20000, 10000))
-    + sum(lognormal_logpdf(sigma, log(1500), 0.7))
+    + sum(lognormal_logpdf(sigma, log(2000), 0.5))
     + dirichlet_logpdf(weight, [2, 2, 2])

@@ -35,9 +35,8 @@ def test_the_galaxies_fall_in_three_clusters_under_six_equal_labellings(tmp_path
     velocity = np.loadtxt(EXAMPLES / "galaxies.csv", skiprows=1)
     groups = np.split(velocity, np.searchsorted(velocity, [13_000, 30_000]))
     modes = json.loads(done.stdout)["summary"]["modes"]
-    for mode in modes[:3]:
-        centres = sorted(mode["location"]["mu"])
-        assert centres == pytest.approx([group.mean() for group in groups], rel=0.01)
+    clusters = pytest.approx([group.mean() for group in groups], rel=0.01)
+    assert sum(sorted(mode["location"]["mu"]) == clusters for mode in modes[:12]) == 6
     assert sum(mode["weight"] for mode in modes[:12]) > 0.95
 
 

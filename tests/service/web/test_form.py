@@ -32,6 +32,7 @@ def submitted(form, service):
 
 
 def test_an_example_starts_with_its_own_data(form, service):
+    expect(field(form, "Further fields, as JSON")).to_have_value('{"stop":{"max_draws":20000}}')
     layout, status = submitted(form, service)
     assert (status["name"], status["seed"], layout["dimension"]) == ("galaxies", 1, 8)
 

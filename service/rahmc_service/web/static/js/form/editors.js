@@ -25,7 +25,11 @@ export function fieldsEditor(model, job) {
   const numbers = NUMBERS.map(
     ({ label, path, blank }) => new Field(label, textInput(job[path], blank), { path }),
   );
-  const further = new Field("Further fields, as JSON", textArea("", 3), {
+  const own = [name, ...numbers];
+  const isFurther = (path) => path !== "target" && !own.some((field) => field.path === path);
+  const rest = Object.entries(job).filter(([path]) => isFurther(path));
+  const given = rest.length ? Object.fromEntries(rest) : "";
+  const further = new Field("Further fields, as JSON", textArea(given, 3), {
     hint: [
       "Any of ",
       el("code", {}, "thin, init, stop, sampler"),
@@ -34,7 +38,6 @@ export function fieldsEditor(model, job) {
       ".",
     ],
   });
-  const own = [name, ...numbers];
 
   function text() {
     const values = { name: name.text, target: model.target() };
@@ -49,7 +52,7 @@ export function fieldsEditor(model, job) {
   const aliases = () =>
     [...(further.text ?? "").matchAll(/"([^"]+)"\s*:/g)]
       .map(([, path]) => path)
-      .filter((path) => path !== "target" && !own.some((field) => field.path === path))
+      .filter(isFurther)
       .map((path) => further.alias(path));
 
   const settings = el(

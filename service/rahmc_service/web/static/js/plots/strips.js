@@ -18,7 +18,7 @@ function strips({ chains, entry }, colours, tracesOf, across, up) {
     const suffix = row ? row + 1 : "";
     const domain = [(count - row - 1) / count, (count - row - GAP) / count];
     const tie = row ? { matches: "y" } : {};
-    layout[`yaxis${suffix}`] = axis(colours, { domain, nticks: 3, ...tie, ...up });
+    layout[`yaxis${suffix}`] = axis(colours, { domain, nticks: 5, ...tie, ...up });
     layout[`yaxis${suffix}`].title = {
       text: `Chain ${chain.chain}`,
       standoff: 6,
