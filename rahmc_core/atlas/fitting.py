@@ -15,6 +15,7 @@ from rahmc_core.kernels.scales import Dense, Scale
 
 _WORTH_CHANGING = 0.95
 _MOST_CHANGE = 1e3
+_FARTHEST = 3.0  # standard deviations, from the draws to a fit's centre
 _RIDGES = (3.0, 0.3, 0.003)
 _LEAST_STRETCHES = (2.0, 1.2)
 
@@ -74,7 +75,9 @@ def _candidates(current: Scale, positions: np.ndarray, gradients: np.ndarray) ->
     else:
         scales += _low_rank(widths, offsets, forces) + _low_rank(current.widths, offsets, forces)
     for scale in scales:
-        yield Fit(middle + scale.spread(scale.pull(slope)), scale)
+        # A constant gradient would fit a huge Gaussian, with the draws far out in its tail.
+        shift = scale.pull(slope)
+        yield Fit(middle + scale.spread(shift) * (np.mean(shift**2) < _FARTHEST**2), scale)
 
 
 def _dense(current: Dense, offsets: np.ndarray, forces: np.ndarray) -> list[Scale]:

@@ -51,6 +51,13 @@ def dense(root: np.ndarray) -> Dense:
     )
 
 
+def widened(scale: Scale, factor: float) -> Scale:
+    log_volume = scale.log_volume + len(widths_of(scale)) * np.log(factor)
+    if isinstance(scale, Dense):
+        return Dense(scale.root * factor, scale.inverse / factor, log_volume)
+    return scale._replace(widths=scale.widths * factor, log_volume=log_volume)
+
+
 def widths_of(scale: Scale) -> np.ndarray:
     """About the standard deviation of each coordinate."""
     return np.linalg.norm(scale.root, axis=-1) if isinstance(scale, Dense) else scale.widths

@@ -50,7 +50,7 @@ class AutoState:
     path: Point | None = None
     outcomes: Outcome | None = None
     tuned: bool = False
-    stubborn: int = 0  # divergences that no smaller step is on hand to make up for
+    stubborn: int = 0  # divergences in spite of a much smaller step
 
 
 class AutoSampler:
@@ -111,13 +111,15 @@ class AutoSampler:
         }
         careful = batch.orders.step_size[bounds[0] : bounds[-1]] < 1
         kept = outcomes.diverging[:, : self._block.chain_count]
-        state.stubborn += int(kept[careful | (not state.settings.cautious)].sum())
+        state.stubborn += int(kept[careful].sum())
         gradients = self._count(outcomes) + self._prober.evaluations - before
         return Iterations(ends.position, statistics), gradients
 
     def report(self) -> dict[str, Any]:
         settings = [describe(self.state.settings)] * self._block.chain_count
-        report = {"settings": settings, "stubborn_divergences": self.state.stubborn}
+        report: dict[str, Any] = {"settings": settings}
+        if self.state.settings.cautious:
+            report["stubborn_divergences"] = self.state.stubborn
         if (strays := self.state.lookout.strays) is not None:
             return report | {"stray": parameters_at(self._compiled, strays.centre[:1])[0]}
         return report
@@ -155,7 +157,7 @@ class AutoSampler:
         mode = MIXING if state.tuned else self._windows[state.window].mode
         arriving = previous is None or previous.mode != mode
         if mode != MIXING:
-            if arriving:
+            if arriving or (state.points and (state.chart.labels(state.points) != mode).any()):
                 modes = np.full(self._block.width, mode)
                 state.points = summit_points(state.chart, modes, self._prober, self._rng())
         else:

@@ -1,5 +1,6 @@
 """What the samplers of all tunings have in common. Each runs one block of chains."""
 
+import math
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -13,6 +14,7 @@ _MOST_ROWS = 1024
 _FEWEST_ROWS = 32
 _NUMBERS_PER_CALL = 2**17
 _FEWEST_VECTORISED = 32
+_WIDEST = 64
 _SMALL_DIMENSION = 16
 _SMALL_TARGET = 256
 
@@ -68,4 +70,4 @@ def block_width(job: Job, layout: Layout) -> int:
         return 1
     if not is_light(job, layout, _SMALL_TARGET):
         return 1
-    return 16 if job.chains < 256 else 64
+    return min(2 ** int(math.log2(job.chains / 2)), _WIDEST)

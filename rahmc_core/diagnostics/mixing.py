@@ -2,17 +2,18 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
 from rahmc_core.diagnostics.columns import FEWEST_DRAWS, Figures
 from rahmc_core.diagnostics.findings import LEAST_ESS_PER_CHAIN, MOST_R_HAT, Finding
-from rahmc_core.diagnostics.schema import ChainSummary
 from rahmc_core.model import Variable
 from rahmc_core.spec.job import Job
 
 _FEW_PARAMETERS = 20
-_TOLERATED_DIVERGENCE, _TOLERATED_STUBBORN = 0.02, 0.0005  # per iteration
+# Tolerated divergences per iteration. A chain that mixes in small steps can go where they occur.
+_WITHOUT_THEM, _WITH_SMALL_STEPS, _DESPITE_THEM = 0.002, 0.02, 0.0005
 _MORE = "Extend the job, or give it `stop`"
 
 
@@ -45,11 +46,9 @@ def r_hat_limit(entries: int, goal: float = MOST_R_HAT) -> float:
 def examine(
     job: Job,
     figures: Sequence[tuple[Variable, Figures]],
-    chains: Sequence[ChainSummary],
+    reports: Sequence[dict[str, Any]],
     count: int,
-    stubborn: int,
 ) -> Iterator[Finding]:
-    """`stubborn` counts the divergences for which the sampler has no smaller step."""
     if count < 2 * FEWEST_DRAWS:
         message = f"{count} draws per chain are too few to judge. Wait for more, or extend the job."
         yield Finding("too_few_draws", message)
@@ -58,7 +57,7 @@ def examine(
     parameters = _Entries([(v, own) for v, own in figures if v.role == "parameter"])
     yield from _movement(job, parameters)
     yield from _agreement(job, judged)
-    yield from _divergences(job, sum(chain.divergences for chain in chains), stubborn, count)
+    yield from _divergences(job, reports, count)
     derived = _Entries([(v, own) for v, own in figures if v.role == "derived"])
     if (high := derived["r_hat"] > 1.05).any():
         name = derived.name(np.nanargmax(derived["r_hat"]), high)
@@ -118,9 +117,18 @@ def _agreement(job: Job, entries: _Entries) -> Iterator[Finding]:
         )
 
 
-def _divergences(job: Job, total: int, stubborn: int, count: int) -> Iterator[Finding]:
-    if not total:
+def _divergences(job: Job, reports: Sequence[dict[str, Any]], count: int) -> Iterator[Finding]:
+    if not (total := sum(sum(report["divergences"]) for report in reports)):
         return
+    # The iterations over which so many would be tolerable.
+    tolerable = sum(
+        max(
+            sum(own["divergences"]) / _WITH_SMALL_STEPS, own["stubborn_divergences"] / _DESPITE_THEM
+        )
+        if "stubborn_divergences" in own
+        else sum(own["divergences"]) / _WITHOUT_THEM
+        for own in reports
+    )
     iterations = job.chains * count * job.thin
     mend = (
         "lower sampler.step_size"
@@ -131,5 +139,5 @@ def _divergences(job: Job, total: int, stubborn: int, count: int) -> Iterator[Fi
         "divergences",
         f"{total} of {iterations} iterations diverged, so a narrow region may be missing from "
         f"the draws. Write hierarchical terms in non-centred form, or {mend}.",
-        fails=max(total / _TOLERATED_DIVERGENCE, stubborn / _TOLERATED_STUBBORN) > iterations,
+        fails=tolerable > iterations,
     )

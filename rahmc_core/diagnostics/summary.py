@@ -32,8 +32,8 @@ def summarise(job: Job, layout: Layout, tasks: Sequence[Task], count: int, read:
     shown = [v for v in layout.variables if v.role in ("parameter", "derived") or v.name == lp]
     figures = [(variable, figures_of(variable, job.chains * count, read)) for variable in shown]
     chains = _chains(job, tasks, statistic("acceptance_rate"))
-    stubborn = sum(_stubborn(task) for task in tasks if task.stage == "sampling")
-    findings: list[Finding] = list(mixing.examine(job, figures, chains, count, stubborn))
+    reports = [task.report for task in tasks if task.stage == "sampling"]
+    findings: list[Finding] = list(mixing.examine(job, figures, reports, count))
     found = []
     if count and (atlas := tasks[0].report.get("atlas")):
         found = modes.tabulate(atlas, tasks, statistic("mode"))
@@ -51,10 +51,6 @@ def summarise(job: Job, layout: Layout, tasks: Sequence[Task], count: int, read:
             sampling=sum(task.sampling_gradients for task in tasks),
         ),
     )
-
-
-def _stubborn(task: Task) -> int:
-    return task.report.get("stubborn_divergences", sum(task.report["divergences"]))
 
 
 def _variable(variable: Variable, figures: Figures) -> VariableSummary:

@@ -1,4 +1,4 @@
-"""The last step of scouting: which peaks are one mode, and where each chain should start."""
+"""The last step of scouting: which peaks are one mode."""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from rahmc_core.atlas.modes import Chart, merge
-from rahmc_core.atlas.peaks import Peaks
+from rahmc_core.atlas.peaks import Peaks, joined, stacked
 from rahmc_core.atlas.shapes import capacity_for
 from rahmc_core.chains.recording import parameters_at
 from rahmc_core.packing import packable
 from rahmc_core.programs import Compiled
 from rahmc_core.randomness import Stream, generator
 from rahmc_core.scouting.prober import Prober
+from rahmc_core.scouting.slabs import slab_under
 from rahmc_core.scouting.waves import rare_share, significant
 from rahmc_core.spec.job import Job
 
@@ -21,6 +22,7 @@ _WAYPOINTS = 7
 _DIP, _RIDGE_DIP = 0.5, 1.5
 _NEAR = 6.0  # standard deviations, beyond which only a ridge can join two peaks
 _TESTS_PER_PEAK = 8
+_MOST_SLABS = 6
 _TRIES_PER_PAIR = 3  # of groups
 
 
@@ -68,7 +70,7 @@ class Survey:
         state.pairs = state.pairs[apart]
         if not (len(state.pairs) and state.tests_left):
             rng = generator(self._job.seed, Stream.SURVEY)
-            state.chart, state.modes = merge(state.peaks, groups, rng)
+            state.chart, state.modes = merge(*self._with_slabs(rng), rng)
             return
         (first, second), state.pairs = state.pairs[0], state.pairs[1:]
         state.tests_left -= 1
@@ -79,6 +81,15 @@ class Survey:
         both = tuple(sorted(groups[[first, second]]))
         if Counter(map(tuple, np.sort(groups[state.parted])))[both] >= _TRIES_PER_PAIR:
             state.pairs = state.pairs[(np.sort(groups[state.pairs]) != both).any(1)]
+
+    def _with_slabs(self, rng: np.random.Generator) -> tuple[Peaks, np.ndarray]:
+        """The peaks and their groups, with any slab under the heaviest as a mode of its own."""
+        peaks, groups = self.state.peaks, self.state.groups
+        room = capacity_for(self._prober.dimension) - len(set(groups))
+        for row in np.flatnonzero(~peaks.flat & ~peaks.settled)[: min(room, _MOST_SLABS)].tolist():
+            if (slab := slab_under(self._prober, peaks, row, rng)) is not None:
+                peaks, groups = joined(peaks, stacked([slab])), np.append(groups, len(groups))
+        return peaks, groups
 
     def _are_joined(self, first: Peaks, second: Peaks) -> bool:
         """Whether a path between them stays about as high as its lower end."""

@@ -83,7 +83,7 @@ def _with_walls(positions: np.ndarray, gradients: np.ndarray) -> np.ndarray:
     """An edge of the support confines draws with no gradient: add the pull that it stands for."""
     offsets = positions - positions.mean(0)
     missing = np.clip(1 + (offsets * gradients).mean(0), 0, 1)
-    return gradients - np.nan_to_num(missing * offsets / offsets.var(0))
+    return gradients - gradients.mean(0) - np.nan_to_num(missing * offsets / offsets.var(0))
 
 
 def _leading_axis(offsets: np.ndarray) -> np.ndarray:

@@ -30,7 +30,10 @@ def first_settings(modes: Peaks, time_scale: float) -> Settings:
         modes.misfit > 1
     )
     duration = np.full(count, time_scale * locality.QUARTER_TURN)
-    return Settings(modes, log_step, duration, time_scale, effort.local_only(), time_scale)
+    # A trajectory in a wide mode's scale diverges where it runs into a narrow one.
+    cautious = bool(np.ptp(modes.scale.log_volume) > 2 * dimension)
+    mixture = effort.local_only()
+    return Settings(modes, log_step, duration, time_scale, mixture, time_scale, cautious)
 
 
 @packable
@@ -41,6 +44,7 @@ class Tuner:
     tally: Tally
     target_accept: float
     stepped: np.ndarray  # whether each mode's step size has been tuned
+    walled: np.ndarray  # whether trajectories have often left the support from each mode
     draws: Draws | None = None
     fresh: int = 0  # how many of the draws are this window's
     blunders: int = 0  # in this window
@@ -49,7 +53,9 @@ class Tuner:
     def begin(cls, settings: Settings, width: int, target_accept: float) -> "Tuner":
         averaging = dual_averaging.begin(np.tile(settings.log_step, (width, 1)), 1)
         count = len(settings.log_step)
-        return cls(averaging, Ladder(), Tally.blank(count), target_accept, np.zeros(count, bool))
+        return cls(
+            averaging, Ladder(), Tally.blank(count), target_accept, *np.zeros((2, count), bool)
+        )
 
     def note(
         self, chart: Chart, settings: Settings, batch: Batch, path: Point, outcomes: Outcome
@@ -77,20 +83,17 @@ class Tuner:
         self._settle_step_sizes(settings, last)
         if window.refits:
             settings.unit_step = _unit_step(settings)
-        if window.mode != MIXING:
-            # A tour's walker is in its mode, whatever the chart's first guess at the border says.
-            draws = draws._replace(labels=np.full_like(draws.labels, window.mode))
         recent = draws.take(np.s_[-self.fresh :])
         locals_ = settings.mixture.locals
         if window.mode == MIXING and not window.refits:
             locals_ = locality.locals_needed(modes, recent, locals_)
         counts = np.bincount(draws.labels.ravel(), minlength=len(modes.centre))
+        self.walled |= self.tally.blocked > _WALLED * self.tally.locals
         doubtful = (counts >= locality.FEWEST_DRAWS) & (modes.misfit > _GAUSSIAN)
         for mode in np.flatnonzero(doubtful).tolist() if window.refits else ():
-            walled = self.tally.blocked[mode] > _WALLED * self.tally.locals[mode]
-            locality.improve_fit(modes, mode, draws, walled=walled)
+            locality.improve_fit(modes, mode, draws, walled=self.walled[mode])
             settings.duration[mode] = self._unblocked(settings, mode, draws)
-            if window.last_of_tour:
+            if window.last_of_tour and mode == window.mode:
                 modes.log_mass[mode] = locality.log_mass(modes, mode, draws)
         if window.mode != MIXING:
             # Early draws were made with a poor scale, perhaps far from the mode's middle.
@@ -115,6 +118,8 @@ class Tuner:
         tuned = updates >= _FEWEST_UPDATES
         self.stepped |= tuned
         means = (self.averaging.updates * self.averaging.average).sum(0) / np.fmax(updates, 1)
+        # A step longer than the whole trajectory is never taken, so nothing holds its size down.
+        means = np.fmin(means, np.log(1.4 * settings.duration))
         settings.log_step = np.where(tuned, means, settings.log_step)
         self._restart(settings, np.flatnonzero(tuned))
         if last and (known := self.stepped).any():

@@ -25,6 +25,9 @@ MIXTURES = {
         a=[[2.0], [200], [60]],
         b=[[60.0], [200], [1.5]],
     ),
+    "a slab under a spike": lambda: mixture(
+        "sum(normal_logpdf(q, 3, widths), axis=1)", [0.4, 0.6], vector(5), widths=[[0.05], [2]]
+    ),
     "too many dimensions for a dense scale": lambda: two_normals(1.5, 300, (0.7, 0.3)),
 }
 

@@ -1,0 +1,42 @@
+"""Mass with no summit of its own: a broad slab under a spike, where every descent ends."""
+
+import numpy as np
+
+from rahmc_core.atlas import shapes
+from rahmc_core.atlas.peaks import Peaks
+from rahmc_core.scouting.prober import Prober
+
+_RAYS = 5
+_WIDTHS = np.append(1.15 ** np.arange(16), 9 * 1.5 ** np.arange(20))  # relative to the spike's
+_NEGLIGIBLE = 7.0  # in log mass
+_UNMEASURED_MISFIT = 2.0
+
+
+def slab_under(prober: Prober, known: Peaks, row: int, rng: np.random.Generator) -> Peaks | None:
+    """Looks along rays for a place where the density, having fallen steeply, levels off."""
+    spike, dimension = known.take(row), prober.dimension
+    rays = rng.standard_normal((_RAYS, dimension))
+    rays *= np.sqrt(dimension) / np.linalg.norm(rays, axis=1, keepdims=True)
+    offsets = np.vstack(_WIDTHS[:, None, None] * spike.scale.spread(rays))
+    points = prober.evaluate(spike.centre + offsets)
+
+    def typical(values: np.ndarray) -> np.ndarray:
+        return np.median(values.reshape(-1, _RAYS), axis=1)
+
+    # In the bulk of any mode around this centre, the steepness is about 1.
+    steepness = typical(-(offsets * points.gradient).sum(1)) / dimension
+    fell = np.logical_or.accumulate(np.fmax.accumulate(steepness) > np.fmax(2 * steepness, 1.2))
+    levelled = fell & (steepness > 0.4) & (steepness < 2.5)
+    uncovered = typical(known.distances(points.position).min(0)) > 2 * dimension + 10
+    widths, heights = _WIDTHS / np.sqrt(steepness), typical(points.lp) + dimension * steepness / 2
+    log_masses = heights + spike.scale.log_volume + dimension * np.log(widths)
+    heavy = levelled & uncovered & (log_masses > known.log_mass.max() - _NEGLIGIBLE)
+    if not heavy.any():
+        return None
+    best = np.where(heavy, log_masses, -np.inf).argmax()
+    return spike._replace(
+        scale=shapes.widened(spike.scale, widths[best]),
+        height=heights[best],
+        log_mass=log_masses[best],
+        misfit=_UNMEASURED_MISFIT,
+    )
