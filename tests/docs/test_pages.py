@@ -17,10 +17,7 @@ from tests.serving import PATIENCE, clean_environment
 ROOT = Path(__file__).parents[2]
 README = ROOT / "README.md"
 PAGES = [README, *sorted(ROOT.glob("docs/*.md"))]
-RUNNERS = {
-    "bash": ["bash", "-euo", "pipefail"],
-    "python": [sys.executable, "-W", "error:Job "],  # how a ConvergenceWarning begins
-}
+RUNNERS = {"bash": ["bash", "-euo", "pipefail"], "python": [sys.executable]}
 FENCED = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
@@ -72,6 +69,7 @@ def test_the_code_runs(page, service, tmp_path):
             timeout=3 * PATIENCE,
         )
         assert done.returncode == 0, f"{language}:\n{done.stdout[-2000:]}\n{done.stderr[-4000:]}"
+        assert "has not converged" not in done.stderr
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
