@@ -31,15 +31,14 @@ _FIRST_FRICTION = 1.0
 _SHRINKAGE = 0.05
 _OPTIMISM = 10.0
 _TARGET_ACCEPT = 0.6
-_MOST_STEPS_ADAPTING = 2048
-_MOST_STEPS = 16384
+# The same during warm-up and after it: the tuned friction suits only the length it was tuned on.
+_MOST_STEPS = 2048
 
 
 class _Rule(NamedTuple):
     """How a chain's settings follow from its step size."""
 
     length: Any
-    most_steps: Any
     target_accept: Any
     adapting: Any
 
@@ -139,9 +138,8 @@ class PaperSampler:
         adapting = stream == Stream.WARMUP
         settings: Course | _Rule = self._fixed_course()
         if sampler.tuning != "fixed":
-            most = _MOST_STEPS_ADAPTING if adapting else _MOST_STEPS
             target = sampler.target_accept or _TARGET_ACCEPT
-            settings = _Rule(float(sampler.trajectory_length or 0), most, target, adapting)
+            settings = _Rule(float(sampler.trajectory_length or 0), target, adapting)
         (state.points, state.averaging), (positions, statistics) = self._compiled.run(
             _iterate,
             (state.points, state.averaging),
@@ -201,5 +199,5 @@ def _iterate(
 
 def _course(rule: _Rule, averaging: Averaging, friction_per_step: jax.Array) -> Course:
     size = jnp.exp(jnp.where(rule.adapting, averaging.current, averaging.average))
-    half = jnp.clip(rule.length / size // 2, 1, rule.most_steps // 2).astype(int)
+    half = jnp.clip(rule.length / size // 2, 1, _MOST_STEPS // 2).astype(int)
     return Course(size, friction_per_step * size, 2 * half)
