@@ -19,8 +19,8 @@ def draw(results: Results, path: Path) -> None:
     for index, (sampler, found) in enumerate(results.items()):
         style = {"color": _COLOURS[index], "marker": _MARKERS[index], "s": 45 if index else 110}
         times = [found[target]["seconds"] or nan for target in targets]
-        timed.scatter(times, targets, label=TITLES[sampler], zorder=3, **style)
-        missed = [target for target in targets if not found[target]["seconds"]]
+        timed.scatter(times, range(len(targets)), label=TITLES[sampler], zorder=3, **style)
+        missed = [row for row, target in enumerate(targets) if not found[target]["seconds"]]
         late.scatter([index] * len(missed), missed, zorder=3, **style)
     runs = [run for found in results.values() for run in found.values()]
     cap, quickest = min(run["cap"] for run in runs), min(run["seconds"] or inf for run in runs)
@@ -30,6 +30,7 @@ def draw(results: Results, path: Path) -> None:
     timed.set_xlabel(
         f"CPU seconds until every mode's weight is within {TOLERANCE}, compilation aside"
     )
+    timed.set_yticks(range(len(targets)), targets)
     timed.xaxis.set_major_formatter("{x:g}")
     late.set(xticks=[], xlim=(-0.5, len(results)), xlabel=f"not in {cap:g} s")
     for axes in (timed, late):

@@ -19,7 +19,6 @@ _SWEEPS_PER_SIZE = 4
 _LEAPFROG_STEPS = 3
 _TARGET_ACCEPT = 0.7
 _CHUNK = 128  # sweeps
-_MOST_TUNINGS = 16
 
 
 class Ladder(NamedTuple):
@@ -46,14 +45,23 @@ def for_mixture(mixture: Mixture, size: int) -> Positions:
         powers = np.append(0, np.geomspace(1e-3, 1, count - 1))
         widths = mixture.spread / np.sqrt(1 + 100 * powers[:, None])
         ladder = Ladder(powers, widths, np.full(count, 0.5))
-        for index in range(chunks // 2 + chunks):
-            positions, cold, tally = advance(positions, ladder, _noise(mixture, rng))
+        tallies = []
+        for index in range(chunks // 4):
+            positions, _, tally = advance(positions, ladder, _noise(mixture, rng))
+            tallies.append(jax.device_get(tally))
+            # Windows grow, so that the last ones see every mode.
+            if len(tallies) > index // 4:
+                ladder, tallies = _tuned(ladder, Tally(*map(_mean, zip(*tallies, strict=True)))), []
+        for _ in range(chunks):
+            positions, cold, _ = advance(positions, ladder, _noise(mixture, rng))
             kept.append(np.asarray(cold))
-            if index < min(chunks // 2, _MOST_TUNINGS):
-                ladder = _tuned(ladder, jax.device_get(tally))
-        return np.concatenate(kept[min(chunks // 2, _MOST_TUNINGS) :])
+        return np.concatenate(kept)
 
     return run
+
+
+def _mean(arrays: Any) -> np.ndarray:
+    return np.mean(arrays, axis=0)
 
 
 def _replicas(mixture: Mixture) -> int:
