@@ -53,8 +53,10 @@ def weigh(
     # What is higher than a summit belongs to a neighbour.
     drops = np.maximum(np.nan_to_num(drops, nan=np.inf), -np.inf if settled else 0)
     excess = np.clip(0.5 * (whitened**2).sum(1) - drops, -1e3, 1e6)
+    # A draw or two on a neighbour's flank would otherwise multiply the estimate.
+    tamed = np.minimum(excess, np.sort(excess)[-4])
     # With a poor fit, so few draws give far too little, and a real mode would be dropped.
-    correction = max(np.logaddexp.reduce(excess) - np.log(len(excess)), -4)
+    correction = max(np.logaddexp.reduce(tamed) - np.log(len(excess)), -4)
     misfit = np.maximum(excess, excess.max() - 30).std()
     return Peaks(
         centre=point.position,

@@ -11,7 +11,7 @@ from rahmc_core.kernels.trajectory import System, conformal_step
 from rahmc_core.model import Model
 from rahmc_core.scouting.prober import Prober
 
-_MOST_FLIGHTS = 64
+_MOST_FLIGHTS, _FLIGHT_CHANCE = 128, 0.35
 _HALF_STEPS = 5
 _EXAMPLES = 64
 _SIFTING, _MOST_SIFTED_PEAKS = 6, 6
@@ -26,11 +26,13 @@ def plan_starts(
     rng: np.random.Generator,
 ) -> np.ndarray:
     """About `count` starts. `base` is one of the `known`; `given` is an init, NaN where free."""
-    flights = _flights(prober, base, min(count // 20 + 1, _MOST_FLIGHTS), rng)
     candidates = _guesses(prober.model, known, base, given, count * sifting(known), rng)
     if sifting(known) > 1:
         candidates = _sifted(prober, known, candidates, rng)
-    return np.vstack([candidates, flights])
+    # Flights take a call for each step, so they go seldom and many at a time.
+    if rng.random() > _FLIGHT_CHANCE:
+        return candidates
+    return np.vstack([candidates, _flights(prober, base, min(count // 6, _MOST_FLIGHTS), rng)])
 
 
 def sifting(known: Peaks) -> int:
