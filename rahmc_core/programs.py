@@ -18,9 +18,6 @@ _KEPT_PROGRAMS = 96
 _programs: OrderedDict[Hashable, Callable[..., Any]] = OrderedDict()
 _lock = threading.Lock()
 
-# These programs are loops of small operations, which the newer emitters take far longer to compile.
-_OPTIONS: dict[str, Any] = {}
-
 
 class Compiled:
     """A model with its data in place, ready to run programs."""
@@ -37,7 +34,7 @@ class Compiled:
             if key not in _programs:
                 # A cached program must not keep its first job's data alive.
                 bound = partial(program, replace(self.model, data={}, seeds=None), **static)
-                _programs[key] = jax.jit(bound, compiler_options=_OPTIONS)
+                _programs[key] = jax.jit(bound)
                 if len(_programs) > _KEPT_PROGRAMS:
                     _programs.popitem(last=False)
             _programs.move_to_end(key)
