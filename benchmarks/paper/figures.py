@@ -29,10 +29,12 @@ def energy_figure(drifts: list[Drift]) -> Figure:
     *panels, boxes = figure.subplots(1, len(drifts) + 1)
     for panel, (longest, gains) in zip(panels, drifts, strict=True):
         times = np.linspace(0, 1, gains.shape[1])
-        if gains.max() > 100:
+        shown = gains[:_PATHS_SHOWN]
+        if (decades := int(np.log10(shown.max()))) > 1:
+            stride = -(-decades // 6)
             panel.set_yscale("symlog")
-            panel.locator_params(axis="y", numticks=7)
-        panel.plot(times, gains[:_PATHS_SHOWN].T, color=_BLUE, linewidth=0.5, alpha=0.5)
+            panel.set_yticks([0, *10.0 ** np.arange(stride, decades + 1, stride)])
+        panel.plot(times, shown.T, color=_BLUE, linewidth=0.5, alpha=0.5)
         panel.set(title=f"T up to {longest:g}", xlabel="t / T")
     panels[0].set_ylabel("H(t) - H(0)")
     boxes.set_yscale("symlog")
