@@ -19,7 +19,7 @@ def main() -> None:
     add("--quick", action="store_true", help="one target of each part, to check that it runs")
     add("--only", choices=SAMPLERS, nargs="*", help="run these, and show the others' saved results")
     add("--part", choices=PARTS, help="run this part alone")
-    add("--cap", type=float, default=5.0, help="seconds after which a sampler is given up on")
+    add("--cap", type=float, default=15, help="seconds after which a sampler is given up on")
     add("--out", type=Path, help="for results and the picture; build/peers by default")
     arguments = parser.parse_args()
     out = arguments.out or Path("build", "peers-quick" if arguments.quick else "peers")

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 
 from rahmc_core.kernels.dynamics import Dynamics
 from rahmc_core.kernels.phase import Density, Phase
-from rahmc_core.kernels.scales import Metric
+from rahmc_core.kernels.scales import Diagonal, Metric, Unit
 
 DIVERGENT_ENERGY = 1000.0
 
@@ -38,6 +38,15 @@ class Arrival(NamedTuple):
     calm: Any  # whether the momentum was still moderate before the last step
 
 
+class _Leg(NamedTuple):
+    """The loop copies all that changes, so it leaves out what is cheaper to work out again."""
+
+    phase: Phase  # with no force, under a unit or diagonal metric
+    extra_gradients: Any  # beyond one a step
+    steps: Any
+    calm: Any
+
+
 def conformal_step(
     system: System, phase: Phase, size: Any, gain: Any, sign: Any = 1.0
 ) -> tuple[Phase, Any]:
@@ -58,20 +67,34 @@ def travel(system: System, start: Phase, course: Course, *, watchful: bool = Fal
     attracting = 1 / repelling
     moderate = system.dynamics.kinetic(start.momentum) + DIVERGENT_ENERGY / 2
 
-    def unfinished(state: Arrival) -> Any:
-        more = state.steps < course.steps
-        return more & jnp.isfinite(state.phase.point.lp) if watchful else more
+    def unfinished(leg: _Leg) -> Any:
+        more = leg.steps < course.steps
+        return more & jnp.isfinite(leg.phase.point.lp) if watchful else more
 
-    def advance(state: Arrival) -> Arrival:
-        calm = system.dynamics.kinetic(state.phase.momentum) < moderate if watchful else state.calm
-        gain = jnp.where(state.steps < half, repelling, attracting)
-        phase, gradients = conformal_step(system, state.phase, course.step_size, gain, course.sign)
+    def advance(leg: _Leg) -> _Leg:
+        phase = _with_force(system.metric, leg.phase)
+        calm = system.dynamics.kinetic(phase.momentum) < moderate if watchful else leg.calm
+        gain = jnp.where(leg.steps < half, repelling, attracting)
+        phase, gradients = conformal_step(system, phase, course.step_size, gain, course.sign)
         if course.reflect is not None:
-            turning = course.reflect & (state.steps + 1 == half)
+            turning = course.reflect & (leg.steps + 1 == half)
             phase = phase._replace(momentum=jnp.where(turning, reflected(phase), phase.momentum))
-        return Arrival(phase, state.gradients + gradients, state.steps + 1, calm)
+        extra = leg.extra_gradients + (gradients - 1)
+        return _Leg(_lightened(system.metric, phase), extra, leg.steps + 1, calm)
 
-    return jax.lax.while_loop(unfinished, advance, Arrival(start, 0, 0, True))
+    end = jax.lax.while_loop(
+        unfinished, advance, _Leg(_lightened(system.metric, start), 0, 0, True)
+    )
+    phase = _with_force(system.metric, end.phase)
+    return Arrival(phase, end.steps + end.extra_gradients, end.steps, end.calm)
+
+
+def _lightened(metric: Metric, phase: Phase) -> Phase:
+    return phase._replace(force=None) if isinstance(metric, Unit | Diagonal) else phase
+
+
+def _with_force(metric: Metric, phase: Phase) -> Phase:
+    return phase._replace(force=metric.pull(phase.point.gradient)) if phase.force is None else phase
 
 
 def reflected(phase: Phase) -> Any:
