@@ -37,6 +37,8 @@ KEEP_QUIET = {
     # A node that is given no address takes loopback, and not its route to a public DNS server.
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
 }
+# Below the service, whose replies must be prompt. At Ray's own 15, any busy program starves them.
+_PRIORITY = {"RAY_worker_niceness": "5"}
 # Ray's sockets lie 70 bytes below its directory, and macOS allows a socket's path 103.
 _LONGEST_TEMP_ROOT = 18
 
@@ -58,7 +60,7 @@ def private_home(home: Path) -> dict[str, str]:
 
 def driver_environment(address: str | None, scratch: Path) -> dict[str, str]:
     """For the process that calls `connect`. Ray reads some of these as it is imported."""
-    environment = os.environ | KEEP_QUIET
+    environment = _PRIORITY | os.environ | KEEP_QUIET
     if paths := environment.get("PYTHONPATH"):
         absolute = (str(Path(path).absolute()) for path in paths.split(os.pathsep))
         environment["PYTHONPATH"] = os.pathsep.join(absolute)
