@@ -158,7 +158,7 @@ class PaperSampler:
             rng = generator(self._job.seed, stream, self._block.first_chain, chunk)
             shape = self._rows, self._block.width
             momenta = self._dynamics.momenta(rng, (*shape, self._compiled.dimension))
-            self._noise = (stream, chunk), (momenta, rng.random((*shape, 2)))
+            self._noise = (stream, chunk), (momenta, rng.random((*shape, 3)))
         return self._noise[1]
 
 
@@ -182,7 +182,10 @@ def _iterate(
 
     def one(state: tuple[Point, Averaging], ratio: jax.Array, noise: Any) -> Any:
         (point, averaging), (momentum, uniforms) = state, noise
-        course = settings if isinstance(settings, Course) else _course(settings, averaging, ratio)
+        if isinstance(settings, Course):
+            course = settings
+        else:
+            course = _course(settings, averaging, ratio, uniforms[2])
         sign = jnp.where(uniforms[1] < 0.5, -1.0, 1.0)
         course = course._replace(sign=sign, reflect=reflect or None)
         point, info = transition(system, point, course, momentum, uniforms[0])
@@ -197,7 +200,12 @@ def _iterate(
     return fill(lambda state, row: every(state, friction_per_step, row), state, noise, span)
 
 
-def _course(rule: _Rule, averaging: Averaging, friction_per_step: jax.Array) -> Course:
+def _course(
+    rule: _Rule, averaging: Averaging, friction_per_step: jax.Array, uniform: Any
+) -> Course:
     size = jnp.exp(jnp.where(rule.adapting, averaging.current, averaging.average))
     half = jnp.clip(rule.length / size // 2, 1, _MOST_STEPS // 2).astype(int)
+    # A fixed length can be a mode's period, and then a chain keeps its distance from the centre.
+    leeway = jnp.maximum(half // 16, 1)
+    half = jnp.maximum(half - leeway + (uniform * (2 * leeway + 1)).astype(int), 1)
     return Course(size, friction_per_step * size, 2 * half)
