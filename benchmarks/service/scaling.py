@@ -8,14 +8,19 @@ from tests.serving import RunningService
 
 def report(quick: bool) -> None:
     job = _regression(draws=5 if quick else 250)
-    with warm_service(workers=1) as service:
-        one = _seconds_when_warm(service, job)
-    with warm_service(workers=2) as service:
-        two = _seconds_when_warm(service, job)
+    with warm_service(workers=1) as lone, warm_service(workers=2) as service:
+        for each in (lone, service):
+            each.run(job | {"draws": 5})
+        # In turn, so that a slow spell of the machine falls on both alike.
+        runs = [[_seconds(each, job) for each in (lone, service)] for _ in range(1 if quick else 5)]
+        (one, one_busy), (two, two_busy) = np.median(runs, axis=0)
         print_table(
             "A compute-bound job: logistic regression, 5000 rows, 64 chains; submit to summary",
-            ["workers", "seconds", "speed-up (goal: 1.8)"],
-            [[1, f"{one:.1f}", ""], [2, f"{two:.1f}", f"{one / two:.2f}"]],
+            ["workers", "seconds", "share of it in segments", "speed-up (goal: 1.8)"],
+            [
+                [1, f"{one:.1f}", f"{one_busy:.0%}", ""],
+                [2, f"{two:.1f}", f"{two_busy / 2:.0%}", f"{one / two:.2f}"],
+            ],
         )
         print_table(
             "Many chains of a 3-dimensional target on two workers; submit to summary",
@@ -48,6 +53,8 @@ def _many_chains(service: RunningService, chains: int, quick: bool) -> list[obje
     return [chains, draws, f"{seconds:.2f}", f"{gradients / seconds:,.0f}"]
 
 
-def _seconds_when_warm(service: RunningService, job: Json) -> float:
-    service.run(job | {"draws": 5})
-    return timed_run(service, job)[1]
+def _seconds(service: RunningService, job: Json) -> tuple[float, float]:
+    """The job's time, and how many workers were in a segment on average."""
+    before = service.metric("rahmc_segment_seconds_sum")
+    seconds = timed_run(service, job)[1]
+    return seconds, (service.metric("rahmc_segment_seconds_sum") - before) / seconds
