@@ -65,8 +65,9 @@ class Jobs:
         return self._store.status(job_id)
 
     async def wait(self, job_id: str, seconds: float) -> Status:
-        if seconds and (run := self._active.get(job_id)):
-            await asyncio.wait([run.task], timeout=seconds)
+        if seconds:
+            if run := self._active.get(job_id):
+                await asyncio.wait([run.task], timeout=seconds)
             async with self._lock(job_id):  # until whoever halted it has said why
                 pass
         return self._store.status(job_id)
