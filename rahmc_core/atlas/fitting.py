@@ -6,6 +6,7 @@ gradients'. For a Gaussian it has no sampling noise.
 """
 
 from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -51,7 +52,8 @@ def refit(current: Fit, positions: np.ndarray, gradients: np.ndarray) -> Fit:
         )
         if not losses.min() < _WORTH_CHANGING * before:
             return current
-        centre, scale = list(_candidates(current.scale, positions, gradients))[losses.argmin()]
+        fits = _candidates(current.scale, positions, gradients)
+        centre, scale = next(islice(fits, losses.argmin(), None))
         best = Fit(centre, shapes.dense(scale.root) if isinstance(scale, Dense) else scale)
     except np.linalg.LinAlgError:
         return current
@@ -65,42 +67,46 @@ def balance(offsets: np.ndarray, forces: np.ndarray, most: float = _MOST_CHANGE)
 
 
 def _candidates(current: Scale, positions: np.ndarray, gradients: np.ndarray) -> Iterator[Fit]:
+    """The cheapest first, and each made only when it is asked for."""
     middle, slope = positions.mean(0), gradients.mean(0)
-    offsets, forces = positions - middle, gradients - slope
-    widths = shapes.widths_of(current)
-    widths = widths * balance(offsets / widths, forces * widths)
-    scales = [current, shapes.diagonal(widths)]
-    if isinstance(current, Dense):
-        scales += _dense(current, offsets, forces)
-    else:
-        scales += _low_rank(widths, offsets, forces) + _low_rank(current.widths, offsets, forces)
-    for scale in scales:
+    for scale in _scales(current, positions - middle, gradients - slope):
         # A constant gradient would fit a huge Gaussian, with the draws far out in its tail.
         shift = scale.pull(slope)
         yield Fit(middle + scale.spread(shift) * (np.mean(shift**2) < _FARTHEST**2), scale)
 
 
-def _dense(current: Dense, offsets: np.ndarray, forces: np.ndarray) -> list[Scale]:
+def _scales(current: Scale, offsets: np.ndarray, forces: np.ndarray) -> Iterator[Scale]:
+    yield current
+    widths = shapes.widths_of(current)
+    widths = widths * balance(offsets / widths, forces * widths)
+    yield shapes.diagonal(widths)
+    if isinstance(current, Dense):
+        yield from _dense(current, offsets, forces)
+    else:
+        yield from _low_rank(widths, offsets, forces)
+        yield from _low_rank(current.widths, offsets, forces)
+
+
+def _dense(current: Dense, offsets: np.ndarray, forces: np.ndarray) -> Iterator[Scale]:
     factors = balance(current.whiten(offsets), current.pull(forces))
     resized = Dense(current.root * factors, current.inverse / factors[:, None], np.nan)
-    scales: list[Scale] = [resized]
+    yield resized
     count, dimension = offsets.shape
-    offsets, forces = resized.whiten(offsets), resized.pull(forces)
     ridges = np.array(_RIDGES) * dimension / count
-    for variances, axes in zip(*_geometric_means(offsets, forces, ridges), strict=True):
-        root = axes * np.sqrt(variances)
-        scales.append(Dense(resized.root @ root, (root / variances).T @ resized.inverse, np.nan))
-    return scales
+    for mean in _geometric_means(resized.whiten(offsets), resized.pull(forces), ridges):
+        yield Dense(resized.root @ mean.root, mean.inverse @ resized.inverse, np.nan)
 
 
 def _low_rank(widths: np.ndarray, offsets: np.ndarray, forces: np.ndarray) -> list[Scale]:
     offsets, forces, rank = offsets / widths, forces * widths, shapes.rank_for(len(widths))
     basis = np.linalg.qr(np.vstack([_leading(offsets, rank), _leading(forces, rank)]).T)[0]
-    (variances,), (axes,) = _geometric_means(offsets @ basis, forces @ basis, np.array([0.01]))
-    strength = np.abs(np.log(variances)) / 2
+    (mean,) = _geometric_means(offsets @ basis, forces @ basis, np.array([0.01]))
+    axes, stretch, _ = np.linalg.svd(mean.root)
+    stretch = stretch.clip(1 / _MOST_CHANGE, _MOST_CHANGE)
+    strength = np.abs(np.log(stretch))
     order = np.argsort(-strength)[:rank]
     chosen = (order[strength[order] > np.log(least)] for least in _LEAST_STRETCHES)
-    return [shapes.low_rank(widths, (basis @ axes[:, k]).T, np.sqrt(variances[k])) for k in chosen]
+    return [shapes.low_rank(widths, (basis @ axes[:, k]).T, stretch[k]) for k in chosen]
 
 
 def _leading(rows: np.ndarray, count: int) -> np.ndarray:
@@ -109,13 +115,15 @@ def _leading(rows: np.ndarray, count: int) -> np.ndarray:
 
 def _geometric_means(
     offsets: np.ndarray, forces: np.ndarray, ridges: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Eigenvalues and eigenvectors for each ridge, which pulls the mean towards the identity."""
-    count, ridges = len(offsets), ridges[:, None, None]
-    stiffness, axes = np.linalg.eigh(forces.T @ forces / count)
-    sizes = np.sqrt(np.maximum(stiffness, 0) + ridges)
-    root, inverse = axes * sizes, axes / sizes
-    spread = offsets.T @ offsets / count + ridges * np.eye(len(axes))
-    middle = shapes.power(root.mT @ spread @ root, 0.5)
-    variances, axes = np.linalg.eigh(inverse @ middle @ inverse.mT)
-    return variances.clip(_MOST_CHANGE**-2, _MOST_CHANGE**2), axes
+) -> Iterator[Dense]:
+    """A square root of the mean for each ridge, which pulls it towards the identity."""
+    stiffness, axes = np.linalg.eigh(forces.T @ forces / len(forces))
+    rotated = offsets @ axes
+    spread = rotated.T @ rotated / len(offsets)
+    for ridge in ridges:
+        sizes = np.sqrt(np.maximum(stiffness, 0) + ridge)
+        ridged = spread + ridge * np.eye(len(axes))
+        values, turn = np.linalg.eigh(sizes[:, None] * ridged * sizes)
+        # Only rounding can take a value below the product of the two ridges.
+        factors = np.maximum(values, ridge**2) ** 0.25
+        yield Dense((axes / sizes) @ (turn * factors), ((axes * sizes) @ (turn / factors)).T, np.nan)
