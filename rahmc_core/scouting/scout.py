@@ -92,7 +92,7 @@ class Scout:
             return Round(np.vstack([*own, others]), prober.unit)
         base = state.peaks.take(rng.choice(len(state.peaks.centre), p=appeal(state.peaks)))
         count = state.budget / _ROUNDS / ((state.cost or _FIRST_COST) + sifting(state.peaks))
-        count = min(count, _MOST_STARTS, 2**18 // prober.dimension)
+        count = min(count, _MOST_STARTS, 2**19 // (prober.dimension * sifting(state.peaks)))
         given = given_start(self._job, model, rng.choice(self._chains()))
         starts = plan_starts(prober, state.peaks, base, given, max(int(count), _FEWEST_STARTS), rng)
         return Round(starts, base.scale)

@@ -14,7 +14,7 @@ from rahmc_core.scouting.prober import Prober
 _MOST_FLIGHTS, _FLIGHT_CHANCE = 128, 0.35
 _HALF_STEPS = 5
 _EXAMPLES = 64
-_SIFTING, _MOST_SIFTED_PEAKS = 6, 6
+_LEAST_SIFTING, _MOST_SIFTING, _MOST_SIFTED_PEAKS = 6, 24, 6
 
 
 def plan_starts(
@@ -36,8 +36,11 @@ def plan_starts(
 
 
 def sifting(known: Peaks) -> int:
-    """How many guesses are looked at for each descent."""
-    return _SIFTING if len(known.centre) <= _MOST_SIFTED_PEAKS else 1
+    """How many guesses are looked at for each descent. Basins shrink with the dimension."""
+    peaks, dimension = known.centre.shape
+    if peaks > _MOST_SIFTED_PEAKS:
+        return 1
+    return min(max(2 * dimension, _LEAST_SIFTING), _MOST_SIFTING)
 
 
 def _sifted(
@@ -50,14 +53,14 @@ def _sifted(
     lengths = np.linalg.norm(inward, axis=-1) * np.linalg.norm(forces, axis=-1)
     alignment = (np.einsum("knd,knd->kn", inward, forces) / lengths).max(0)
     order = np.argsort(np.where(is_finite(points), alignment, np.nan), kind="stable")
-    half = len(guesses) // (2 * _SIFTING) + 1
+    half = len(guesses) // (2 * sifting(known)) + 1
     return guesses[np.append(order[:half], rng.choice(order[half:], half, replace=False))]
 
 
 def _guesses(
     model: Model, known: Peaks, base: Peaks, given: np.ndarray, count: int, rng: np.random.Generator
 ) -> np.ndarray:
-    part = max(count // (12 if len(known.centre) > 1 else 8), 1)
+    part = max(count // (18 if len(known.centre) > 1 else 8), 1)
     shape = part, len(given)
     sizes = abs(base.centre) + shapes.widths_of(base.scale)
     starts = [
@@ -69,6 +72,7 @@ def _guesses(
     ]
     if len(known.centre) > 1:
         starts.append(_among(known, 4 * part, rng))
+        starts.append(_as_far(known, base, 6 * part, rng))
     if not np.isnan(given).all():
         near = given + (abs(given) + 1) * 0.03 * wide_starts(rng, shape, 2)
         starts.append(np.where(np.isnan(given), starts[0], near))
@@ -93,6 +97,14 @@ def _among(known: Peaks, count: int, rng: np.random.Generator) -> np.ndarray:
     apart = rng.standard_normal(blends.shape) * np.sqrt((offsets**2).mean(0))
     chosen = np.where(rng.random((count, 1)) < 0.3, blends, apart)
     return middle + chosen * rng.uniform(0.5, 1.5, (count, 1))
+
+
+def _as_far(known: Peaks, base: Peaks, count: int, rng: np.random.Generator) -> np.ndarray:
+    """As far out as the known peaks are apart, but in any direction: a few span only a few."""
+    middle = appeal(known) @ known.centre
+    offsets = base.scale.whiten(rng.choice(known.centre, count, p=appeal(known)) - middle)
+    sizes = np.sqrt((offsets**2).mean(1, keepdims=True)) * 4 ** rng.random((count, 1))
+    return middle + base.scale.spread(sizes * rng.standard_normal(offsets.shape))
 
 
 def _by_analogy(known: Peaks, base: Peaks, count: int, rng: np.random.Generator) -> np.ndarray:
