@@ -126,4 +126,6 @@ def _geometric_means(
         values, turn = np.linalg.eigh(sizes[:, None] * ridged * sizes)
         # Only rounding can take a value below the product of the two ridges.
         factors = np.maximum(values, ridge**2) ** 0.25
-        yield Dense((axes / sizes) @ (turn * factors), ((axes * sizes) @ (turn / factors)).T, np.nan)
+        yield Dense(
+            (axes / sizes) @ (turn * factors), ((axes * sizes) @ (turn / factors)).T, np.nan
+        )

@@ -14,7 +14,6 @@ _WATCH = 0.25
 _UPKEEP = 0.2
 _MOST_JUMPS, _MOST_REFRESHES = 6, 3
 _MOST_TRAJECTORIES = 4.0
-_CHEAP_STEPS = 3.5
 # Switches per iteration, relative to independent draws.
 _WANTED_ESCAPE, _ADEQUATE_ESCAPE = 0.35, 0.2
 _LEAST_SUCCESS = 0.02  # of a trajectory, to be worth much effort where there are jumps too
@@ -54,9 +53,6 @@ def share_effort(
             return Mixture(count, rungs, jumps, locals_, max(1 - afforded / (locals_ * steps), 0))
         else:
             locals_ = refreshes
-    elif final and steps < _CHEAP_STEPS:
-        # Beside the cost of warm-up, a second one is nearly free.
-        locals_ = max(locals_, 2)
     rungs = 0.5 * (best + EXPLORING)
     count = _WATCH * (locals_ * steps + jumps) / float(rungs @ COSTS)
     return Mixture(min(count, 1), rungs, jumps, locals_)

@@ -11,7 +11,6 @@ from rahmc_core.tuning.evidence import Draws
 QUARTER_TURN = math.pi / 2  # takes a standard normal's draw to an independent one
 FEWEST_DRAWS = 12
 _MOST_LOCALS = 6
-_WANTED_CORRELATION = 0.4
 
 
 def own_draws(draws: Draws, mode: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -60,8 +59,8 @@ def duration(modes: Peaks, mode: int, draws: Draws) -> float:
     return QUARTER_TURN * float(np.sqrt(np.clip(np.nan_to_num(variances.max()), 0.5, 1e6)))
 
 
-def locals_needed(modes: Peaks, draws: Draws, locals_: int) -> int:
-    """How many local trajectories make draws little alike, judged by draws with `locals_`."""
+def locals_needed(modes: Peaks, draws: Draws, locals_: int, correlation: float) -> int:
+    """How many local trajectories bring draws down to `correlation`, by draws with `locals_`."""
     series = np.zeros((*draws.labels.shape, 1 + 2 * modes.centre.shape[1]))
     for mode in np.unique(draws.labels):
         inside = draws.labels == mode
@@ -75,7 +74,7 @@ def locals_needed(modes: Peaks, draws: Draws, locals_: int) -> int:
     correlations = np.nan_to_num((series[1:] * series[:-1]).mean((0, 1)) / (series**2).mean((0, 1)))
     chance = math.sqrt(math.log(len(correlations)) / count)
     worst = np.clip(max(correlations[0], correlations.max() - chance), 0.01, 0.99)
-    wanted = locals_ * math.log(_WANTED_CORRELATION) / math.log(worst)
+    wanted = locals_ * math.log(correlation) / math.log(worst)
     return int(np.clip(round(wanted), 1, _MOST_LOCALS))
 
 

@@ -21,6 +21,8 @@ _FEWEST_UPDATES = 10
 _TOLERATED_BLUNDERS = 0.01
 _MOST_TARGET_ACCEPT = 0.95
 _GAUSSIAN = 0.1  # the misfit under which scouting's fit stands
+# Wanted between draws. With one mode to sample, more trajectories cost little beside the warm-up.
+_CORRELATION, _CORRELATION_ALONE = 0.4, 0.15
 _WALLED = 0.05  # of a mode's trajectories leave the support
 
 
@@ -86,7 +88,9 @@ class Tuner:
         recent = draws.take(np.s_[-self.fresh :])
         locals_ = settings.mixture.locals
         if window.mode == MIXING and not window.refits:
-            locals_ = locality.locals_needed(modes, recent, locals_)
+            alone = last and settings.notable().sum() == 1
+            correlation = _CORRELATION_ALONE if alone else _CORRELATION
+            locals_ = locality.locals_needed(modes, recent, locals_, correlation)
         counts = np.bincount(draws.labels.ravel(), minlength=len(modes.centre))
         self.walled |= self.tally.blocked > _WALLED * self.tally.locals
         doubtful = (counts >= locality.FEWEST_DRAWS) & (modes.misfit > _GAUSSIAN)

@@ -44,6 +44,18 @@ def test_every_mode_gets_its_weight(name):
         assert mode.switches > 100
 
 
+def test_a_mode_off_the_line_between_two_others_is_found_with_any_seed():
+    target = students(scale=300, shift=1e6).target
+    for seed in range(2, 12):
+        assert len(sample({"target": target, "draws": 50, "seed": seed}).summary.modes) == 3
+
+
+def test_one_skewed_mode_gives_nearly_independent_draws():
+    target = expression("sum(q - exp(q))", vector(10))
+    variable = sample({"target": target, "seed": 1}).summary.variables["q"]
+    assert min(*variable.ess_bulk, *variable.ess_tail) > 2000
+
+
 def test_rings_are_two_modes_with_their_weights():
     draws, summary = sample({"target": rings().target, "seed": 1})
     assert rings().error(draws) < 0.04
