@@ -173,6 +173,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repeats", type=int, default=15, help="timings of which the best counts")
     repeats = parser.parse_args().repeats
+    print("### The cost of a gradient\n")
     print("| model | chains | expression, ns per gradient | same code | JAX | NumPyro | PyMC |")
     print("|---|---|---|---|---|---|---|")
     ratios = []
