@@ -121,6 +121,31 @@ def test_a_thousand_parameters_and_many_chains_come_a_page_at_a_time(page, servi
     assert max(sizes) < 20_000
 
 
+def test_a_slow_drawing_does_not_put_its_name_on_a_later_one(page, service):
+    target = {"kind": "builtin", "name": "gaussian", "options": {"dim": 3}}
+    page.goto(f"/#/jobs/{service.run(small(target=target))}")
+    index = page.get_by_label("Variable index")
+    index.fill("0")
+    plot(page, "Ranks of q[0] by chain")
+    page.evaluate("""() => {
+      const { react } = Plotly;
+      Plotly.react = async (node, data, layout, config) => {
+        await react(node, data, layout, config);
+        if (layout.uirevision !== "q[1]") return;
+        window.slow = "begun";
+        await new Promise((done) => setTimeout(done, 1500));
+        window.slow = "ended";
+      };
+    }""")
+
+    index.fill("1")
+    page.wait_for_function("() => window.slow")
+    index.fill("2")
+    page.wait_for_function("() => window.slow === 'ended'")
+    plot(page, "Ranks of q[2] by chain")
+    assert page.get_by_role("img", name="Trace of q[2] by chain", exact=True).count() == 1
+
+
 def test_the_keyboard_alone_leads_from_the_list_to_a_plot(page, service):
     def tab_to(control):
         expect(control).to_be_visible()

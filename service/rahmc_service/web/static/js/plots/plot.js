@@ -41,6 +41,7 @@ export class Plot {
   #life;
   #figure = null;
   #width = 0;
+  #drawing = Promise.resolve();
 
   /** `kind` and `rows` settle its height in job.css, so that nothing moves when it is drawn. */
   constructor(life, kind, rows) {
@@ -62,7 +63,13 @@ export class Plot {
     this.node.ariaLabel = description;
   }
 
-  async #draw() {
+  /** One at a time: Plotly can finish overlapping drawings out of order. */
+  #draw() {
+    const draw = () => this.#drawNow();
+    return (this.#drawing = this.#drawing.then(draw, draw));
+  }
+
+  async #drawNow() {
     if (!this.#figure) return;
     const Plotly = await loadPlotly();
     const width = (this.#width = this.node.clientWidth);
