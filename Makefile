@@ -7,6 +7,7 @@ ARGS ?=
 
 BIN := $(VENV)/bin
 SOURCE := rahmc_core workers service clients
+ON_TWO_CORES := -n 2 --dist loadfile --no-loadscope-reorder
 
 .PHONY: help demo serve test test-docs test-cluster lint paper-quick constraints
 .DELETE_ON_ERROR:
@@ -22,10 +23,10 @@ serve: $(VENV)/has-base ## run the service and its web page at http://127.0.0.1:
 	$(BIN)/rahmc serve $(ARGS)
 
 test: $(VENV)/has-test ## run the tests; those of the web page need `chromium` on PATH
-	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest $(ON_TWO_CORES) $(ARGS)
 
 test-docs: $(VENV)/has-test ## run the examples, the docs' code, and rahmc as installed elsewhere
-	$(BIN)/pytest -m slow -n 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest -m slow $(ON_TWO_CORES) $(ARGS)
 
 test-cluster: $(VENV)/has-test ## run a Ray cluster in network namespaces; needs Linux and root
 	$(BIN)/pytest -m cluster tests/cluster $(ARGS)

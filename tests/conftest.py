@@ -13,6 +13,14 @@ def pytest_configure():
         signal.signal(number, signal.default_int_handler)
     # Ray runs its workers at the lowest priority, where any busy process would starve them.
     os.environ.setdefault("RAY_worker_niceness", "0")
+    # Each test process has one core, so pools of threads only get in each other's way.
+    for name in ("PJRT_NPROC", "OPENBLAS_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+
+
+def pytest_collection_modifyitems(items):
+    """The core's short files go last, so that neither process waits long for the other."""
+    items.sort(key=lambda item: item.nodeid.startswith("tests/core/"))
 
 
 @pytest.fixture(scope="session")

@@ -1,4 +1,4 @@
-"""A service that is killed, or stopped, goes on to the same draws."""
+"""A service that is killed, or stopped, goes on to the same draws, and its clients ride it out."""
 
 import signal
 import sys
@@ -11,13 +11,15 @@ from tests.service import dying
 from tests.service.jobs import assert_starts_with, small
 from tests.serving import PATIENCE, start_service, wait_until
 
-JOB = small(sampler={}, warmup=100, chains=2, draws=200)
+JOB = small(sampler={}, warmup=100, chains=2, draws=60)
+TOKEN = "secret"
 
 
 def test_interruptions_in_every_stage_change_no_draw(service):
     expected = service.run(JOB)
+    env = {"RAHMC_TOKEN": TOKEN, "RAHMC_CACHE_DIR": service.data_dir / "programs"}
     # With segments this short the service is writing for much of the time.
-    with start_service(env={"RAHMC_SEGMENT_SECONDS": 1e-6}) as victim:
+    with start_service(env=env | {"RAHMC_SEGMENT_SECONDS": 1e-6}) as victim:
         key = {"Idempotency-Key": "survives"}
         job_id = victim.http.post("/v1/jobs", json=JOB, headers=key).json()["id"]
 
@@ -36,19 +38,23 @@ def test_interruptions_in_every_stage_change_no_draw(service):
             for then, now in zip(seen["progress"], victim.status(job_id)["progress"], strict=True):
                 assert now["warmup"] >= then["warmup"] and now["draws"] >= then["draws"]
 
-        with Client(victim.url, retry_seconds=PATIENCE) as client, ThreadPoolExecutor(1) as thread:
-            waiter = thread.submit(client.job(job_id).wait, 3 * PATIENCE)
+        client = Client(victim.url, token=TOKEN, retry_seconds=PATIENCE)
+        with client, ThreadPoolExecutor(2) as threads:
+            waiter = threads.submit(client.job(job_id).wait, 3 * PATIENCE)
             restart(kill_when(lambda _: victim.metric("rahmc_segments_total")))
             victim.prefix = [sys.executable, dying.__file__]
             restart(kill_when(lambda status: status["progress"][0]["warmup"]))
             assert victim.process.wait(PATIENCE) == -signal.SIGKILL
+            meanwhile = threads.submit(client.submit, JOB | {"draws": 1})
             victim.prefix = []
             victim.start(healthy=False)
             prefix = victim.draws(job_id)
-            assert waiter.result()["state"] == "succeeded"
+            assert waiter.result()["state"] == meanwhile.result().wait()["state"] == "succeeded"
+            assert len(client.jobs()) == 2
 
         np.testing.assert_equal(victim.draws(job_id), service.draws(expected))
         assert_starts_with(victim.draws(job_id), prefix)
+        assert_starts_with(victim.draws(job_id), victim.draws(meanwhile.result().id))
         assert victim.summary(job_id) == service.summary(expected)
         assert victim.http.post("/v1/jobs", json=JOB, headers=key).json()["id"] == job_id
 

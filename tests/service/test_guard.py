@@ -3,7 +3,7 @@
 import httpx
 import pytest
 
-from rahmc_client import from_jax
+from rahmc_client import AuthenticationError, Client, from_jax
 from tests.service.jobs import TARGET, faults, small
 from tests.serving import start_service
 
@@ -44,6 +44,11 @@ def test_every_route_but_health_needs_the_token(strict, credentials):
                 reply = stranger.request(method, path.replace("{id}", "0"))
                 assert "token" in faults(reply, 401)["Authorization"]
                 assert reply.headers["WWW-Authenticate"] == "Bearer"
+
+
+def test_the_client_tells_a_wrong_token(strict):
+    with Client(strict.url, token="wrong") as client, pytest.raises(AuthenticationError):
+        client.jobs()
 
 
 def test_the_token_lets_in_any_host_name_and_is_never_logged(strict):
