@@ -11,15 +11,14 @@ from tests.service import dying
 from tests.service.jobs import assert_starts_with, small
 from tests.serving import PATIENCE, start_service, wait_until
 
-JOB = small(sampler={}, warmup=100, chains=2, draws=60)
+JOB = small(sampler={}, warmup=100, chains=2, draws=200)
 TOKEN = "secret"
 
 
 def test_interruptions_in_every_stage_change_no_draw(service):
     expected = service.run(JOB)
-    env = {"RAHMC_TOKEN": TOKEN, "RAHMC_CACHE_DIR": service.data_dir / "programs"}
     # With segments this short the service is writing for much of the time.
-    with start_service(env=env | {"RAHMC_SEGMENT_SECONDS": 1e-6}) as victim:
+    with start_service(env={"RAHMC_SEGMENT_SECONDS": 1e-6, "RAHMC_TOKEN": TOKEN}) as victim:
         key = {"Idempotency-Key": "survives"}
         job_id = victim.http.post("/v1/jobs", json=JOB, headers=key).json()["id"]
 
@@ -45,7 +44,7 @@ def test_interruptions_in_every_stage_change_no_draw(service):
             victim.prefix = [sys.executable, dying.__file__]
             restart(kill_when(lambda status: status["progress"][0]["warmup"]))
             assert victim.process.wait(PATIENCE) == -signal.SIGKILL
-            meanwhile = threads.submit(client.submit, JOB | {"draws": 1})
+            meanwhile = threads.submit(client.submit, JOB)
             victim.prefix = []
             victim.start(healthy=False)
             prefix = victim.draws(job_id)
@@ -54,7 +53,7 @@ def test_interruptions_in_every_stage_change_no_draw(service):
 
         np.testing.assert_equal(victim.draws(job_id), service.draws(expected))
         assert_starts_with(victim.draws(job_id), prefix)
-        assert_starts_with(victim.draws(job_id), victim.draws(meanwhile.result().id))
+        np.testing.assert_equal(victim.draws(meanwhile.result().id), victim.draws(job_id))
         assert victim.summary(job_id) == service.summary(expected)
         assert victim.http.post("/v1/jobs", json=JOB, headers=key).json()["id"] == job_id
 
