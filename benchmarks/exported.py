@@ -19,7 +19,7 @@ from jax.scipy import stats
 from pydantic import TypeAdapter
 
 from rahmc_client import expression, from_jax, from_numpyro, from_pymc
-from rahmc_core.model import Data, Model
+from rahmc_core.runtime.model import Data, Model
 from rahmc_core.spec.targets import Target
 from rahmc_core.targets import build_model
 

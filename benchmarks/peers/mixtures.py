@@ -11,7 +11,7 @@ import numpy as np
 from scipy import stats
 
 from rahmc_client import builtin, expression
-from rahmc_core.model import Model
+from rahmc_core.runtime.model import Model
 from rahmc_core.spec.job import Job
 from rahmc_core.targets import build_model
 

@@ -15,7 +15,7 @@ from benchmarks.peers.race import timed
 from benchmarks.service.harness import print_table
 from benchmarks.speed.jobs import STEPS, best_of, fixed_job, gradient_timer
 from rahmc_client import builtin
-from rahmc_core.model import Data, Model
+from rahmc_core.runtime.model import Data, Model
 
 
 def report(quick: bool) -> None:

@@ -5,9 +5,13 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from rahmc_core.cost import is_light
-from rahmc_core.model import Layout
-from rahmc_core.pacing import Pacer
+from rahmc_core.chains.strays import Labeller
+from rahmc_core.kernels.trajectory import NAN_DENSITY, NAN_GRADIENT
+from rahmc_core.runtime.cost import is_light
+from rahmc_core.runtime.model import Layout
+from rahmc_core.runtime.pacing import Pacer
+from rahmc_core.runtime.recording import parameters_at
+from rahmc_core.scouting.prober import Prober
 from rahmc_core.spec.job import Job
 
 _MOST_ROWS = 1024
@@ -57,6 +61,17 @@ class BlockSampler(Protocol):
     def report(self) -> dict[str, Any]:
         """Plain JSON for the summary, with `settings` for each chain."""
         ...
+
+
+def count_faults(faults: np.ndarray) -> np.ndarray:
+    """How many moves met a density that is NaN, and how many a gradient that is."""
+    return np.array([np.count_nonzero(faults == kind) for kind in (NAN_DENSITY, NAN_GRADIENT)])
+
+
+def stray_report(prober: Prober, labeller: Labeller) -> dict[str, Any]:
+    if labeller.stray is None:
+        return {}
+    return {"stray": parameters_at(prober.compiled, labeller.stray[None])[0]}
 
 
 def rows_per_call(dimension: int, width: int) -> int:

@@ -5,14 +5,14 @@ from operator import itemgetter
 
 import numpy as np
 
-from rahmc_core.atlas import shapes
-from rahmc_core.atlas.modes import Chart
-from rahmc_core.atlas.peaks import stacked
-from rahmc_core.chains.starts import find_start, given_start, is_finite
+from rahmc_core.adaptation.settings import Settings
 from rahmc_core.kernels.phase import Point
+from rahmc_core.modes import shapes
+from rahmc_core.modes.chart import Chart
+from rahmc_core.modes.peaks import stacked
 from rahmc_core.scouting.prober import Prober
+from rahmc_core.scouting.starts import find_start, given_start, is_finite
 from rahmc_core.spec.job import Job
-from rahmc_core.tuning.settings import Settings
 
 _SHRINKS = np.array([1, 0.5, 0.1, 0.01, 0])
 

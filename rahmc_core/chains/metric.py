@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rahmc_core.errors import SpecError
 from rahmc_core.kernels.scales import Dense, Diagonal, Metric, Unit
+from rahmc_core.spec.errors import SpecError
 
 _FIELD = "sampler.inverse_mass"
 

@@ -11,10 +11,10 @@ from rahmc_core.kernels.dual_averaging import Averaging
 from rahmc_core.kernels.dynamics import Dynamics
 from rahmc_core.kernels.moves import LOCAL, Locals, Noise, Order, move
 from rahmc_core.kernels.phase import Point
-from rahmc_core.kernels.rows import row_of, with_row
 from rahmc_core.kernels.trajectory import choose
-from rahmc_core.model import Data, Model
-from rahmc_core.programs import across_chains, fill
+from rahmc_core.runtime.model import Data, Model
+from rahmc_core.runtime.programs import across_chains, fill
+from rahmc_core.runtime.rows import row_of, with_row
 
 
 class Context(NamedTuple):

@@ -1,15 +1,14 @@
 """Algorithm 1 with fixed settings, or with the paper's dual averaging."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from rahmc_core.chains.block import Block, Iterations, rows_per_call
+from rahmc_core.chains.block import Block, Iterations, count_faults, rows_per_call
 from rahmc_core.chains.metric import given_metric
-from rahmc_core.chains.starts import find_start
 from rahmc_core.kernels import dual_averaging
 from rahmc_core.kernels.dual_averaging import Averaging
 from rahmc_core.kernels.dynamics import Dynamics, build_dynamics
@@ -17,11 +16,14 @@ from rahmc_core.kernels.phase import Point
 from rahmc_core.kernels.rahmc import transition
 from rahmc_core.kernels.scales import Metric
 from rahmc_core.kernels.trajectory import Course, System, choose
-from rahmc_core.model import Data, Model
-from rahmc_core.pacing import Pacer
-from rahmc_core.packing import packable
-from rahmc_core.programs import Compiled, across_chains, fill
-from rahmc_core.randomness import Stream, generator
+from rahmc_core.runtime.arrays import Scalar
+from rahmc_core.runtime.model import Data, Model
+from rahmc_core.runtime.pacing import Pacer
+from rahmc_core.runtime.packing import packable
+from rahmc_core.runtime.programs import across_chains, fill
+from rahmc_core.runtime.randomness import Stream, generator
+from rahmc_core.scouting.prober import Prober
+from rahmc_core.scouting.starts import find_start
 from rahmc_core.spec.job import Job
 
 # Plain HMC is tuned first, as in the authors' code: a step size guessed at a random point is no
@@ -33,6 +35,7 @@ _OPTIMISM = 10.0
 _TARGET_ACCEPT = 0.6
 # The same during warm-up and after it: the tuned friction suits only the length it was tuned on.
 _MOST_STEPS = 2048
+_FEW_POINTS = 256  # beyond which a program for many evaluations is worth compiling
 
 
 class _Rule(NamedTuple):
@@ -43,18 +46,28 @@ class _Rule(NamedTuple):
     adapting: Any
 
 
-@packable
+class _Fixed(NamedTuple):
+    """Settings that suit the bulk can reject everything in the tails, so warm-up begins gently."""
+
+    course: Course
+    adapting: Scalar
+    target_accept: float = _TARGET_ACCEPT
+
+
+@packable("paper_chains")
 @dataclass
 class PaperState:
     points: Point
     averaging: Averaging
     friction_per_step: np.ndarray
     warmup_done: int = 0
+    faults: np.ndarray = field(default_factory=lambda: np.zeros(2, int))
 
 
 class PaperSampler:
-    def __init__(self, job: Job, compiled: Compiled, block: Block, state: Any) -> None:
-        self._job, self._compiled, self._block = job, compiled, block
+    def __init__(self, job: Job, prober: Prober, block: Block, state: Any) -> None:
+        self._job, self._prober, self._block = job, prober, block
+        self._compiled = compiled = prober.compiled
         self.state: PaperState = state
         self._dynamics = build_dynamics(job.sampler.dynamics, compiled.dimension)
         self._metric = given_metric(job.sampler.inverse_mass, compiled.dimension)
@@ -97,10 +110,11 @@ class PaperSampler:
             frictions = steps * self.state.friction_per_step
             settings = list(zip(steps, frictions, counts, strict=True))[: self._block.chain_count]
         return {
+            "faults": self.state.faults.tolist(),
             "settings": [
                 {"step_size": float(size), "friction": float(friction), "steps": int(count)}
                 for size, friction, count in settings
-            ]
+            ],
         }
 
     @property
@@ -109,6 +123,8 @@ class PaperSampler:
 
     def _start(self) -> int:
         def evaluate(positions: np.ndarray) -> Point:
+            if len(positions) > _FEW_POINTS:
+                return self._prober.evaluate(positions)
             values = [self._compiled.run(_evaluate, position) for position in positions]
             return Point(positions, *map(np.array, zip(*values, strict=True)))
 
@@ -119,7 +135,8 @@ class PaperSampler:
         ]
         points = Point(*map(np.array, zip(*(point for point, _ in found), strict=True)))
         # Dual averaging crosses orders of magnitude in a few iterations, so a rough guess does.
-        log_step = np.full(len(found), np.log((job.sampler.trajectory_length or 1) / 100))
+        guess = job.sampler.step_size or (job.sampler.trajectory_length or 1) / 100
+        log_step = np.full(len(found), np.log(guess))
         averaging = dual_averaging.begin(log_step, _OPTIMISM)
         self.state = PaperState(points, averaging, np.zeros(len(found)))
         return sum(tried for _, tried in found[: self._block.chain_count])
@@ -136,7 +153,8 @@ class PaperSampler:
         last = first + pacer.take(min(wanted, self._rows - first))
         state, sampler = self.state, self._job.sampler
         adapting = stream == Stream.WARMUP
-        settings: Course | _Rule = self._fixed_course()
+        arriving = adapting and done < self._plain_iterations
+        settings: _Fixed | _Rule = _Fixed(self._fixed_course(), arriving)
         if sampler.tuning != "fixed":
             target = sampler.target_accept or _TARGET_ACCEPT
             settings = _Rule(float(sampler.trajectory_length or 0), target, adapting)
@@ -150,6 +168,8 @@ class PaperSampler:
             reflect=sampler.reflect,
         )
         statistics = {name: values[first:last] for name, values in statistics.items()}
+        faults = statistics.pop("fault")[:, : self._block.chain_count]
+        state.faults += count_faults(faults) * (not adapting)
         gradients = int(statistics["n_steps"][:, : self._block.chain_count].sum())
         return Iterations(positions[first:last], statistics), gradients
 
@@ -171,7 +191,7 @@ def _iterate(
     data: Data,
     state: tuple[Point, Averaging],
     friction_per_step: jax.Array,
-    shared: tuple[Dynamics, Metric, Course | _Rule],
+    shared: tuple[Dynamics, Metric, _Fixed | _Rule],
     noise: tuple[jax.Array, jax.Array],
     span: jax.Array,
     *,
@@ -182,22 +202,30 @@ def _iterate(
 
     def one(state: tuple[Point, Averaging], ratio: jax.Array, noise: Any) -> Any:
         (point, averaging), (momentum, uniforms) = state, noise
-        if isinstance(settings, Course):
-            course = settings
+        if isinstance(settings, _Fixed):
+            course = _fixed_or_gentler(settings, averaging)
         else:
             course = _course(settings, averaging, ratio, uniforms[2])
         sign = jnp.where(uniforms[1] < 0.5, -1.0, 1.0)
         course = course._replace(sign=sign, reflect=reflect or None)
         point, info = transition(system, point, course, momentum, uniforms[0])
-        if isinstance(settings, _Rule):
-            shortfall = settings.target_accept - info.acceptance_rate
-            updated = dual_averaging.update(averaging, shortfall, _SHRINKAGE)
-            averaging = choose(settings.adapting, updated, averaging)
+        shortfall = settings.target_accept - info.acceptance_rate
+        updated = dual_averaging.update(averaging, shortfall, _SHRINKAGE)
+        averaging = choose(settings.adapting, updated, averaging)
         statistics = {"lp": point.lp, "step_size": course.step_size, "friction": course.friction}
         return (point, averaging), (point.position, statistics | info._asdict())
 
     every = across_chains(one, len(friction_per_step))
     return fill(lambda state, row: every(state, friction_per_step, row), state, noise, span)
+
+
+def _fixed_or_gentler(fixed: _Fixed, averaging: Averaging) -> Course:
+    """While adapting: no friction, and a step that is as short as it needs to be."""
+    size, friction = fixed.course[:2]
+    return fixed.course._replace(
+        step_size=jnp.where(fixed.adapting, jnp.minimum(jnp.exp(averaging.current), size), size),
+        friction=jnp.where(fixed.adapting, 0.0, friction),
+    )
 
 
 def _course(

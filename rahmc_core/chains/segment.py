@@ -5,21 +5,24 @@ from typing import Any
 
 import numpy as np
 
-from rahmc_core.chains.auto import AutoSampler
+from rahmc_core.chains.auto import AutoSampler, AutoState
 from rahmc_core.chains.block import Block, BlockSampler, Iterations
 from rahmc_core.chains.paper import PaperSampler
-from rahmc_core.chains.recording import numbers_per_draw, record
-from rahmc_core.pacing import Pacer
-from rahmc_core.packing import pack, packable
-from rahmc_core.programs import Compiled
+from rahmc_core.chains.tempered import TemperedSampler, TemperedState
+from rahmc_core.runtime.model import Model
+from rahmc_core.runtime.pacing import Pacer
+from rahmc_core.runtime.packing import pack, packable
+from rahmc_core.runtime.programs import Compiled
+from rahmc_core.runtime.recording import numbers_per_draw, record
+from rahmc_core.runtime.statistics import stored_name
+from rahmc_core.runtime.tasks import Segment, Task
+from rahmc_core.scouting.prober import Prober
 from rahmc_core.spec.job import Job
-from rahmc_core.statistics import stored_name
-from rahmc_core.tasks import Segment, Task
 
 _NUMBERS_PER_SEGMENT = 2**20
 
 
-@packable
+@packable("block")
 @dataclass
 class BlockState:
     width: int
@@ -29,12 +32,20 @@ class BlockState:
 
 
 def advance_chains(
-    job: Job, compiled: Compiled, task: Task, state: BlockState, draws: int, pacer: Pacer
+    job: Job, model: Model, task: Task, state: BlockState, draws: int, pacer: Pacer
 ) -> Segment:
     block = Block(task.first_chain, task.chain_count, state.width)
-    kind = AutoSampler if job.sampler.tuning == "auto" else PaperSampler
-    sampler: BlockSampler = kind(job, compiled, block, state.sampler)
-    layout = compiled.model.layout
+    own, layout = state.sampler, model.layout
+    sampler: BlockSampler
+    if isinstance(own, AutoState | TemperedState):
+        prober = Prober(model, own.chart.peaks.circular[0])
+        if isinstance(own, AutoState):
+            sampler = AutoSampler(job, prober, block, own)
+        else:
+            sampler = TemperedSampler(job, prober, block, own)
+    else:
+        prober = Prober(model, model.declared_periodic())
+        sampler = PaperSampler(job, prober, block, own)
     size = max(numbers_per_draw(layout), layout.dimension) + 8
     room = max(_NUMBERS_PER_SEGMENT // (size * block.width), 1)
     goal = min(draws, task.draws_done + room) * job.thin
@@ -48,6 +59,8 @@ def advance_chains(
             state.iterations += len(made.positions)
         else:
             warmup_gradients += sampler.warm(pacer)
+            if isinstance(sampler, AutoSampler) and sampler.successor:
+                sampler = TemperedSampler(job, prober, block, sampler.successor)
         if pacer.expired:
             break
     state.sampler = sampler.state
@@ -62,7 +75,7 @@ def advance_chains(
         sampling_gradients=task.sampling_gradients + sampling_gradients,
         report=task.report | report,
     )
-    return Segment(task, _draws(compiled, kept))
+    return Segment(task, _draws(prober.compiled, kept))
 
 
 def _thinned(made: Iterations, first: int, thin: int, block: Block) -> Iterations:

@@ -4,71 +4,84 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rahmc_core.atlas import shapes
-from rahmc_core.atlas.modes import Chart
-from rahmc_core.atlas.peaks import Peaks, joined, stacked
-from rahmc_core.diagnostics.modes import UNCHARTED
 from rahmc_core.kernels.phase import Point
-from rahmc_core.packing import packable
-from rahmc_core.scouting.measuring import measure
+from rahmc_core.modes import shapes
+from rahmc_core.modes.chart import UNCHARTED, Chart
+from rahmc_core.runtime.packing import packable
 from rahmc_core.scouting.prober import Prober
 
-_MOST_STRAYS = 8
-_MOST_LOOKS = 24
-_DIP = 2.0
+_DIP = 2.0  # in log density, that makes a separate mode
+_WAYPOINTS = np.linspace(0, 1, 10)[1:-1, None, None]
+_LEVEL = 0.1  # in log density, of the points of one ridge
+_EXAMINED = 12  # draws of the warm-up, to set the horizon
 
 
-@packable
+@packable("labeller")
 @dataclass
-class Lookout:
-    """Draws are taken strictly in order, so a label does not depend on how they were batched."""
+class Labeller:
+    """After warm-up a label depends on the position alone, not on when a draw was made."""
 
-    horizon: float  # the squared distance from every peak beyond which a draw gets a look
-    strays: Peaks | None = None
-    looks: int = 0
+    horizon: float  # the squared distance from every peak beyond which a draw is examined
+    stray: np.ndarray | None = None  # the highest uncharted optimum
+    stray_height: float = -np.inf
 
     @classmethod
-    def begin(cls, chart: Chart) -> "Lookout":
-        dimension = chart.peaks.centre.shape[1]
-        # Peaks cover a ridge too unevenly for distance from them to mean anything.
-        on_ridge = np.bincount(chart.mode, chart.peaks.flat).max() > 1
-        return cls(np.inf if on_ridge else 2.0 * dimension + 40)
+    def begin(cls, dimension: int) -> "Labeller":
+        return cls(2.0 * dimension + 40)
+
+    def learn(self, chart: Chart, prober: Prober, points: Point) -> None:
+        """Push the horizon out past heavy tails and ridges, by draws of the warm-up."""
+        points = _flat(points)
+        distances = chart.peaks.distances(points.position, points.gradient)
+        nearest = distances.min(0)
+        far = np.argsort(nearest, kind="stable")[np.count_nonzero(nearest <= self.horizon / 2) :]
+        if not len(far):
+            return
+        rows = np.unique(far[np.linspace(0, len(far) - 1, _EXAMINED).astype(int)])
+        strays, _ = _examine(chart, prober, _take(points, rows), distances[:, rows].argmin(0))
+        reach = nearest[rows[strays]].min() / 2 if len(strays) else 2 * nearest.max()
+        self.horizon = max(self.horizon, float(reach))
 
     def labels(self, chart: Chart, prober: Prober, points: Point) -> np.ndarray:
         """Flat, in the order of the points."""
-        positions, _, gradients = (part.reshape(points.lp.size, -1) for part in points)
-        labels, done = np.empty(len(positions), int), 0
-        while True:
-            peaks = chart.peaks if self.strays is None else joined(chart.peaks, self.strays)
-            names = np.append(chart.mode, np.full(len(peaks.centre) - len(chart.mode), UNCHARTED))
-            distances = peaks.distances(positions[done:], gradients[done:])
-            labels[done:], nearest = names[peaks.owners(distances)], distances.min(0)
-            far = nearest > self.horizon
-            if len(peaks.centre) - len(chart.mode) >= _MOST_STRAYS:
-                labels[done:][far] = UNCHARTED
-                return labels
-            if not far.any() or self.looks >= _MOST_LOOKS:
-                return labels
-            first = int(far.argmax())
-            done += first
-            self.looks += 1
-            if not self._finds_stray(peaks, distances[:, first].argmin(), prober, positions[done]):
-                self.horizon = 2 * float(nearest[first])
+        points = _flat(points)
+        distances = chart.peaks.distances(points.position, points.gradient)
+        labels = chart.mode[chart.peaks.owners(distances)]
+        if len(far := np.flatnonzero(distances.min(0) > self.horizon)):
+            strays, ends = _examine(chart, prober, _take(points, far), distances[:, far].argmin(0))
+            labels[far[strays]] = UNCHARTED
+            if len(strays) and ends.lp.max() > self.stray_height:
+                self.stray, self.stray_height = ends.position[ends.lp.argmax()], ends.lp.max()
+        return labels
 
-    def _finds_stray(
-        self, peaks: Peaks, nearest: np.integer, prober: Prober, at: np.ndarray
-    ) -> bool:
-        base = peaks.take(nearest)
-        end = prober.descend(at[None], base.scale).end
-        if peaks.summits(end.position, end.lp)[0] >= 0:
-            return False
-        path = prober.evaluate(np.linspace(end.position[0], base.centre, 16)).lp
-        if np.nan_to_num(path, nan=-np.inf).min() > min(end.lp[0], base.height) - _DIP:
-            return False
-        summit = shapes.each(lambda rows: rows[0], end)
-        peak = measure(prober, summit, base.scale, np.random.default_rng(self.looks))
-        if peak is None or peaks.summits(peak.centre[None], np.array([peak.height]))[0] >= 0:
-            return False
-        found = stacked([peak])
-        self.strays = found if self.strays is None else joined(self.strays, found)
-        return True
+
+def _examine(
+    chart: Chart, prober: Prober, points: Point, nearest: np.ndarray
+) -> tuple[np.ndarray, Point]:
+    """The rows that lie under an optimum that the chart lacks, beyond a dip; and those optima."""
+    peaks = chart.peaks
+
+    def parted(starts: Point, rows: np.ndarray) -> np.ndarray:
+        home = peaks.take(nearest[rows])
+        path = starts.position - _WAYPOINTS * home.offsets(starts.position)
+        lp = prober.evaluate(np.vstack(path)).lp.reshape(len(path), -1)
+        return ~(lp > np.fmin(starts.lp, home.height) - _DIP).all(0) & ~home.settled
+
+    rows = np.flatnonzero(parted(points, np.arange(len(nearest))))
+    if not len(rows):
+        return rows, _take(points, rows)
+    ends, _, converged = prober.descend(points.position[rows], peaks.take(0).scale)
+    on_ridge = (abs(ends.lp[:, None] - peaks.height[peaks.flat]) < _LEVEL).any(1)
+    new = converged & (peaks.summits(ends.position, ends.lp) < 0) & ~on_ridge & parted(ends, rows)
+    return rows[new], _take(ends, new)
+
+
+def _flat(points: Point) -> Point:
+    count = points.lp.size
+    return Point(
+        points.position.reshape(count, -1), points.lp.ravel(), points.gradient.reshape(count, -1)
+    )
+
+
+def _take(points: Point, rows: np.ndarray) -> Point:
+    return shapes.each(lambda array: array[rows], points)

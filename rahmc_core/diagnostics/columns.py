@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from rahmc_core.diagnostics.schema import VariableSummary
-from rahmc_core.model import Variable
+from rahmc_core.runtime.model import Variable
+from rahmc_core.targets.circles import TURN, wrapped
 
 # (name, first, last) -> those columns of the flattened variable, shaped (chain, draw, column).
 Read = Callable[[str, int, int], np.ndarray]
@@ -17,7 +18,8 @@ Figures = dict[str, np.ndarray]
 FEWEST_DRAWS = 4
 _NUMBERS_PER_READ = 2**20
 _QUANTILES = {"q5": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
-_NAMES = (*VariableSummary.model_fields, "frozen_chains", "drifts")
+_NAMES = (*VariableSummary.model_fields, "frozen_chains", "drifts", "piled")
+_LAST_DIGITS = 1e-12  # relative to a bound; or, for a bound at 0, about the smallest float
 
 
 def figures_of(variable: Variable, draws: int, read: Read) -> Figures:
@@ -25,12 +27,33 @@ def figures_of(variable: Variable, draws: int, read: Read) -> Figures:
     size = math.prod(variable.shape)
     figures = {name: np.full(size, np.nan) for name in _NAMES}
     stride = max(_NUMBERS_PER_READ // max(draws, 1), 1)
+    ends = [np.broadcast_to(end, variable.shape).ravel() for end in variable.periodic or ()]
     for first in range(0, size if draws else 0, stride):
         columns = np.moveaxis(read(variable.name, first, min(first + stride, size)), -1, 0)
-        for offset, column in enumerate(columns):
-            for name, value in column_figures(np.ascontiguousarray(column, float)).items():
-                figures[name][first + offset] = value
+        for index, column in enumerate(columns, first):
+            column = np.ascontiguousarray(column, float)
+            own = circular_figures(column, ends[0][index], ends[1][index]) if ends else None
+            for name, value in (own or column_figures(column)).items():
+                figures[name][index] = value
     return figures
+
+
+def circular_figures(draws: np.ndarray, lower: float, upper: float) -> dict[str, float]:
+    """Those of the draws' offsets from their mean direction, so that the seam does not matter.
+
+    Quantiles run the way of the range and wrap into it, so `q5` may be above `q95`.
+    """
+    per_radian = (upper - lower) / TURN
+    angles = (draws - lower) / per_radian
+    resultant = np.exp(1j * angles).mean()
+    figures = column_figures(per_radian * wrapped(angles - np.angle(resultant), np.array(True)))
+    for name in _QUANTILES:
+        figures[name] = lower + (per_radian * np.angle(resultant) + figures[name]) % (upper - lower)
+    return figures | {
+        "mean": lower + per_radian * (np.angle(resultant) % TURN),
+        "sd": per_radian * math.sqrt(-2 * math.log(np.clip(abs(resultant), 1e-300, 1))),
+        "piled": 0.0,
+    }
 
 
 def column_figures(draws: np.ndarray) -> dict[str, float]:
@@ -49,7 +72,8 @@ def column_figures(draws: np.ndarray) -> dict[str, float]:
             return figures
         # ArviZ takes a range under 1e-15 for a constant, whatever the units.
         standard = (draws - figures["mean"]) / np.ptp(draws)
-        return figures | _mixing(standard, np.ptp(draws)) | {"drifts": _drifts(standard)}
+        figures |= {"drifts": _drifts(standard), "piled": _piled(draws)}
+        return figures | _mixing(standard, np.ptp(draws))
 
 
 def indicator_figures(inside: np.ndarray) -> tuple[float, float]:
@@ -91,13 +115,19 @@ def _drifts(draws: np.ndarray) -> bool:
     return bool(far > 2.5 * near > 0)
 
 
+def _piled(draws: np.ndarray) -> float:
+    """The share of draws that differ from the least or the greatest only in the last digits."""
+    shares = [0.0]
+    for end in (draws.min(), draws.max()):
+        near = abs(draws - end) <= min(_LAST_DIGITS * abs(end) + 1e-290, 1e-6 * np.ptp(draws))
+        # One long stay at one point is a matter of mixing.
+        if np.count_nonzero(near[:, 1:] > near[:, :-1]) > 4 or len(np.unique(draws[near])) > 2:
+            shares.append(near.mean())
+    return max(shares)
+
+
 def _arviz() -> Any:
     # Workers import this package too, and have no use for a second's worth of SciPy.
     from arviz_stats.base import array_stats
 
     return array_stats
-
-
-def strict(values: Any) -> Any:
-    """Numbers for JSON, with None for those that are not finite."""
-    return np.where(np.isfinite(values), values, np.array(None)).tolist()

@@ -8,12 +8,15 @@ import numpy as np
 
 from rahmc_core.diagnostics.columns import FEWEST_DRAWS, Figures
 from rahmc_core.diagnostics.findings import LEAST_ESS_PER_CHAIN, MOST_R_HAT, Finding
-from rahmc_core.model import Variable
+from rahmc_core.runtime.model import Variable
+from rahmc_core.runtime.tasks import Task
 from rahmc_core.spec.job import Job
 
 _FEW_PARAMETERS = 20
 # Tolerated divergences per iteration. A chain that mixes in small steps can go where they occur.
 _WITHOUT_THEM, _WITH_SMALL_STEPS, _DESPITE_THEM = 0.002, 0.02, 0.0005
+_OF_CAREFUL = 0.01  # the same, per trajectory with a small step, where many make one draw
+_PILED = 0.005  # the share of draws at the last digits before a bound that shows mass beyond them
 _MORE = "Extend the job, or give it `stop`"
 
 
@@ -46,7 +49,7 @@ def r_hat_limit(entries: int, goal: float = MOST_R_HAT) -> float:
 def examine(
     job: Job,
     figures: Sequence[tuple[Variable, Figures]],
-    reports: Sequence[dict[str, Any]],
+    tasks: Sequence[Task],
     count: int,
 ) -> Iterator[Finding]:
     if count < 2 * FEWEST_DRAWS:
@@ -56,8 +59,9 @@ def examine(
     judged = _Entries([(v, own) for v, own in figures if v.role != "derived"])
     parameters = _Entries([(v, own) for v, own in figures if v.role == "parameter"])
     yield from _movement(job, parameters)
+    yield from _rounding(parameters)
     yield from _agreement(job, judged)
-    yield from _divergences(job, reports, count)
+    yield from _divergences(job, tasks)
     derived = _Entries([(v, own) for v, own in figures if v.role == "derived"])
     if (high := derived["r_hat"] > 1.05).any():
         name = derived.name(np.nanargmax(derived["r_hat"]), high)
@@ -93,6 +97,17 @@ def _movement(job: Job, parameters: _Entries) -> Iterator[Finding]:
         )
 
 
+def _rounding(parameters: _Entries) -> Iterator[Finding]:
+    if (piled := parameters["piled"] > _PILED).any():
+        worst = np.nanargmax(parameters["piled"])
+        yield Finding(
+            "mass_at_bound",
+            f"{parameters['piled'][worst]:.1%} of the draws of {parameters.name(worst, piled)} are "
+            "as near to a bound as a 64-bit float can tell, so mass that is nearer still is lost. "
+            "Sample its logit or logarithm instead, and write the density in terms of that.",
+        )
+
+
 def _agreement(job: Job, entries: _Entries) -> Iterator[Finding]:
     r_hat = entries["r_hat"]
     limit = r_hat_limit(len(r_hat))
@@ -117,19 +132,24 @@ def _agreement(job: Job, entries: _Entries) -> Iterator[Finding]:
         )
 
 
-def _divergences(job: Job, reports: Sequence[dict[str, Any]], count: int) -> Iterator[Finding]:
-    if not (total := sum(sum(report["divergences"]) for report in reports)):
+def _tolerable_iterations(report: dict[str, Any], iterations: int) -> float:
+    """Over how many iterations a block's divergences would be tolerable."""
+    total = sum(report["divergences"])
+    if "careful_divergences" in report:
+        diverged, tried = report["careful_divergences"]
+        return iterations * diverged / max(tried, 1) / _OF_CAREFUL
+    if "stubborn_divergences" in report:
+        return max(total / _WITH_SMALL_STEPS, report["stubborn_divergences"] / _DESPITE_THEM)
+    return total / _WITHOUT_THEM
+
+
+def _divergences(job: Job, tasks: Sequence[Task]) -> Iterator[Finding]:
+    if not (total := sum(sum(task.report["divergences"]) for task in tasks)):
         return
-    # The iterations over which so many would be tolerable.
-    tolerable = sum(
-        max(
-            sum(own["divergences"]) / _WITH_SMALL_STEPS, own["stubborn_divergences"] / _DESPITE_THEM
-        )
-        if "stubborn_divergences" in own
-        else sum(own["divergences"]) / _WITHOUT_THEM
-        for own in reports
-    )
-    iterations = job.chains * count * job.thin
+    # A chain that is ahead of the others has counted divergences over all of its iterations.
+    lengths = [task.chain_count * task.draws_done * job.thin for task in tasks]
+    iterations = sum(lengths)
+    tolerable = sum(map(_tolerable_iterations, (task.report for task in tasks), lengths))
     mend = (
         "lower sampler.step_size"
         if job.sampler.tuning == "fixed"

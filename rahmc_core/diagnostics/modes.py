@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from rahmc_core.diagnostics.columns import indicator_figures, strict
+from rahmc_core.diagnostics.columns import indicator_figures
 from rahmc_core.diagnostics.findings import Finding
 from rahmc_core.diagnostics.mixing import r_hat_limit
 from rahmc_core.diagnostics.schema import ModeSummary
+from rahmc_core.modes.chart import UNCHARTED
+from rahmc_core.runtime.recording import strict
+from rahmc_core.runtime.tasks import Task
 from rahmc_core.spec.job import Job
-from rahmc_core.tasks import Task
 
-UNCHARTED = -1
 _NOTABLE_WEIGHT = 0.02
 _MOST_WEIGHT_ERROR = 0.025
 _FEWEST_ENTRIES = 10
@@ -49,9 +50,23 @@ def tabulate(atlas: dict[str, Any], tasks: Sequence[Task], labels: np.ndarray) -
 
 
 def examine(
-    job: Job, atlas: dict[str, Any], table: Sequence[ModeSummary], count: int
+    job: Job, atlas: dict[str, Any], table: Sequence[ModeSummary], *, vouched: bool
 ) -> Iterator[Finding]:
-    yield from _weights(job, atlas, table)
+    """Tempering that has `vouched` for the draws needs no list of modes."""
+    yield from _weights(job, table)
+    if not vouched:
+        yield from _coverage(job, atlas, table)
+    elif (unlisted := sum(m.weight for m in table if m.index == UNCHARTED)) > _NOTABLE_WEIGHT:
+        yield Finding(
+            "uncharted_mode",
+            f"{unlisted:.0%} of the draws are in modes that the list lacks, and share the label "
+            "-1. Tempering has weighed them, so the estimates hold.",
+            fails=False,
+        )
+
+
+def _coverage(job: Job, atlas: dict[str, Any], table: Sequence[ModeSummary]) -> Iterator[Finding]:
+    yield from _unvisited(job, atlas, table)
     stray = next((mode for mode in table if mode.index == UNCHARTED), None)
     if stray:
         yield Finding(
@@ -77,13 +92,16 @@ def examine(
         )
 
 
-def _weights(job: Job, atlas: dict[str, Any], table: Sequence[ModeSummary]) -> Iterator[Finding]:
+def _mend(job: Job) -> str:
+    if job.sampler.mode_jumps is False:
+        return "Turn on sampler.mode_jumps, or extend the job"
+    return "Extend the job, or raise warmup"
+
+
+def _weights(job: Job, table: Sequence[ModeSummary]) -> Iterator[Finding]:
     if len(table) < 2:
         return
-    mend = "Extend the job, or raise warmup"
-    if job.sampler.mode_jumps is False:
-        mend = "Turn on sampler.mode_jumps, or extend the job"
-    limit = r_hat_limit(len(table))
+    mend, limit = _mend(job), r_hat_limit(len(table))
     notable = [mode for mode in table if max(mode.occupancy) > _NOTABLE_WEIGHT]
     if disputed := [mode for mode in notable if _is_disputed(mode, limit)]:
         worst = max(disputed, key=lambda mode: np.ptp(mode.occupancy))
@@ -99,6 +117,9 @@ def _weights(job: Job, atlas: dict[str, Any], table: Sequence[ModeSummary]) -> I
             f"{vague[0].weight_mcse:.2f}: chains entered it only {vague[0].switches} times. "
             f"{mend}.",
         )
+
+
+def _unvisited(job: Job, atlas: dict[str, Any], table: Sequence[ModeSummary]) -> Iterator[Finding]:
     expected = [mode["mass"] for mode in atlas["modes"]]
     missed = [
         mode
@@ -112,7 +133,7 @@ def _weights(job: Job, atlas: dict[str, Any], table: Sequence[ModeSummary]) -> I
         yield Finding(
             "mode_not_visited",
             f"The chains hardly entered mode {names}, where the scouts put about {mass:.0%} of "
-            f"the mass. {mend}; or sample each mode apart, with bounds.",
+            f"the mass. {_mend(job)}; or sample each mode apart, with bounds.",
         )
 
 

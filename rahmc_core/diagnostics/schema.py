@@ -54,12 +54,26 @@ class Gradients(BaseModel):
     sampling: int
 
 
+class SearchSummary(BaseModel):
+    """How thoroughly modes were looked for."""
+
+    descents: int = Field(description="How many climbs to a local optimum the scouts made.")
+    optima: int = Field(description="How many distinct optima those found, however light.")
+    chance_of_new_optimum: float = Field(description="That one more descent finds another.")
+    complete: bool = Field(description="Whether the search alone is a reason to believe the modes.")
+    round_trips: list[int] | None = Field(
+        description="For each chain, how often tempering went from its broad reference to the "
+        "target and back. Null if no chain was tempered."
+    )
+
+
 class Summary(BaseModel):
     converged: bool = Field(description="Whether every check passed. See `warnings` if not.")
     warnings: list[SummaryWarning]
     draws: int = Field(description="Draws per chain that this summary covers.")
     variables: dict[str, VariableSummary] = Field(description="Parameters, derived values, `lp`.")
     modes: list[ModeSummary] = Field(description="Heaviest first. Empty unless tuning is `auto`.")
+    search: SearchSummary | None = Field(None, description="Null unless tuning is `auto`.")
     chains: list[ChainSummary]
     gradients: Gradients
     stopped_by: StopReason | None = Field(None, description="With `stop`: what ended the job.")

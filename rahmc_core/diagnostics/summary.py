@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rahmc_core.diagnostics import mixing, modes
-from rahmc_core.diagnostics.columns import Figures, Read, figures_of, strict
+from rahmc_core.diagnostics import density, mixing, modes, search
+from rahmc_core.diagnostics.columns import Figures, Read, figures_of
 from rahmc_core.diagnostics.findings import Finding
 from rahmc_core.diagnostics.schema import (
     ChainSummary,
@@ -14,10 +14,11 @@ from rahmc_core.diagnostics.schema import (
     SummaryWarning,
     VariableSummary,
 )
-from rahmc_core.model import Layout, Variable
+from rahmc_core.runtime.model import Layout, Variable
+from rahmc_core.runtime.recording import strict
+from rahmc_core.runtime.statistics import stored_name
+from rahmc_core.runtime.tasks import Task
 from rahmc_core.spec.job import Job
-from rahmc_core.statistics import stored_name
-from rahmc_core.tasks import Task
 
 
 def summarise(job: Job, layout: Layout, tasks: Sequence[Task], count: int, read: Read) -> Summary:
@@ -32,12 +33,21 @@ def summarise(job: Job, layout: Layout, tasks: Sequence[Task], count: int, read:
     shown = [v for v in layout.variables if v.role in ("parameter", "derived") or v.name == lp]
     figures = [(variable, figures_of(variable, job.chains * count, read)) for variable in shown]
     chains = _chains(job, tasks, statistic("acceptance_rate"))
-    reports = [task.report for task in tasks if task.stage == "sampling"]
-    findings: list[Finding] = list(mixing.examine(job, figures, reports, count))
-    found = []
-    if count and (atlas := tasks[0].report.get("atlas")):
+    sampling = [task for task in tasks if task.stage == "sampling"]
+    reports, scouted = [task.report for task in sampling], tasks[0].report
+    findings: list[Finding] = list(density.examine(scouted.get("density", {}), reports))
+    searched, vouched, found = None, False, []
+    if scouts := scouted.get("search"):
+        searched, doubt = search.describe(job, scouts, reports), None
+        if searched.round_trips is not None:
+            doubt = search.doubt_of_tempering(searched, search.stepping_stones(reports))
+            vouched = doubt is None
+        if count and not vouched:
+            findings += search.examine(job, layout, scouts, searched, doubt)
+    if count and (atlas := scouted.get("atlas")):
         found = modes.tabulate(atlas, tasks, statistic("mode"))
-        findings = [*modes.examine(job, atlas, found, count), *findings]
+        findings += modes.examine(job, atlas, found, vouched=vouched)
+    findings += mixing.examine(job, figures, sampling, count)
     findings.sort(key=lambda finding: not finding.fails)
     return Summary(
         converged=not any(finding.fails for finding in findings),
@@ -45,6 +55,7 @@ def summarise(job: Job, layout: Layout, tasks: Sequence[Task], count: int, read:
         draws=count,
         variables={variable.name: _variable(variable, own) for variable, own in figures},
         modes=found,
+        search=searched,
         chains=chains,
         gradients=Gradients(
             warmup=sum(task.warmup_gradients for task in tasks),

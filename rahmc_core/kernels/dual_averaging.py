@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from rahmc_core.packing import packable
+from rahmc_core.runtime.packing import packable
 
 _OFFSET = 10
 _DECAY = 0.75
 _REACH = 100.0  # keeps a step size finite where every proposal, or none, is accepted
 
 
-@packable
+@packable("dual_averaging")
 class Averaging(NamedTuple):
     anchor: Any  # what the iterates shrink towards
     updates: Any

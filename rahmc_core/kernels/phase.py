@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from rahmc_core.packing import packable
+from rahmc_core.runtime.packing import packable
 
 # position -> (log density, its gradient)
 Density = Callable[[Any], tuple[Any, Any]]
 
 
-@packable
+@packable("point")
 class Point(NamedTuple):
     position: Any
     lp: Any

@@ -14,12 +14,16 @@ from rahmc_core.kernels.trajectory import (
     travel,
 )
 
+# A unit of time multiplies the energy, about 1 for each coordinate, by e**2 at most.
+_EARLY_GAIN = 8.0
+
 
 class Info(NamedTuple):
     acceptance_rate: Any
     energy: Any
     n_steps: Any  # gradients
     diverging: Any
+    fault: Any
 
 
 def transition(
@@ -30,7 +34,9 @@ def transition(
     before, after = system.energy(start), system.energy(arrival.phase)
     probability = acceptance(before - after, arrival.phase)
     accepted = uniform < probability
-    # With friction, high energy at the end is an ordinary rejection.
-    diverging = (course.friction == 0) & ~(after - before < DIVERGENT_ENERGY)
-    info = Info(probability, jnp.where(accepted, after, before), arrival.gradients, diverging)
+    # Friction raises the energy on purpose, so the test comes early, when it has done little.
+    rise = jnp.where(course.friction == 0, after - before, point.lp - arrival.early_lp)
+    diverging = ~(rise < DIVERGENT_ENERGY + (course.friction > 0) * _EARLY_GAIN * momentum.size)
+    energy = jnp.where(accepted, after, before)
+    info = Info(probability, energy, arrival.gradients, diverging, arrival.fault)
     return choose(accepted, arrival.phase.point, point), info

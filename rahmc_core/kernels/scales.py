@@ -6,7 +6,7 @@ alone, so they serve NumPy as well as JAX; a stack of k scales acts on arrays sh
 
 from typing import Any, NamedTuple
 
-from rahmc_core.packing import packable
+from rahmc_core.runtime.packing import packable
 
 
 class Unit(NamedTuple):
@@ -29,7 +29,7 @@ class Diagonal(NamedTuple):
         return self.widths * gradient
 
 
-@packable
+@packable("dense_scale")
 class Dense(NamedTuple):
     root: Any
     inverse: Any
@@ -49,7 +49,7 @@ class Dense(NamedTuple):
         return force @ self.inverse
 
 
-@packable
+@packable("low_rank_scale")
 class LowRank(NamedTuple):
     """S = diag(widths) (I + axes' diag(stretch - 1) axes), with orthonormal or zero rows `axes`."""
 

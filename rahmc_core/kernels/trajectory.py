@@ -8,8 +8,13 @@ import jax.numpy as jnp
 from rahmc_core.kernels.dynamics import Dynamics
 from rahmc_core.kernels.phase import Density, Phase
 from rahmc_core.kernels.scales import Diagonal, Metric, Unit
+from rahmc_core.runtime.arrays import Array, Scalar
 
 DIVERGENT_ENERGY = 1000.0
+# What a trajectory can meet that leaves a part of the target out of the draws.
+SOUND, NAN_DENSITY, NAN_GRADIENT = range(3)
+# Further below the start than this, plus the dimension, a point has no mass, and may just overflow.
+PLAUSIBLE_DROP = 20.0
 
 
 class System(NamedTuple):
@@ -36,6 +41,8 @@ class Arrival(NamedTuple):
     gradients: Any
     steps: Any
     calm: Any  # whether the momentum was still moderate before the last step
+    fault: Array
+    early_lp: Array  # after friction has had one unit of time; at the end if there is none
 
 
 class _Leg(NamedTuple):
@@ -45,6 +52,8 @@ class _Leg(NamedTuple):
     extra_gradients: Any  # beyond one a step
     steps: Any
     calm: Any
+    fault: Array
+    early_lp: Array
 
 
 def conformal_step(
@@ -59,17 +68,20 @@ def conformal_step(
 def travel(system: System, start: Phase, course: Course, *, watchful: bool = False) -> Arrival:
     """Repel for half of the steps, then attract. Negating the end's momentum and sign leads back.
 
-    A `watchful` trajectory stops where the density is first not finite. Its reverse would pass
-    the same place, so rejecting both keeps the balance.
+    A `watchful` trajectory stops where the density or gradient is first not finite. Its reverse
+    would pass the same place, so rejecting both keeps the balance.
     """
     half = course.steps // 2
     repelling = jnp.exp(0.5 * course.friction * course.step_size)
     attracting = 1 / repelling
     moderate = system.dynamics.kinetic(start.momentum) + DIVERGENT_ENERGY / 2
+    floor = start.point.lp - PLAUSIBLE_DROP - start.momentum.size
+    early = jnp.minimum(jnp.divide(1, course.friction * course.step_size), half)
+    early = jnp.where(course.friction > 0, early, course.steps)
 
     def unfinished(leg: _Leg) -> Any:
         more = leg.steps < course.steps
-        return more & jnp.isfinite(leg.phase.point.lp) if watchful else more
+        return more & _is_finite(leg.phase) if watchful else more
 
     def advance(leg: _Leg) -> _Leg:
         phase = _with_force(system.metric, leg.phase)
@@ -80,13 +92,26 @@ def travel(system: System, start: Phase, course: Course, *, watchful: bool = Fal
             turning = course.reflect & (leg.steps + 1 == half)
             phase = phase._replace(momentum=jnp.where(turning, reflected(phase), phase.momentum))
         extra = leg.extra_gradients + (gradients - 1)
-        return _Leg(_lightened(system.metric, phase), extra, leg.steps + 1, calm)
+        fault = jnp.where(_is_finite(leg.phase), _fault(leg.phase, phase, floor), leg.fault)
+        early_lp = jnp.where(leg.steps < early, phase.point.lp, leg.early_lp)
+        return _Leg(_lightened(system.metric, phase), extra, leg.steps + 1, calm, fault, early_lp)
 
-    end = jax.lax.while_loop(
-        unfinished, advance, _Leg(_lightened(system.metric, start), 0, 0, True)
-    )
+    first = _Leg(_lightened(system.metric, start), 0, 0, True, jnp.array(SOUND), start.point.lp)
+    end = jax.lax.while_loop(unfinished, advance, first)
     phase = _with_force(system.metric, end.phase)
-    return Arrival(phase, end.steps + end.extra_gradients, end.steps, end.calm)
+    return Arrival(
+        phase, end.steps + end.extra_gradients, end.steps, end.calm, end.fault, end.early_lp
+    )
+
+
+def _is_finite(phase: Phase) -> Array:
+    return jnp.isfinite(phase.point.lp + phase.momentum.sum())
+
+
+def _fault(before: Phase, after: Phase, floor: Scalar) -> Array:
+    lp = after.point.lp
+    undefined = ~(lp < jnp.inf) & (before.point.lp > floor)
+    return jnp.where(undefined, NAN_DENSITY, NAN_GRADIENT * ((lp > floor) & ~_is_finite(after)))
 
 
 def _lightened(metric: Metric, phase: Phase) -> Phase:

@@ -6,19 +6,19 @@ import jax
 import jax.numpy as jnp
 
 from rahmc_core.kernels.phase import Density, Point
-from rahmc_core.kernels.rows import row_of, with_row
 from rahmc_core.kernels.scales import Scale
 from rahmc_core.kernels.trajectory import choose
-from rahmc_core.packing import packable
+from rahmc_core.runtime.packing import packable
+from rahmc_core.runtime.rows import row_of, with_row
 
 _MEMORY = 8
-_TOLERANCE = 1e-3
+_TOLERANCE = 1e-5  # well within the difference in height by which the census tells optima apart
 _SUFFICIENT = 1e-4
 _MOST_RETREATS = 24
 _EXPANSION = 4.0
 
 
-@packable
+@packable("descents")
 class Descent(NamedTuple):
     end: Point
     evaluations: Any
@@ -92,7 +92,7 @@ def _stopped(state: _State) -> Any:
 
 def _is_lost(advancing: Any, promised: Any) -> Any:
     """Whether a step failed although it promised next to nothing."""
-    return ~advancing & (promised < _TOLERANCE**2)
+    return ~advancing & (promised < 0.01 * _TOLERANCE)
 
 
 def _times_inverse_curvature(history: Any, pairs: Any, used: Any, force: Any, base: Any) -> Any:

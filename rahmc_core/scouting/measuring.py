@@ -5,20 +5,24 @@ A Hessian says nothing useful at a kink or along a ridge; differences over a fin
 
 import numpy as np
 
-from rahmc_core.atlas import shapes
-from rahmc_core.atlas.peaks import Peaks
-from rahmc_core.chains.starts import is_finite
 from rahmc_core.kernels.phase import Point
 from rahmc_core.kernels.scales import Dense, Scale
+from rahmc_core.modes import shapes
+from rahmc_core.modes.peaks import Peaks
 from rahmc_core.scouting.prober import Prober
 from rahmc_core.scouting.settling import fit_widths
+from rahmc_core.scouting.starts import is_finite
+from rahmc_core.targets.circles import wrapped
 
 _DROP = 0.5  # of a Gaussian's log density, one standard deviation out
 _MOST_POLISHES = 4
 _MOST_ROTATIONS = 5
 _MOST_RESIZES = 12
 _MASS_PAIRS = 12
-_FINEST_WIDTH = 1e-12  # relative to the centre; anything finer is rounding error
+_FINEST_WIDTH = 2e-15  # relative to the centre; anything finer is rounding error
+# A fall of this many times what the slopes on both sides account for, and more, is a wall.
+_CLIFF = 30.0
+_WIDEST_ANGLE = 1.8  # the standard deviation of a uniform one
 
 
 def measure(
@@ -59,7 +63,7 @@ def weigh(
     correction = max(np.logaddexp.reduce(tamed) - np.log(len(excess)), -4)
     misfit = np.maximum(excess, excess.max() - 30).std()
     return Peaks(
-        centre=point.position,
+        centre=wrapped(point.position, prober.circular),
         scale=scale,
         height=point.lp,
         log_mass=point.lp + scale.log_volume + correction,
@@ -68,6 +72,7 @@ def weigh(
         settled=settled,
         hits=1,
         wave=0,
+        circular=prober.circular,
     )
 
 
@@ -101,9 +106,9 @@ def _resized(
     falls, rises, pending = np.zeros_like(probes), np.zeros(count), np.arange(count)
     for _ in range(_MOST_RESIZES):
         offsets, tried = lengths[pending, None] * probes[pending], lengths[pending]
-        sides = prober.evaluate(point.position + np.vstack([offsets, -offsets]))
+        sides, usable = _sides(prober, point, np.vstack([offsets, -offsets]))
         # At an edge of the support, one side has to speak for both.
-        usable = is_finite(sides).reshape(2, -1)
+        usable = usable.reshape(2, -1)
         below = np.where(usable, point.lp - sides.lp.reshape(2, -1), 0)
         drops = np.where(usable.any(0), below.sum(0) / usable.sum(0), np.inf)
         changes = (point.gradient - sides.gradient).reshape(2, len(pending), -1)
@@ -121,6 +126,17 @@ def _resized(
         if not len(pending):
             break
     return lengths[:, None] * probes, np.clip(falls, -1e100, 1e100), rises.max()
+
+
+def _sides(prober: Prober, point: Point, offsets: np.ndarray) -> tuple[Point, np.ndarray]:
+    """The points at these offsets, and whether each is on this side of any wall."""
+    positions, lp, gradients = prober.evaluate(point.position + offsets)
+    slopes = abs(offsets @ point.gradient) + abs((offsets * gradients).sum(1))
+    walled = point.lp - lp > _CLIFF * (1 + slopes)
+    # A ridge can run right round a circle. This holds the probes within one turn.
+    tether = prober.circular * offsets / _WIDEST_ANGLE**2
+    sides = Point(positions, lp - (tether * offsets).sum(1) / 2, gradients - tether)
+    return sides, is_finite(sides) & ~walled
 
 
 def _is_flat(prober: Prober, point: Point, scale: Scale) -> bool:

@@ -1,45 +1,75 @@
 """Evaluations and descents in batches, counted."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-from rahmc_core.atlas import shapes
-from rahmc_core.atlas.peaks import joined
 from rahmc_core.kernels.phase import Point
 from rahmc_core.kernels.scales import Scale
-from rahmc_core.model import Data, Model
-from rahmc_core.programs import Compiled, fill, padded
+from rahmc_core.modes import shapes
+from rahmc_core.modes.peaks import joined
+from rahmc_core.runtime.model import Data, Model
+from rahmc_core.runtime.packing import packable
+from rahmc_core.runtime.programs import Compiled, fill, padded
 from rahmc_core.scouting.descent import Descent, descend
+from rahmc_core.targets.circles import with_circles
 
 _MOST_ROWS = 512
 _NUMBERS_PER_CALL = 2**15
+_MOST_NAN_GRADIENTS = 8
+
+
+@packable("nan_gradients")
+class NanGradients(NamedTuple):
+    """The highest points seen at which the density is finite and its gradient is not."""
+
+    heights: np.ndarray  # distinct, lowest first
+    coordinates: np.ndarray  # for each point, which entries of the gradient
+
+    @classmethod
+    def blank(cls, dimension: int) -> "NanGradients":
+        return cls(np.empty(0), np.empty((0, dimension), bool))
+
+    def merged(self, other: "NanGradients") -> "NanGradients":
+        both = joined(self, other)
+        rows = np.unique(both.heights, return_index=True)[1][-_MOST_NAN_GRADIENTS:]
+        return NanGradients(both.heights[rows], both.coordinates[rows])
 
 
 class Prober:
-    def __init__(self, compiled: Compiled) -> None:
-        self.model, self.dimension = compiled.model, compiled.dimension
+    def __init__(self, model: Model, circular: np.ndarray) -> None:
+        self.dimension, self._unjoined = model.layout.dimension, model
         self.unit = shapes.diagonal(np.ones(self.dimension))
         self.evaluations = 0
-        self._compiled = compiled
+        self.nan_gradients = NanGradients.blank(self.dimension)
         self._rows = min(max(_NUMBERS_PER_CALL // self.dimension, 1), _MOST_ROWS)
+        self.join(circular)
+
+    def join(self, circular: np.ndarray) -> None:
+        """From now on, these coordinates are angles."""
+        self.circular, self.model = circular, with_circles(self._unjoined, circular)
+        self.compiled = Compiled(self.model)
 
     def evaluate(self, positions: np.ndarray) -> Point:
         return self.descend(positions, self.unit, 1).end
 
     def descend(self, starts: np.ndarray, scale: Scale, most: int | None = None) -> Descent:
         """Each descent is preconditioned by `scale`, and owes nothing to the others."""
-        most = most or 150 + 2 * min(self.dimension, 300)
+        most = most or 300 + 2 * min(self.dimension, 300)
         scale = shapes.each(lambda part: np.asarray(part, float), scale)
         parts = []
         for first in range(0, len(starts), self._rows):
             rows = starts[first : first + self._rows]
             counts = np.array([0, len(rows), most])
-            made = self._compiled.run(_descend_each, scale, padded(rows, self._rows), counts)
+            made = self.compiled.run(_descend_each, scale, padded(rows, self._rows), counts)
             parts.append(shapes.each(lambda array, rows=rows: array[: len(rows)], made))
         descents = parts[0] if len(parts) == 1 else joined(*parts)
         self.evaluations += int(descents.evaluations.sum())
+        if (broken := ~np.isfinite(descents.end.gradient)).any():
+            faulty = broken.any(1) & np.isfinite(descents.end.lp)
+            seen = NanGradients(descents.end.lp[faulty], broken[faulty])
+            self.nan_gradients = self.nan_gradients.merged(seen)
         return descents
 
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from rahmc_core.atlas import shapes
-from rahmc_core.atlas.fitting import Fit, balance, refit
-from rahmc_core.chains.starts import is_finite
 from rahmc_core.kernels.phase import Point
 from rahmc_core.kernels.scales import Scale
+from rahmc_core.modes import shapes
+from rahmc_core.modes.fitting import Fit, balance, refit
 from rahmc_core.scouting.prober import Prober
+from rahmc_core.scouting.starts import is_finite
 
 _PAIRS = 8
 _FINAL_PAIRS = 48
@@ -39,6 +39,7 @@ def settle(prober: Prober, start: Point, rng: np.random.Generator) -> tuple[Poin
     for round_ in range(_SETTLING_ROUNDS):
         factors, slope = _probe(prober, centre, widths, rng)
         widths = widths * np.clip(factors, 0.1, 4) ** 0.5
+        widths = np.where(prober.circular, np.fmin(widths, 1), widths)
         reach = 2.0 if round_ < 0.75 * _SETTLING_ROUNDS else 0.3
         centre = centre + widths * np.clip(0.7 * slope * widths, -reach, reach)
     end = prober.evaluate(centre[None])

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from rahmc_core.atlas import shapes
-from rahmc_core.atlas.peaks import Peaks
+from rahmc_core.modes import shapes
+from rahmc_core.modes.peaks import Peaks
 from rahmc_core.scouting.prober import Prober
+from rahmc_core.targets.circles import TURN
 
 _RAYS = 5
 _WIDTHS = np.append(1.15 ** np.arange(16), 9 * 1.5 ** np.arange(20))  # relative to the spike's
@@ -30,6 +31,7 @@ def slab_under(prober: Prober, known: Peaks, row: int, rng: np.random.Generator)
     uncovered = typical(known.distances(points.position).min(0)) > 2 * dimension + 10
     widths, heights = _WIDTHS / np.sqrt(steepness), typical(points.lp) + dimension * steepness / 2
     log_masses = heights + spike.scale.log_volume + dimension * np.log(widths)
+    levelled &= widths * (shapes.widths_of(spike.scale) * prober.circular).max() < TURN
     heavy = levelled & uncovered & (log_masses > known.log_mass.max() - _NEGLIGIBLE)
     if not heavy.any():
         return None

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from rahmc_core.atlas import shapes
-from rahmc_core.atlas.peaks import Peaks
-from rahmc_core.chains.starts import is_finite, ordinary_starts, wide_starts
 from rahmc_core.kernels.dynamics import Euclidean
 from rahmc_core.kernels.phase import Phase
 from rahmc_core.kernels.trajectory import System, conformal_step
-from rahmc_core.model import Model
+from rahmc_core.modes import shapes
+from rahmc_core.modes.peaks import Peaks
+from rahmc_core.runtime.model import Model
 from rahmc_core.scouting.prober import Prober
+from rahmc_core.scouting.starts import is_finite, ordinary_starts, wide_starts
 
 _MOST_FLIGHTS, _FLIGHT_CHANCE = 128, 0.35
 _HALF_STEPS = 5

@@ -2,46 +2,65 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
-from rahmc_core.atlas.peaks import Peaks, joined
-from rahmc_core.atlas.shapes import capacity_for
-from rahmc_core.cost import is_light
-from rahmc_core.model import Layout
+from rahmc_core.modes.peaks import joined
+from rahmc_core.modes.shapes import capacity_for
+from rahmc_core.runtime.cost import affordable, is_light
+from rahmc_core.runtime.model import Layout
+from rahmc_core.scouting.census import Census
+from rahmc_core.scouting.prober import NanGradients
 from rahmc_core.scouting.scout import ScoutState
+from rahmc_core.scouting.state import SearchState, rare_share, significant
 from rahmc_core.spec.job import Job
 
-_EVALUATIONS_PER_ITERATION = 8
+_FIRST_BUDGET = 32_000  # evaluations, for a default job
 _LEAST_WARMUP = 250
 _MOST_SCOUTS = 16
 # On a light target, a scout's bookkeeping outweighs fewer evaluations than this.
 _LIGHT_TARGET, _LEAST_LIGHT_BUDGET = 4096, 40_000
-# Each wave's budget, in units of the first's. A later wave runs only if `wants_more`.
+# Each wave's budget, in units of the first's, while heavy modes are still seldom found.
 _BUDGETS = (1, 2, 3, 4, 5)
 _RARE_HITS, _AMPLE_HITS = 8, 50
 _UNEVEN = 0.1
 _UNLIKE_VOLUMES = 4.0
 _RARE_MASS = 0.005
-_NEGLIGIBLE = 9.0  # in log mass, below the heaviest
+# The most that a deep search spends on a cheap density. It doubles with each wave until then.
+_DEEP_SECONDS = 14.0
+# The share of that for a density with no gradient to follow, or with more modes than any list.
+_BLIND_SHARE, _CROWDED_SHARE = 0.2, 0.1
+_CROWD = 256  # optima that hold under half of the mass between them
 
 
-def scouts_for(job: Job, layout: Layout, wave: int, known: Peaks | None) -> list[ScoutState]:
-    count = min(max(job.chains, 2), _MOST_SCOUTS)
-    effort = 1.0 if job.sampler.scouting is None else job.sampler.scouting
-    chains = min(max(job.chains, 4), math.sqrt(8 * max(job.chains, 8)))
-    budget = effort * _EVALUATIONS_PER_ITERATION * max(job.warmup, _LEAST_WARMUP) * chains
-    budget *= _BUDGETS[wave]
-    if is_light(job, layout, _LIGHT_TARGET):
-        count = min(count, int(budget / _LEAST_LIGHT_BUDGET) + 1)
-    each = int(budget / count)
-    hits = np.empty(0, int) if known is None else known.hits
-    return [ScoutState(wave, index, count, each, known, hits) for index in range(count)]
+def first_scouts(job: Job, layout: Layout) -> list[ScoutState]:
+    return _scouts(job, layout, 0, SearchState.blank(layout.dimension), _size(job) * _FIRST_BUDGET)
 
 
-def gather(scouts: Sequence[ScoutState]) -> Peaks:
-    """One table, in an order that the scouts' timing does not affect."""
-    tables = [scout.peaks for scout in scouts if scout.peaks is not None]
+def next_scouts(
+    job: Job, layout: Layout, wave: int, search: SearchState, spent: int
+) -> list[ScoutState]:
+    """Those that follow `wave`; none if the search is over."""
+    if job.sampler.scouting == 0:
+        return []
+    first = _size(job) * _FIRST_BUDGET
+    if share := _depth(search):
+        most = share * _size(job) * affordable(_DEEP_SECONDS, search.cost)
+        most = max(most, share * sum(_BUDGETS) * first)
+        if not search.cost or spent < 0.9 * most:
+            budget = min(max(spent, 2 * first), most - spent) if search.cost else 2 * first
+            return _scouts(job, layout, wave + 1, search, budget, deep=True)
+    if wave + 1 < len(_BUDGETS) and _has_rare_modes(wave, search):
+        return _scouts(job, layout, wave + 1, search, _BUDGETS[wave + 1] * first)
+    return []
+
+
+def gather(scouts: Sequence[ScoutState]) -> SearchState:
+    """In an order that the scouts' timing does not affect."""
+    searches = [scout.search for scout in scouts]
+    tables = [search.peaks for search in searches if search.peaks is not None]
     wave, peaks = scouts[0].wave, tables[0]
     for table in tables[1:]:
         same = peaks.summits(table.centre, table.height)
@@ -51,13 +70,47 @@ def gather(scouts: Sequence[ScoutState]) -> Peaks:
         peaks = joined(peaks, table.take(same < 0))
     # Every scout began from the same counts.
     peaks.hits[: len(scouts[0].earlier_hits)] -= (len(tables) - 1) * scouts[0].earlier_hits
-    return peaks
+    return replace(
+        searches[0],
+        peaks=peaks,
+        census=reduce(Census.merged, (search.census for search in searches)),
+        nan_gradients=reduce(NanGradients.merged, (search.nan_gradients for search in searches)),
+    )
 
 
-def wants_more(job: Job, wave: int, peaks: Peaks) -> bool:
+def _size(job: Job) -> float:
+    """How much search the job asks for, beside a default one."""
+    effort = 1.0 if job.sampler.scouting is None else job.sampler.scouting
+    chains = min(max(job.chains, 4), math.sqrt(8 * max(job.chains, 8)))
+    return effort * max(job.warmup, _LEAST_WARMUP) / 1000 * chains / 4
+
+
+def _scouts(
+    job: Job, layout: Layout, wave: int, search: SearchState, budget: float, *, deep: bool = False
+) -> list[ScoutState]:
+    count = min(max(job.chains, 2), _MOST_SCOUTS)
+    if is_light(job, layout, _LIGHT_TARGET):
+        count = min(count, int(budget / _LEAST_LIGHT_BUDGET) + 1)
+    hits = np.empty(0, int) if search.peaks is None else search.peaks.hits
+    searches = [search, *[replace(search, census=search.census.uncounted())] * (count - 1)]
+    return [
+        ScoutState(wave, index, count, int(budget / count), deep, own, hits)
+        for index, own in enumerate(searches)
+    ]
+
+
+def _depth(search: SearchState) -> float:
+    """The share of the deep search's budget that what is known so far calls for."""
+    if search.census.is_saturated:
+        return _BLIND_SHARE * search.is_blind
+    return _CROWDED_SHARE if search.unmeasured_shares()[_CROWD:].sum() > 0.5 else 1.0
+
+
+def _has_rare_modes(wave: int, search: SearchState) -> bool:
     """Modes that were seldom found suggest others that were not found at all."""
-    room = 2 * capacity_for(peaks.centre.shape[1])
-    if wave + 1 == len(_BUDGETS) or job.sampler.scouting == 0 or len(significant(peaks)) > room:
+    peaks = search.peaks
+    assert peaks is not None
+    if len(significant(peaks)) > 2 * capacity_for(peaks.centre.shape[1]):
         return False
     shares = peaks.shares() * ~peaks.flat * ~peaks.settled
     if wave and shares[peaks.wave == wave].sum() > _RARE_MASS:
@@ -69,14 +122,3 @@ def wants_more(job: Job, wave: int, peaks: Peaks) -> bool:
     # Where basins differ this much in size, smaller ones are likely too.
     uneven = min(_UNEVEN * peaks.hits.max(), _AMPLE_HITS) if wave < 2 else 0
     return rare_share(peaks, max(_RARE_HITS, uneven)) > _RARE_MASS
-
-
-def rare_share(peaks: Peaks, most_hits: float) -> float:
-    return float(peaks.shares()[(peaks.hits <= most_hits) & ~peaks.flat & ~peaks.settled].sum())
-
-
-def significant(peaks: Peaks) -> np.ndarray:
-    """The rows that may have mass, heaviest first. A poor fit gets the benefit of the doubt."""
-    order = np.argsort(-peaks.log_mass, kind="stable")
-    doubt = np.fmin(peaks.misfit, 3 + 0.2 * peaks.centre.shape[1])
-    return order[(peaks.log_mass + doubt)[order] > peaks.log_mass.max() - _NEGLIGIBLE]

@@ -60,6 +60,11 @@ class ExportedVariable(Spec):
     coordinates: Length = Field(
         0, description="How much of the position a parameter takes; they follow in order."
     )
+    periodic: Annotated[list[Number], Field(min_length=2, max_length=2)] | None = Field(
+        None,
+        description="The two ends of a parameter that lies on a circle. Each of its coordinates "
+        "is then the logit of an entry's place between them.",
+    )
 
     @model_validator(mode="after")
     def _role_fits(self) -> Self:
@@ -67,6 +72,8 @@ class ExportedVariable(Spec):
             raise ValueError("a parameter must be float64: sum discrete ones out of the model")
         if self.role != "parameter" and self.coordinates:
             raise ValueError("only a parameter has coordinates")
+        if self.periodic and not self.periodic[0] < self.periodic[1]:
+            raise ValueError("periodic must give the lower end, then the upper")
         if (self.role == "log_likelihood") != self.name.startswith("log_likelihood."):
             raise ValueError("a log likelihood, and nothing else, is named 'log_likelihood.NAME'")
         return self

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from rahmc_core.spec.arrays import MAX_AXES, LowerBound, UpperBound, describe_entry, first_index
-from rahmc_core.spec.base import Integer, Spec
+from rahmc_core.spec.base import Flag, Integer, Spec
 
 _MAX_NAME_LENGTH = 60
 
@@ -40,6 +40,9 @@ class Parameter(Spec):
     upper: UpperBound | None = Field(None, description="Like `lower`.")
     constraint: Literal["simplex", "ordered", "unit_vector", "cholesky_corr"] | None = Field(
         None, description="Holds along the last axis; for `cholesky_corr`, the last two."
+    )
+    periodic: Flag = Field(
+        False, description="Joins `lower` to `upper`, as for an angle or a time of day."
     )
 
     @field_validator("shape", mode="before")
@@ -75,6 +78,16 @@ class Parameter(Spec):
             raise ValueError(f"lower ({lower[at]:g}) must be below upper ({upper[at]:g}){where}")
         if (np.isfinite(half := upper / 2 - lower / 2) & (half > 8e307)).any():
             raise ValueError("lower and upper are too far apart for a 64-bit float: drop one")
+        return self
+
+    @model_validator(mode="after")
+    def _period_has_ends(self) -> Self:
+        ends = self.lower, self.upper
+        if self.periodic and not all(end is not None and np.isfinite(end).all() for end in ends):
+            raise ValueError(
+                "periodic needs a lower and an upper bound for every entry, such as 0 and "
+                "6.283185307179586 for an angle"
+            )
         return self
 
     @model_validator(mode="after")

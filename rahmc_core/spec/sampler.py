@@ -13,7 +13,7 @@ _NEEDS = {
     "fixed": {"step_size", "friction", "steps"},
 }
 _TAKES = {
-    "auto": {"mode_jumps", "scouting", "target_accept"},
+    "auto": {"mode_jumps", "scouting", "tempering", "target_accept"},
     "dual_averaging": {"target_accept", "inverse_mass"},
     "fixed": {"inverse_mass"},
 }
@@ -32,6 +32,11 @@ class Sampler(Spec):
     )
     scouting: Number | None = Field(
         None, ge=0, le=1000, description="With `auto`: scales the search for modes. 1 by default."
+    )
+    tempering: Flag | Literal["auto"] = Field(
+        "auto",
+        description="With `auto` tuning: whether each chain runs a ladder of temperatures. "
+        "By default it does if the search is incomplete or the other moves fail to mix.",
     )
     target_accept: Number | None = Field(
         None,
@@ -65,7 +70,7 @@ class Sampler(Spec):
     @model_validator(mode="after")
     def _fits_tuning(self) -> Self:
         optional = set().union(*_NEEDS.values(), *_TAKES.values())
-        given = {name for name in optional if getattr(self, name) is not None}
+        given = {name for name in optional if getattr(self, name) not in (None, "auto")}
         if missing := _NEEDS[self.tuning] - given:
             raise ValueError(f"tuning '{self.tuning}' needs {', '.join(sorted(missing))}")
         for name in sorted(given - _NEEDS[self.tuning] - _TAKES[self.tuning]):

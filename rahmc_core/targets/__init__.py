@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from types import MappingProxyType
 
-from rahmc_core.limits import Limits
-from rahmc_core.model import Layout, Model
+from rahmc_core.runtime.model import Layout, Model
 from rahmc_core.spec.exported import ExportedTarget
+from rahmc_core.spec.limits import Limits
 from rahmc_core.spec.targets import BuiltinTarget, ExpressionTarget, Target
 from rahmc_core.targets.builtin import (
     BuiltinInfo,

@@ -7,8 +7,9 @@ import jax
 import numpy as np
 from pydantic import BaseModel, Field
 
-from rahmc_core.errors import SamplingError, SpecError
-from rahmc_core.model import Data, Model
+from rahmc_core.runtime.model import Data, Model
+from rahmc_core.runtime.recording import strict
+from rahmc_core.spec.errors import SamplingError, SpecError
 from rahmc_core.targets.hints import listing
 
 
@@ -64,23 +65,19 @@ def evaluate(model: Model, values: Mapping[str, Any]) -> Evaluation:
         raise SamplingError(model.explain(error)) from error
     log_density, by_name = own or (lp, None)
     return Evaluation(
-        log_density=_strict(log_density),
-        gradient=by_name and {v.name: _strict(by_name[v.name]) for v in parameters},
+        log_density=strict(log_density),
+        gradient=by_name and {v.name: strict(by_name[v.name]) for v in parameters},
         includes_jacobian=own is None,
         derived={
-            v.name: _strict(recorded[v.name])
+            v.name: strict(recorded[v.name])
             for v in model.layout.variables
             if v.role in ("derived", "log_likelihood")
         },
         unconstrained=Unconstrained(
-            position=position.tolist(), log_density=_strict(lp), gradient=_strict(gradient)
+            position=position.tolist(), log_density=strict(lp), gradient=strict(gradient)
         ),
         problems=_problems(lp, gradient, by_name or {}),
     )
-
-
-def _strict(array: np.ndarray) -> Any:
-    return np.where(np.isfinite(array), array, np.array(None)).tolist()
 
 
 def _problems(lp: np.ndarray, gradient: np.ndarray, by_name: Data) -> list[str]:

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache, partial
+from itertools import accumulate, pairwise
 from typing import Any
 
 import jax
@@ -11,11 +12,11 @@ import numpy as np
 from jax import ShapeDtypeStruct
 from jax.export import Exported
 
-from rahmc_core.errors import SpecError
-from rahmc_core.limits import Limits
-from rahmc_core.model import Data, Model
+from rahmc_core.runtime.model import Data, Model
 from rahmc_core.spec.arrays import to_array
+from rahmc_core.spec.errors import SpecError
 from rahmc_core.spec.exported import ExportedTarget, ExportedVariable
+from rahmc_core.spec.limits import Limits
 from rahmc_core.targets.exported_layout import inspect_exported
 from rahmc_core.targets.exported_module import check_call, load, may_loop
 from rahmc_core.targets.hints import printable, suggest
@@ -62,6 +63,7 @@ def build_exported(target: ExportedTarget, limits: Limits) -> Model:
         return {v.name: value for v, value in zip(layout.variables, values, strict=True)}
 
     compiled_inverse, compiled_record = jax.jit(inverse.call), jax.jit(record)
+    edges = [0, *accumulate(parameter.coordinates for parameter in parameters)]
     return Model(
         key=_key(target),
         layout=layout,
@@ -74,6 +76,7 @@ def build_exported(target: ExportedTarget, limits: Limits) -> Model:
             lambda values: compiled_inverse(*values, *data.values())[0],
             lambda position: compiled_record(position, data),
         ),
+        spans={p.name: slice(*ends) for p, ends in zip(parameters, pairwise(edges), strict=True)},
         seeds=target.seeds.unpack() if target.seeds else None,
         vectorises=batched is not None,
     )

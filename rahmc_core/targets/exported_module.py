@@ -10,8 +10,8 @@ from jax.export import Exported
 from jax.extend.mlir import ir, refine_polymorphic_shapes
 from jax.interpreters import mlir
 
-from rahmc_core.errors import SpecError
-from rahmc_core.limits import Limits
+from rahmc_core.spec.errors import SpecError
+from rahmc_core.spec.limits import Limits
 
 # A custom call can name any native routine in the process, Python callbacks among them.
 _LAPACK = {

@@ -20,9 +20,9 @@ import numpy as np
 from jax.experimental.buffer_callback import buffer_callback
 from jax.flatten_util import ravel_pytree
 
-from rahmc_core.errors import SpecError
-from rahmc_core.limits import Limits
-from rahmc_core.model import Data, Layout, Model
+from rahmc_core.runtime.model import Data, Layout, Model
+from rahmc_core.spec.errors import SpecError
+from rahmc_core.spec.limits import Limits
 from rahmc_core.spec.plugin import PluginTarget
 from rahmc_core.targets.hints import listing, nearest
 from rahmc_core.targets.plugin_call import PluginCall
@@ -90,6 +90,7 @@ def build_plugin(target: PluginTarget, limits: Limits, plugins: Mapping[str, str
         value_and_grad=value_and_grad,
         record=lambda position, data: space.constrain(position, data)[0],
         unconstrain=space.unconstrain,
+        spans=space.spans,
         vectorises=False,
         user_density=user_density,
         # This reference is also what keeps the entry in _CALLS for as long as the model lives.

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from rahmc_core.errors import SamplingError
+from rahmc_core.spec.errors import SamplingError
 from rahmc_core.spec.plugin import PluginTarget
 
 _log = logging.getLogger(__name__)

@@ -8,13 +8,13 @@ import jax
 import numpy as np
 from jax.typing import ArrayLike
 
-from rahmc_core.errors import SpecError
-from rahmc_core.limits import Limits
-from rahmc_core.model import Data, Variable
+from rahmc_core.runtime.model import Data, Variable
 from rahmc_core.spec.arrays import to_array
+from rahmc_core.spec.errors import SpecError
+from rahmc_core.spec.limits import Limits
 from rahmc_core.spec.parameters import Parameter
 from rahmc_core.targets.hints import over_limit, printable, suggest
-from rahmc_core.targets.transforms import CONSTRAINTS, Bounded, Transform
+from rahmc_core.targets.transforms import CONSTRAINTS, Bounded, Periodic, Transform
 
 
 class Space:
@@ -34,7 +34,11 @@ class Space:
                 "target.parameters", "there is nothing to sample: every shape is empty or fixed"
             )
         transforms = {name: transform for name, (transform, _) in self._parts.items()}
-        self.variables = [Variable(name=name, shape=t.shape) for name, t in transforms.items()]
+        self.variables = [
+            Variable(name=name, shape=t.shape, periodic=t.ends if isinstance(t, Periodic) else None)
+            for name, t in transforms.items()
+        ]
+        self.spans = {name: span for name, (_, span) in self._parts.items()}
         self.data = {
             f"{name}.{part}": array
             for name, transform in transforms.items()
@@ -92,7 +96,7 @@ def _transform(parameter: Parameter) -> Transform:
         return CONSTRAINTS[parameter.constraint](shape)
     lower = np.array(-np.inf) if parameter.lower is None else parameter.lower
     upper = np.array(np.inf) if parameter.upper is None else parameter.upper
-    return Bounded(shape, lower, upper)
+    return (Periodic if parameter.periodic else Bounded)(shape, lower, upper)
 
 
 def _unconstrain(transform: Transform, value: np.ndarray) -> np.ndarray:

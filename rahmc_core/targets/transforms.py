@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
-from rahmc_core.model import Data
+from rahmc_core.runtime.model import Data
 from rahmc_core.spec.arrays import describe_entry, first_index
 
 # How far a sum or a norm that should be 1 may miss it.
@@ -85,6 +85,18 @@ class Bounded(Transform):
         return np.select(
             [has_lower & has_upper, has_lower, has_upper], [above - below, above, below], value
         )
+
+
+class Periodic(Bounded):
+    """Any number names a place on the circle, the seam too. Chains join the ends: see `circles`."""
+
+    @property
+    def ends(self) -> tuple[Any, Any]:
+        return self.lower.tolist(), self.upper.tolist()
+
+    def unconstrain(self, value: np.ndarray) -> np.ndarray:
+        place = ((value - self.lower) / (self.upper - self.lower) % 1).clip(1e-15, 1 - 1e-15)
+        return np.log(place / (1 - place))
 
 
 def _half_line(free: jax.Array, data: Data) -> tuple[jax.Array, jax.Array]:

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rahmc_core import plan
 from rahmc_core.diagnostics.schema import StopReason, Summary
-from rahmc_core.limits import Limits
+from rahmc_core.jobs import plan
+from rahmc_core.runtime.tasks import Task
 from rahmc_core.spec.job import Job
-from rahmc_core.tasks import Task
+from rahmc_core.spec.limits import Limits
 from rahmc_service.intake import stored_job
 from rahmc_service.store import Reader
 
@@ -35,7 +35,7 @@ def judge(
     directory: Path, job_id: str, job: Job, count: int, limits: Limits, out_of_time: bool
 ) -> Verdict | int:
     """How the job ends at `count` draws per chain; or, under `stop`, how many it needs."""
-    from rahmc_core.diagnostics.stopping import next_goal
+    from rahmc_core.jobs.stopping import next_goal
 
     with Reader(directory) as reader:
         summary = _summarise(reader, job_id, job, count)

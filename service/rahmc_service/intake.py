@@ -8,10 +8,10 @@ from typing import Any, NamedTuple, TypeVar
 import pydantic_core
 from pydantic import BaseModel, ValidationError
 
-from rahmc_core import plan, validation
-from rahmc_core.errors import SpecError
-from rahmc_core.limits import Limits
+from rahmc_core.jobs import plan, validation
+from rahmc_core.spec.errors import SpecError
 from rahmc_core.spec.job import Job
+from rahmc_core.spec.limits import Limits
 from rahmc_core.spec.targets import Target
 from rahmc_core.targets import inspect_target
 from rahmc_service import wording

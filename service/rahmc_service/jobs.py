@@ -7,7 +7,7 @@ import logging
 from collections.abc import AsyncIterator, Iterator
 from weakref import WeakValueDictionary
 
-from rahmc_core.errors import SamplingError, SpecError
+from rahmc_core.spec.errors import SamplingError, SpecError
 from rahmc_core.spec.job import Job
 from rahmc_service import intake
 from rahmc_service.errors import Refusal

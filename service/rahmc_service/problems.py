@@ -9,7 +9,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.routing import Match
 
-from rahmc_core.errors import SpecError
+from rahmc_core.spec.errors import SpecError
 from rahmc_service import wording
 from rahmc_service.errors import Refusal, StorageError
 from rahmc_service.schemas import DrawsQuery, Fault, Problem

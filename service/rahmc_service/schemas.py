@@ -6,10 +6,10 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt
 
 from rahmc_core.diagnostics.schema import StopReason
+from rahmc_core.runtime.tasks import Stage
 from rahmc_core.spec.base import Integer, Spec
 from rahmc_core.spec.targets import Target
 from rahmc_core.targets import BuiltinInfo
-from rahmc_core.tasks import Stage
 
 State = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 FailureCode = Literal[

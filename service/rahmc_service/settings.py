@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, PositiveFloat, PositiveInt, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
-from rahmc_core.limits import Limits
+from rahmc_core.spec.limits import Limits
 from rahmc_service.errors import StartupError
 
 

@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from rahmc_client import from_jax
 from rahmc_core import SpecError
-from rahmc_core.limits import Limits
+from rahmc_core.spec.limits import Limits
 from rahmc_core.targets import inspect_target
 from tests.own_models import build, densities, parse, scattered
 

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from rahmc_core import packing
 from rahmc_core.chains.segment import BlockState
 from rahmc_core.kernels.phase import Point
+from rahmc_core.runtime import packing
 
 
 def test_a_state_comes_back_bit_for_bit():

@@ -9,7 +9,7 @@ import pytest
 import scipy.linalg
 
 from rahmc_core import SamplingError, SpecError, sample
-from rahmc_core.programs import Compiled
+from rahmc_core.runtime.programs import Compiled
 from rahmc_core.targets import evaluate, inspect_target
 from tests.own_models import SCHOOLS_PLUGIN, build, densities, parse, scattered, schools_in_jax
 

@@ -10,10 +10,10 @@ import uuid
 import numpy as np
 import psutil
 
-from rahmc_core import plan
-from rahmc_core.limits import Limits
+from rahmc_core.jobs import plan
+from rahmc_core.jobs.validation import validate_job
 from rahmc_core.spec.job import Job
-from rahmc_core.validation import validate_job
+from rahmc_core.spec.limits import Limits
 from rahmc_workers import Pool
 
 FIXED = {"tuning": "fixed", "step_size": 0.2, "friction": 0.1, "steps": 8}

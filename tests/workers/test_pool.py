@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 import rahmc_core
-from rahmc_core.errors import SamplingError, SpecError
+from rahmc_core.spec.errors import SamplingError, SpecError
 from rahmc_workers import PoolOptions, WorkerCrashed, WorkerHung, WorkerLost
 from rahmc_workers.channel import Channel
 from tests.workers import troubles

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from rahmc_core.limits import Limits
+    from rahmc_core.spec.limits import Limits
 
 
 @dataclass(frozen=True)

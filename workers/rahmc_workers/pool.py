@@ -14,10 +14,10 @@ from rahmc_workers.options import PoolOptions
 from rahmc_workers.roster import Roster, Worker
 
 if TYPE_CHECKING:
+    from rahmc_core.runtime.tasks import Segment, Task
     from rahmc_core.spec.job import Job
     from rahmc_core.spec.targets import Target
     from rahmc_core.targets import Evaluation
-    from rahmc_core.tasks import Segment, Task
 
 log = logging.getLogger(__name__)
 
@@ -154,7 +154,7 @@ def _pack(value: Any) -> bytes:
     try:
         return pickle.dumps(value, protocol=pickle.HIGHEST_PROTOCOL)
     except RecursionError:
-        from rahmc_core.errors import SamplingError
+        from rahmc_core.spec.errors import SamplingError
 
         raise SamplingError("a value is nested too deeply: give numbers or arrays") from None
 

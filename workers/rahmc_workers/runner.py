@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from rahmc_core import plan, validation
-from rahmc_core.errors import SamplingError, SpecError
-from rahmc_core.limits import Limits
-from rahmc_core.model import Model
+from rahmc_core.jobs import plan, validation
+from rahmc_core.runtime.model import Model
+from rahmc_core.runtime.tasks import Segment, Task
+from rahmc_core.spec.errors import SamplingError, SpecError
 from rahmc_core.spec.job import Job
+from rahmc_core.spec.limits import Limits
 from rahmc_core.spec.targets import Target
 from rahmc_core.targets import build_model, evaluate
-from rahmc_core.tasks import Segment, Task
 from rahmc_workers.messages import KEPT_JOBS, Reply
 from rahmc_workers.programs import CompilationCount, keep_programs
 

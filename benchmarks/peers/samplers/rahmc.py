@@ -5,11 +5,11 @@ from typing import Any
 from benchmarks.peers.mixtures import Mixture
 from benchmarks.peers.posteriors import Posterior
 from benchmarks.peers.race import CHAINS, Draws, Positions
-from rahmc_core.limits import Limits
-from rahmc_core.local import LocalRun
+from rahmc_core.jobs.local import LocalRun
+from rahmc_core.jobs.validation import validate_job
 from rahmc_core.spec.job import Job
+from rahmc_core.spec.limits import Limits
 from rahmc_core.targets import build_model
-from rahmc_core.validation import validate_job
 
 
 class LocalJob:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rahmc_core.errors import SpecError
+from rahmc_core.spec.errors import SpecError
 
 _FIELD = "sampler.dynamics"
 _LARGEST = 1e12

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel, Field, ValidationError
 
-from rahmc_core.errors import SpecError
-from rahmc_core.limits import Limits
-from rahmc_core.model import Layout, Model, Variable
+from rahmc_core.runtime.model import Layout, Model, Variable
+from rahmc_core.spec.errors import SpecError
+from rahmc_core.spec.limits import Limits
 from rahmc_core.spec.targets import BuiltinTarget
 from rahmc_core.targets.builtin import gaussians, paper, shells
 from rahmc_core.targets.builtin.base import Builtin

@@ -4,9 +4,9 @@ import unicodedata
 from collections.abc import Collection, Mapping
 from graphlib import CycleError, TopologicalSorter
 
-from rahmc_core.errors import SpecError
-from rahmc_core.limits import Limits
-from rahmc_core.model import Layout, Variable
+from rahmc_core.runtime.model import Layout, Variable
+from rahmc_core.spec.errors import SpecError
+from rahmc_core.spec.limits import Limits
 from rahmc_core.spec.targets import ExpressionTarget
 from rahmc_core.targets.expression import graph, vocabulary
 from rahmc_core.targets.expression.checks import check_term

@@ -25,6 +25,8 @@ Axes = int | tuple[int, ...] | None
 
 # Up to this length, comparing every pair is faster than sorting.
 _SHORT_SORT = 16
+# On fewer entries, a series for the sine takes longer to compile than it saves.
+_FEWEST_VECTORISED = 8
 
 
 def _unary(op: str) -> Callable[[Node], Node]:
@@ -34,9 +36,19 @@ def _unary(op: str) -> Callable[[Node], Node]:
     return function
 
 
-exp, log, log1p, sin, abs_, floor, positive_lgamma = map(
-    _unary, ["exp", "log", "log1p", "sin", "abs", "floor", "positive_lgamma"]
+def _circular(op: str) -> Callable[[Node], Node]:
+    def function(x: Node) -> Node:
+        if not x.varies or x.size < _FEWEST_VECTORISED:
+            return elementwise(op, x)
+        return Node("part", [elementwise("sine_and_cosine", x)], x.shape, at=int(op == "cos"))
+
+    return function
+
+
+exp, log, log1p, abs_, floor, positive_lgamma = map(
+    _unary, ["exp", "log", "log1p", "abs", "floor", "positive_lgamma"]
 )
+sin, cos = map(_circular, ["sin", "cos"])
 
 
 def lgamma(x: Node) -> Node:
@@ -248,7 +260,7 @@ def transpose(x: Node, axes: Axes = None) -> Node:
     return rearrange("transpose", x, tuple(x.shape[one] for one in order), axes=order)
 
 
-_UNARY = "exp log log1p expm1 sqrt abs sin cos tan tanh floor sigmoid"
+_UNARY = "exp log log1p expm1 sqrt abs tan tanh floor sigmoid"
 _OTHERS: list[Callable[..., Node]] = [
     log_sigmoid, softplus, softmax, log_softmax, logaddexp, logsumexp, sum_, mean, prod, min_,
     max_, argmax, sort, argsort, cumsum, lgamma, minimum, maximum, stack, concatenate, transpose,
@@ -256,5 +268,7 @@ _OTHERS: list[Callable[..., Node]] = [
 FUNCTIONS: dict[str, Callable[..., Node]] = {
     **{name: _unary(name) for name in _UNARY.split()},
     **{function.__name__.rstrip("_"): function for function in _OTHERS},
+    "sin": sin,
+    "cos": cos,
     "where": choose,
 }

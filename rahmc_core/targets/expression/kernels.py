@@ -12,7 +12,7 @@ import numpy as np
 import scipy.linalg
 import scipy.special
 
-from rahmc_core.targets.expression import loops, special
+from rahmc_core.targets.expression import loops, special, trigonometry
 
 # An index is a tuple of integers, None, the arguments of slices, and this for each array.
 ARRAY = "array"
@@ -90,6 +90,7 @@ _JAX: dict[str, Kernel] = _shared(jnp) | {
     "minimum": lambda x, y: jnp.where((x < y) | jnp.isnan(x), x, y),
     "matmul": loops.product,
     "factorise": loops.factorise,
+    "sine_and_cosine": trigonometry.sine_and_cosine,
     "part": lambda parts, at: parts[at],
     "small_solve": loops.solve,
     "small_sort": loops.sort,

@@ -110,7 +110,7 @@ def _expand(x: Node, shape: Shape) -> Node:
 
 
 def _cheap_inverse(factor: Node) -> Node | None:
-    if factor.op == "part":
+    if factor.op == "part" and factor.args[0].op == "factorise":
         return Node("part", factor.args, factor.shape, at=1)
     return None if factor.varies else Node("invert_lower", [factor], factor.shape)
 

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rahmc_core.limits import Limits
 from rahmc_core.spec.arrays import MAX_AXES
+from rahmc_core.spec.limits import Limits
 from rahmc_core.targets.expression import vocabulary
 from rahmc_core.targets.expression.checks import check_call
 from rahmc_core.targets.expression.constants import Constants

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import jax
 
-from rahmc_core.model import Data, Model
+from rahmc_core.runtime.model import Data, Model
 from rahmc_core.targets.expression.definition import Definition
 from rahmc_core.targets.expression.program import Program
 
@@ -34,5 +34,6 @@ def build_expression(definition: Definition) -> Model:
         value_and_grad=jax.value_and_grad(log_density),
         record=record,
         unconstrain=space.unconstrain,
+        spans=space.spans,
         user_density=jax.value_and_grad(user_density),
     )

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from rahmc_core.model import Data
+from rahmc_core.runtime.model import Data
 from rahmc_core.targets.expression.constants import compute
 from rahmc_core.targets.expression.graph import Node, Source, ancestry
 from rahmc_core.targets.expression.guards import at_risk, guarded

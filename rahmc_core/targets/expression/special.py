@@ -17,7 +17,7 @@ _LGAMMA_SERIES = [b / (2 * k * (2 * k - 1)) for k, b in enumerate(_BERNOULLI, 1)
 _DIGAMMA_SERIES = [b / (2 * k) for k, b in enumerate(_BERNOULLI, 1)]
 
 
-def _polynomial(coefficients: list[float], x: jax.Array) -> jax.Array:
+def polynomial(coefficients: list[float], x: jax.Array) -> jax.Array:
     total = coefficients[-1] * x
     for coefficient in coefficients[-2:0:-1]:
         total = (total + coefficient) * x
@@ -33,10 +33,10 @@ def _lgamma_and_digamma(x: jax.Array) -> Pair:
     rising = jnp.where(small, u * (u + 6) * (u + 10) * (u + 12), 1.0)
     slope = jnp.where(small, (((4 * u + 84) * u + 504) * u + 720) * (2 * x + 7), 0.0)
     log_z, r = jnp.log(z), 1 / z
-    stirling = (z - 0.5) * (log_z - 1) + r * _polynomial(_LGAMMA_SERIES, r * r)
+    stirling = (z - 0.5) * (log_z - 1) + r * polynomial(_LGAMMA_SERIES, r * r)
     return (
         stirling + (math.log(2 * math.pi) - 1) / 2 - jnp.log(rising),
-        log_z - r / 2 - r * r * _polynomial(_DIGAMMA_SERIES, r * r) - slope / rising,
+        log_z - r / 2 - r * r * polynomial(_DIGAMMA_SERIES, r * r) - slope / rising,
     )
 
 

@@ -3,8 +3,8 @@
 import ast
 import re
 
-from rahmc_core.errors import SpecError
-from rahmc_core.limits import Limits
+from rahmc_core.spec.errors import SpecError
+from rahmc_core.spec.limits import Limits
 from rahmc_core.targets.hints import over_limit, printable
 
 _BRACKETS = re.compile(r"#.*|[][(){}]")

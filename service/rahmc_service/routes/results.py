@@ -7,7 +7,7 @@ from fastapi import APIRouter, Query, Response
 from fastapi.responses import StreamingResponse
 
 from rahmc_core.diagnostics.schema import Summary
-from rahmc_core.model import Layout
+from rahmc_core.runtime.model import Layout
 from rahmc_service import downloads
 from rahmc_service.context import Current
 from rahmc_service.routes.shared import JobId, problems, reply

@@ -5,7 +5,7 @@ from functools import cache
 
 from fastapi import APIRouter, Request, Response
 
-from rahmc_core.errors import SamplingError
+from rahmc_core.spec.errors import SamplingError
 from rahmc_core.targets import Evaluation, builtin_catalogue
 from rahmc_service import intake
 from rahmc_service.context import Current

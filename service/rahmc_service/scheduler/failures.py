@@ -2,7 +2,7 @@
 
 import logging
 
-from rahmc_core.errors import SamplingError, SpecError
+from rahmc_core.spec.errors import SamplingError, SpecError
 from rahmc_service.errors import StorageError
 from rahmc_service.schemas import Failure
 from rahmc_workers import WorkerCrashed, WorkerHung

@@ -12,8 +12,8 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
+from rahmc_core.runtime.tasks import Segment, Task
 from rahmc_core.spec.job import Job
-from rahmc_core.tasks import Segment, Task
 from rahmc_service import analysis, intake
 from rahmc_service.metrics import Metrics
 from rahmc_service.offload import Lane, Offload

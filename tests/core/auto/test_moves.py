@@ -5,13 +5,13 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from rahmc_core.atlas import shapes
-from rahmc_core.atlas.peaks import stacked
 from rahmc_core.kernels import moves
 from rahmc_core.kernels.atlas import Atlas
 from rahmc_core.kernels.dynamics import Euclidean
 from rahmc_core.kernels.moves import JUMP, LOCAL, REPELLING, Locals, Noise, Order
 from rahmc_core.kernels.phase import Point
+from rahmc_core.modes import shapes
+from rahmc_core.modes.peaks import stacked
 
 COUNT = 40_000
 LIMIT = 4.5  # standard errors

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from rahmc_core import sample
-from rahmc_core.limits import Limits
-from rahmc_core.local import LocalRun
+from rahmc_core.jobs.local import LocalRun
+from rahmc_core.jobs.validation import validate_job
 from rahmc_core.spec.job import Job
+from rahmc_core.spec.limits import Limits
 from rahmc_core.targets import build_model
-from rahmc_core.validation import validate_job
 from tests.core.auto.known import students, two_normals
 
 JOB = {"target": students().target, "chains": 2, "warmup": 150, "draws": 60, "thin": 2, "seed": 3}

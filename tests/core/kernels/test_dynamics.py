@@ -8,8 +8,8 @@ from scipy.linalg import block_diag, expm
 from scipy.stats import kstest
 
 from rahmc_core import SpecError, sample
+from rahmc_core.jobs.validation import validate_job
 from rahmc_core.spec.job import Job
-from rahmc_core.validation import validate_job
 from tests.core.kernels.systems import MEANS, SPECS, WEIGHTS, WIDTHS, dynamics_of
 
 TURN = np.array([[0.0, 1.0], [-1.0, 0.0]])

@@ -4,8 +4,8 @@ import jax
 import numpy as np
 import pytest
 
-from rahmc_core.errors import SpecError
-from rahmc_core.limits import Limits
+from rahmc_core.spec.errors import SpecError
+from rahmc_core.spec.limits import Limits
 from rahmc_core.spec.targets import ExpressionTarget
 from rahmc_core.targets import build_model, inspect_target
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from rahmc_core.errors import SpecError
+from rahmc_core.spec.errors import SpecError
 from rahmc_core.spec.targets import BuiltinTarget
 from rahmc_core.targets import build_model, builtin_catalogue, inspect_target
 from rahmc_core.targets.builtin import exact_draws, paper

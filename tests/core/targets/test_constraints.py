@@ -7,8 +7,8 @@ import pytest
 from pydantic import ValidationError
 from scipy import special, stats
 
-from rahmc_core.errors import SpecError
-from rahmc_core.limits import Limits
+from rahmc_core.spec.errors import SpecError
+from rahmc_core.spec.limits import Limits
 from rahmc_core.spec.parameters import Parameter
 from rahmc_core.targets import build_model
 from rahmc_core.targets.space import Space

@@ -3,7 +3,7 @@
 import pytest
 from pydantic import ValidationError
 
-from rahmc_core.limits import Limits
+from rahmc_core.spec.limits import Limits
 from rahmc_core.targets import inspect_target
 from tests.core.targets.expressions import refusal, target
 

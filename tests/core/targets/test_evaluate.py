@@ -5,7 +5,7 @@ import math
 
 import pytest
 
-from rahmc_core.errors import SpecError
+from rahmc_core.spec.errors import SpecError
 from rahmc_core.targets import build_model, evaluate
 from tests.core.targets.expressions import target
 

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from rahmc_core.errors import SpecError
-from rahmc_core.limits import Limits
+from rahmc_core.spec.errors import SpecError
+from rahmc_core.spec.limits import Limits
 from rahmc_core.targets import build_model
 from rahmc_core.targets.expression import vocabulary
 from tests.core.targets.expressions import target

@@ -1,0 +1,30 @@
+"""How slowly a warm-up mixed, by the figures that the verdict will look at."""
+
+import numpy as np
+
+from rahmc_core.kernels.phase import Point
+from rahmc_core.targets.circles import wrapped
+
+_MOST_COORDINATES = 48
+_TAIL = 0.05
+
+
+def autocorrelation_time(points: Point, circular: np.ndarray) -> float:
+    """The longest, in iterations, less what the longest of so many would owe to chance.
+
+    `points` are shaped (iteration, chain, ...).
+    """
+    count, chains, dimension = points.position.shape
+    watched = np.s_[..., :: dimension // _MOST_COORDINATES + 1]
+    values = np.dstack([wrapped(points.position, circular)[watched], points.lp])
+    values = values.reshape(count * chains, -1)
+    ranks = values.argsort(0, kind="stable").argsort(0) / len(values) - 0.5
+    series = np.hstack([ranks, abs(ranks), ranks < _TAIL - 0.5, ranks > 0.5 - _TAIL])
+    series = (series - series.mean(0)).reshape(count, chains, -1)
+    spectra = abs(np.fft.rfft(series, 2 * count, axis=0)) ** 2
+    covariances = np.fft.irfft(spectra.sum(1), axis=0)[: count // 2 * 2]
+    # Geyer's initial monotone sequence.
+    pairs = (covariances[::2] + covariances[1::2]) / (covariances[0] + 1e-300)
+    longest = max(2 * np.minimum.accumulate(pairs.clip(0)).sum(0).max() - 1, 1)
+    noise = np.sqrt(8 * np.log(series.shape[-1]) * longest / (count * chains))
+    return float(longest / (1 + min(noise, 1)))

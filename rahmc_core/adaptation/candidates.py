@@ -1,0 +1,68 @@
+"""Choosing repelling-attracting trajectories by what they achieve per gradient.
+
+A candidate is a number of steps in each half, a gain (friction times half the duration) and a step
+size. Successes are rare, so each candidate borrows from its neighbours.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from rahmc_core.runtime.packing import packable
+
+_AXES = (
+    np.array([3, 5, 7, 10, 14, 20, 28, 40, 56]),
+    np.array([3, 4.5, 6, 8, 10, 12]),
+    np.array([0.3, 0.45, 0.65, 0.9, 1.2, 1.5]),
+)
+_SHAPE = tuple(map(len, _AXES))
+HALF_STEPS, GAINS, STEP_SIZES = (grid.ravel() for grid in np.meshgrid(*_AXES, indexing="ij"))
+COSTS = 2 * HALF_STEPS
+_BORROWING = 0.7  # in steps of the grid
+_KEPT_CANDIDATES = 5
+
+# Violent enough to reach a mode that nobody knows of.
+_FAR = (HALF_STEPS >= 5) & (HALF_STEPS <= 20) & (GAINS > 4) & (GAINS < 11) & (STEP_SIZES > 0.4)
+EXPLORING = _FAR / _FAR.sum()
+
+
+@packable("candidate_grid")
+@dataclass
+class Candidates:
+    rewards: np.ndarray = field(default_factory=lambda: np.zeros(len(COSTS)))
+    costs: np.ndarray = field(default_factory=lambda: np.zeros(len(COSTS)))
+
+    def credit(self, picks: np.ndarray, rewards: np.ndarray, chains: int) -> None:
+        np.add.at(self.rewards, picks, rewards)
+        np.add.at(self.costs, picks, chains * COSTS[picks])
+
+    def to_try(self) -> np.ndarray:
+        """Chances that close in on the best candidates as the evidence grows."""
+        chances = 1 / np.sqrt(COSTS)
+        if self.rewards.any():
+            rates = self._rates(doubt=1.0)
+            chances *= (rates / rates.max()) ** min(np.log1p(self.rewards.sum()), 5)
+        return chances / chances.sum()
+
+    def best(self) -> tuple[np.ndarray, float]:
+        """Chances for a small mixture of candidates, and its reward per gradient."""
+        if not self.rewards.any():
+            return EXPLORING, 0.0
+        rates = self._rates(doubt=0.0)
+        top = np.argsort(-rates, kind="stable")[:_KEPT_CANDIDATES]
+        chances = np.zeros(len(COSTS))
+        chances[top] = rates[top] ** 4 / (rates[top] ** 4).sum()
+        return chances, float(chances @ rates)
+
+    def _rates(self, doubt: float) -> np.ndarray:
+        """Rungs with little evidence get the mean rate times `doubt`."""
+        mean = self.rewards.sum() / self.costs.sum()
+        return (_smoothed(self.rewards) + doubt) / (_smoothed(self.costs) + (2 - doubt) / mean)
+
+
+def _smoothed(values: np.ndarray) -> np.ndarray:
+    grid = values.reshape(_SHAPE)
+    for length in _SHAPE:
+        gaps = np.subtract.outer(np.arange(length), np.arange(length))
+        grid = np.tensordot(grid, np.exp(-0.5 * (gaps / _BORROWING) ** 2), (0, 0))
+    return grid.ravel()

@@ -1,0 +1,217 @@
+"""Whether a chain needs more than the atlas's moves, and how much: the course of a ladder's warm-up."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from rahmc_core.adaptation.autocorrelation import autocorrelation_time
+from rahmc_core.adaptation.levels import (
+    COORDINATES,
+    DIFFERENCE,
+    JUMP,
+    KINDS,
+    Level,
+    fit_level,
+    heated,
+    room_for_splits,
+    with_background,
+)
+from rahmc_core.adaptation.rounds import LEAST_BETA, SHARES, Round, respaced
+from rahmc_core.adaptation.settings import Settings
+from rahmc_core.adaptation.tuner import Tuner
+from rahmc_core.kernels.phase import Point
+from rahmc_core.kernels.tempering import Reference
+from rahmc_core.modes import shapes
+from rahmc_core.modes.components import Components
+from rahmc_core.runtime.cost import OVERHEAD, affordable
+from rahmc_core.runtime.packing import packable
+from rahmc_core.scouting.results import SearchResult
+from rahmc_core.spec.job import Job
+
+MOST_DIMENSIONS = 512  # a ladder's tables grow with the levels times the dimension
+LEAST_WARMUP = 100  # a shorter one is a request for speed, and says little of how chains mix
+# What one chain may spend on a cheap density: on a default warm-up, and on a thousand draws.
+_WARMUP_SECONDS, _SAMPLING_SECONDS = 2.5, 4.5
+# Autocorrelation times. Above the second, 4 chains of 1000 draws often fail on R-hat.
+_SUSPECT, _SLOW = 2.5, 3.5
+_LAST_WINDOWS = 0.28  # the share of the warm-up that follows the last change of scales
+_MANY_BLUNDERS = 0.02  # of local trajectories
+_FIRST_SCANS, _FIRST_SCANS_ALONE = 16, 128
+_FIRST_LEVELS = 16
+_FEWEST_ROUNDS = 4
+# A round has tuned enough if it gave so many independent draws, and round trips.
+_ENOUGH_DRAWS, _ENOUGH_TRIPS = 250, 20
+_TRIPS_PER_DRAW = 0.05
+# Beyond this many times what a draw can afford, the verdict's ESS is out of reach.
+_HOPELESS = 6.0
+_UNVISITED = 0.03  # of the atlas's mass: 8 of the draws that are looked at
+_MOST_REJECTION = 0.8
+
+
+@packable("ladder_adaptation")
+@dataclass
+class LadderAdaptation:
+    modes: Components  # the atlas's
+    cost: float  # of a gradient, in microseconds
+    round: Round
+    rounds: int = 0  # that are done
+    seconds: float = 0.0  # that they took, by estimate
+
+
+def choose_course(
+    job: Job, search: SearchResult, settings: Settings, tuner: Tuner, tried: bool
+) -> Literal["sample", "trial", "scans", "ladder"]:
+    """What follows the atlas's warm-up, or its trial. `scans` is a ladder of the target alone."""
+    sampler, circular = job.sampler, settings.modes.circular[0]
+    if len(circular) > MOST_DIMENSIONS:
+        return "sample"
+    if sampler.tempering is True:
+        return "ladder"
+    if job.warmup < LEAST_WARMUP or sampler.mode_jumps is False or tuner.draws is None:
+        return "sample"
+    if not search.complete and sampler.tempering == "auto":
+        return "ladder"
+    recent = tuner.draws.take(np.s_[0 if tried else -int(_LAST_WINDOWS * job.warmup) :])
+    slowness = autocorrelation_time(recent.points, circular)
+    shares, visits = settings.modes.shares(), np.bincount(recent.labels.ravel())
+    unvisited = _unvisited(shares, np.append(visits, np.zeros(len(shares) - len(visits))))
+    blunders = tuner.tally.blunders.sum() / max(tuner.tally.locals.sum(), 1)
+    if unvisited or slowness > _SLOW or (tried and blunders > _MANY_BLUNDERS):
+        return "scans" if tried or slowness > 3 * _SLOW else "trial"
+    return "trial" if not tried and (slowness > _SUSPECT or blunders > _MANY_BLUNDERS) else "sample"
+
+
+def allowed_kinds(job: Job) -> np.ndarray:
+    leaps = np.isin(KINDS, [JUMP, DIFFERENCE, COORDINATES])
+    return ~leaps | (job.sampler.mode_jumps is not False)
+
+
+def begin(
+    job: Job,
+    modes: Components,
+    reference: Reference,
+    draws: Point,
+    cost: float,
+    rng: np.random.Generator,
+    *,
+    ladder: bool,
+) -> tuple[list[Level], LadderAdaptation]:
+    """The first levels, from some `draws` of the target."""
+    chances = allowed_kinds(job) * SHARES / [6, 6, 20, 1, 1, 1]  # by their gradients
+    blank = Level(
+        beta=1.0,
+        components=with_background(modes, reference),
+        metric=modes.take(0).scale,
+        steps=np.empty(0),
+        step_factors=np.ones(2),
+        chances=chances / chances.sum(),
+        archive=draws.position,
+        excess=0.0,
+    )
+    levels = [fit_level(blank, draws, reference, 0, rng)]
+    adaptation = LadderAdaptation(modes, cost, Round.begin(_FIRST_SCANS_ALONE, 1))
+    if ladder:
+        levels = _grow_ladder(adaptation, levels[0], draws, reference, rng)
+    return levels, adaptation
+
+
+def close_round(
+    job: Job,
+    adaptation: LadderAdaptation,
+    levels: list[Level],
+    reference: Reference,
+    rng: np.random.Generator,
+) -> tuple[list[Level], int]:
+    """The levels for what comes next, and the scans for each draw; 0 if another round has begun."""
+    seen, cost, alone = adaptation.round, adaptation.cost, len(levels) == 1
+    draws = [_finite(own, level) for own, level in zip(seen.draws, levels, strict=True)]
+    seconds = float(seen.seconds(levels, cost).sum())
+    adaptation.rounds, adaptation.seconds = adaptation.rounds + 1, adaptation.seconds + seconds
+    slowness = seen.autocorrelation_time(levels[-1])
+    most_scans = max(_budget(_SAMPLING_SECONDS, cost) / 1000 * seen.length / seconds, 1)
+    left = _budget(_WARMUP_SECONDS, cost) * job.warmup / 1000 - adaptation.seconds
+    levels = seen.retuned(levels, cost, allowed_kinds(job))
+    splits = room_for_splits(levels, adaptation.modes)
+    levels[-1] = fit_level(levels[-1], draws[-1], reference, splits, rng)
+
+    modes = adaptation.modes
+    visits = np.bincount(modes.labels(draws[-1].position, rng), minlength=len(modes.weight))
+    unvisited = _unvisited(modes.weight, visits)
+    enough = seen.length > _ENOUGH_DRAWS * slowness and not (alone and unvisited)
+    if not alone:
+        enough &= seen.trips.count >= _ENOUGH_TRIPS
+        enough &= seen.rejection_rates().max() < _MOST_REJECTION
+    finished = adaptation.rounds >= _FEWEST_ROUNDS and (enough or left < seconds)
+    failed = unvisited or slowness > _HOPELESS * most_scans
+    if alone and finished and failed and job.sampler.tempering is not False:
+        adaptation.seconds = 0.0
+        return _grow_ladder(adaptation, levels[0], draws[0], reference, rng), 0
+
+    betas = old = np.array([level.beta for level in levels])
+    if not (alone or finished):
+        betas = respaced(old, seen.rejection_rates())
+    hot = [
+        _hot_level(levels[row], beta, draws[row], adaptation.modes, reference, rng)
+        for beta, row in zip(betas[:-1], nearest_levels(old, betas), strict=False)
+    ]
+    levels = [*hot, levels[-1]]
+    if not finished:
+        growth = float(np.clip(left / seconds * len(old) / len(betas), 1, 2))
+        adaptation.round = Round.begin(int(growth * seen.length), len(levels))
+        return levels, 0
+    for_trips = 0 if alone else _TRIPS_PER_DRAW * seen.length / max(seen.trips.count, 0.5)
+    # A warm-up that ran out has not seen how slow the chain is.
+    wanted = max(slowness * (1 if enough else 2), for_trips)
+    return levels, math.ceil(min(wanted, most_scans))
+
+
+def nearest_levels(old: np.ndarray, new: np.ndarray) -> np.ndarray:
+    """For each new beta, the row of the nearest old one. Only 0 stands for 0, if there is one."""
+    return abs(np.log(np.divide.outer(new + 1e-300, old + 1e-300))).argmin(1)
+
+
+def _budget(seconds: float, cost: float) -> float:
+    return 1e-6 * affordable(seconds, cost) * (cost + OVERHEAD)
+
+
+def _grow_ladder(
+    adaptation: LadderAdaptation,
+    target: Level,
+    draws: Point,
+    reference: Reference,
+    rng: np.random.Generator,
+) -> list[Level]:
+    # At this beta the heaviest mode is about as wide as the reference.
+    narrowest = (shapes.widths_of(adaptation.modes.take(0).scale) / reference.width).min()
+    hottest = float(np.clip(narrowest**2, 100 * LEAST_BETA, 0.01))
+    betas = np.append(0, np.geomspace(hottest, 1, _FIRST_LEVELS - 1))
+    few = shapes.each(lambda array: array[:: len(array) // 64 + 1], draws)
+    target_like = target._replace(step_factors=np.ones(2))
+    hot = [_hot_level(target_like, b, few, adaptation.modes, reference, rng) for b in betas[:-1]]
+    adaptation.rounds, adaptation.round = 0, Round.begin(_FIRST_SCANS, len(betas))
+    return [*hot, target]
+
+
+def _hot_level(
+    like: Level,
+    beta: float,
+    draws: Point,
+    modes: Components,
+    reference: Reference,
+    rng: np.random.Generator,
+) -> Level:
+    level = like._replace(beta=float(beta), components=heated(modes, reference, beta))
+    return fit_level(level, draws, reference, 0, rng)
+
+
+def _finite(draws: Point | None, level: Level) -> Point:
+    """The reference's draws may lie where the target has no gradient, and need none."""
+    assert draws is not None
+    return draws if level.beta else draws._replace(gradient=np.zeros_like(draws.gradient))
+
+
+def _unvisited(shares: np.ndarray, visits: np.ndarray) -> bool:
+    """Whether a mode that should have much of the mass got next to none of the draws."""
+    return bool(((shares > _UNVISITED) & (visits < shares * visits.sum() / 20)).any())

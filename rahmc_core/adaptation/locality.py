@@ -1,0 +1,95 @@
+"""Tuning within a mode: its scale, its mass, and how long and how many trajectories it needs."""
+
+import math
+
+import numpy as np
+
+from rahmc_core.adaptation.history import Draws
+from rahmc_core.modes.fitting import Fit, refit
+from rahmc_core.modes.peaks import Peaks, set_row
+
+QUARTER_TURN = math.pi / 2  # takes a standard normal's draw to an independent one
+FEWEST_DRAWS = 12
+_MOST_LOCALS = 6
+
+
+def own_draws(modes: Peaks, mode: int, draws: Draws) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Positions, log densities and gradients in a mode, chain after chain."""
+    inside = mode == draws.labels.T
+    position, lp, gradient = (part.swapaxes(0, 1)[inside] for part in draws.points)
+    row = modes.take(mode)
+    return row.centre + row.offsets(position), lp, gradient
+
+
+def improve_fit(modes: Peaks, mode: int, draws: Draws, *, walled: bool) -> None:
+    positions, _, gradients = own_draws(modes, mode, draws)
+    row = modes.take(mode)
+    if walled:
+        gradients = _with_walls(positions, gradients)
+    better = refit(Fit(row.centre, row.scale), positions, gradients)
+    set_row(modes, mode, row._replace(centre=better.centre, scale=better.scale))
+
+
+def log_mass(modes: Peaks, mode: int, draws: Draws) -> float:
+    """The mean log density plus the entropy, taken to be a Gaussian's."""
+    positions, lp, gradients = own_draws(modes, mode, draws)
+    row = modes.take(mode)
+    # Its mean is the dimension, by Stein's identity, and it cancels most of the noise in lp.
+    virial = -((positions - row.centre) * gradients).sum(1)
+    slope = np.clip(-np.cov(lp, virial)[0, 1] / (virial.var(ddof=1) + 1e-12), 0, 1)
+    level = lp.mean() + slope * (virial.mean() - len(row.centre))
+    return float(level + len(row.centre) / 2 + row.scale.log_volume)
+
+
+def duration(modes: Peaks, mode: int, draws: Draws) -> float:
+    """A quarter turn in the direction that the scale leaves widest."""
+    positions, _, gradients = own_draws(modes, mode, draws)
+    scale = modes.take(mode).scale
+    offsets = scale.whiten(positions - positions.mean(0))
+    forces = scale.pull(gradients - gradients.mean(0))
+    # A direction is judged on draws that had no say in choosing it.
+    halves = np.array_split(np.arange(len(offsets)), 2)
+    widest = [_leading_axis(offsets[half]) for half in reversed(halves)]
+    along = [
+        np.concatenate([rows[half] @ axis for half, axis in zip(halves, widest, strict=True)])
+        for rows in (offsets, forces)
+    ]
+    offsets, forces = np.column_stack([offsets, along[0]]), np.column_stack([forces, along[1]])
+    # For a Gaussian, the ratio has no sampling noise.
+    variances = (offsets**2).mean(0) / np.clip(-(offsets * forces).mean(0), 0.5, 3)
+    return QUARTER_TURN * float(np.sqrt(np.clip(np.nan_to_num(variances.max()), 0.5, 1e6)))
+
+
+def locals_needed(modes: Peaks, draws: Draws, locals_: int, correlation: float) -> int:
+    """How many local trajectories bring draws down to `correlation`, by draws with `locals_`."""
+    series = np.zeros((*draws.labels.shape, 1 + 2 * modes.centre.shape[1]))
+    for mode in np.unique(draws.labels):
+        inside = draws.labels == mode
+        row, lp = modes.take(mode), draws.points.lp[inside]
+        offsets = row.offsets(draws.points.position[inside])
+        offsets = row.scale.whiten(offsets - offsets.mean(0))
+        values = np.column_stack([lp, offsets, abs(offsets)])
+        series[inside] = values - values.mean(0)
+    count = draws.labels.size
+    if len(series) < 2 * FEWEST_DRAWS:
+        return locals_
+    correlations = np.nan_to_num((series[1:] * series[:-1]).mean((0, 1)) / (series**2).mean((0, 1)))
+    chance = math.sqrt(math.log(len(correlations)) / count)
+    worst = np.clip(max(correlations[0], correlations.max() - chance), 0.01, 0.99)
+    wanted = locals_ * math.log(correlation) / math.log(worst)
+    return int(np.clip(round(wanted), 1, _MOST_LOCALS))
+
+
+def _with_walls(positions: np.ndarray, gradients: np.ndarray) -> np.ndarray:
+    """An edge of the support confines draws with no gradient: add the pull that it stands for."""
+    offsets = positions - positions.mean(0)
+    missing = np.clip(1 + (offsets * gradients).mean(0), 0, 1)
+    return gradients - gradients.mean(0) - np.nan_to_num(missing * offsets / offsets.var(0))
+
+
+def _leading_axis(offsets: np.ndarray) -> np.ndarray:
+    axis = offsets[(offsets**2).sum(1).argmax()]
+    for _ in range(8):
+        axis = offsets.T @ (offsets @ axis)
+        axis = axis / (np.linalg.norm(axis) + 1e-300)
+    return axis

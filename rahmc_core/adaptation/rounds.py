@@ -1,0 +1,165 @@
+"""The warm-up of a ladder: rounds that double in length, each tuning the next.
+
+It starts with the target alone where the search was complete, and grows a ladder if that fails.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from rahmc_core.adaptation.autocorrelation import autocorrelation_time
+from rahmc_core.adaptation.levels import JUMP, KINDS, LOCAL, PLAIN, Level
+from rahmc_core.adaptation.scans import MOST_LEVELS, ScanMaker, Scans
+from rahmc_core.kernels.ladder import StepInfo
+from rahmc_core.kernels.phase import Point
+from rahmc_core.kernels.tempering import swap_log_ratio
+from rahmc_core.modes import shapes
+from rahmc_core.modes.peaks import joined
+from rahmc_core.runtime.packing import packable
+from rahmc_core.targets.circles import wrapped
+
+# Of a level's time, what each kind of move gets if it carries draws as far as any other does.
+SHARES = np.array([0.35, 0.15, 0.1, 0.15, 0.1, 0.25])
+_LEAST_MERIT = 0.15  # no kind is given up: it may be the only way out of somewhere
+_TARGET_ACCEPT = 0.75
+_NUMBERS_KEPT = 2**16
+_MOST_KEPT, _MOST_KEPT_HOT = 4096, 384
+# With levels this far apart, round trips per move are most frequent (Syed and others, 2022).
+_REJECTION = 0.45
+_FEWEST_LEVELS = 4
+# Below this, recovering the target's gradient from a level's would lose digits.
+LEAST_BETA = 1e-9
+
+
+@packable("round_trips")
+@dataclass
+class RoundTrips:
+    """Journeys of replicas from the reference to the target and back."""
+
+    last_end: np.ndarray  # for each replica: -1 none yet, 0 the reference, 1 the target after it
+    count: int = 0
+
+    @classmethod
+    def begin(cls) -> "RoundTrips":
+        return cls(np.full(MOST_LEVELS, -1))
+
+    def add(self, hottest: np.ndarray, coldest: np.ndarray) -> None:
+        """The replicas at the two ends, in each scan."""
+        last = self.last_end.tolist()
+        for hot, cold in zip(hottest.tolist(), coldest.tolist(), strict=True):
+            self.count += last[hot] == 1
+            last[hot] = 0
+            last[cold] = 1 if last[cold] >= 0 else -1
+        self.last_end = np.array(last)
+
+
+class MoveTotals(NamedTuple):
+    """Each shaped (level, kind)."""
+
+    tries: np.ndarray
+    gradients: np.ndarray
+    travel: np.ndarray  # squared, in units of the level's spread, and at most 1 in a coordinate
+    tested: np.ndarray  # trajectories at the full step size
+    accuracy: np.ndarray  # of those
+
+
+@packable("ladder_round")
+@dataclass
+class Round:
+    """What a round has seen. Sums are made in order, so no cut of the work changes a bit."""
+
+    length: int  # in scans
+    draws: list[Point | None]  # of each level
+    totals: np.ndarray  # see MoveTotals
+    rejections: np.ndarray  # between neighbours: the sum of their chances, and their count
+    trips: RoundTrips
+    done: int = 0
+
+    @classmethod
+    def begin(cls, length: int, levels: int) -> "Round":
+        totals = np.zeros((len(MoveTotals._fields), levels, len(KINDS)))
+        return cls(length, [None] * levels, totals, np.zeros((2, levels - 1)), RoundTrips.begin())
+
+    def add(self, levels: list[Level], maker: ScanMaker, scans: Scans, made: StepInfo) -> None:
+        """`scans` and `made` are shaped (scan, move, ...)."""
+        count, circular = len(scans.kinds), levels[-1].components.circular[0]
+        for index, last in enumerate(maker.last):
+            stride = self._stride(levels[index], len(circular))
+            kept = np.s_[(-self.done - 1) % stride :: stride, last]
+            new, old = shapes.each(lambda array, at=kept: array[at], made.point), self.draws[index]
+            self.draws[index] = new if old is None else joined(old, new)
+
+        spreads = np.array([level.archive[:64].std(0) + 1e-300 for level in levels])
+        moved = wrapped(np.diff(made.point.position, axis=1), circular) / spreads[maker.level[1:]]
+        travel = np.zeros(scans.kinds.shape)
+        travel[:, 1:] = np.fmin(moved**2, 1).sum(-1)
+        travel[:, maker.first] = 0
+        tested = ~scans.careful
+        amounts = 1, made.outcome.gradients, travel, tested, tested * made.outcome.accuracy
+        cells = (maker.level * len(KINDS) + scans.kinds).ravel()
+        for total, amount in zip(self.totals, amounts, strict=True):
+            np.add.at(total.reshape(-1), cells, (amount + 0 * travel).ravel())
+
+        if len(levels) > 1:
+            excess = (made.point.lp - made.log_reference)[:, maker.last]
+            gaps = np.diff([level.beta for level in levels])
+            rejected = 1 - np.exp(np.fmin(swap_log_ratio(gaps, excess[:, :-1], excess[:, 1:]), 0))
+            # No spacing of levels lets in a draw from outside the support.
+            inside = excess[:, :-1] > excess[:, 1:] - 10 / LEAST_BETA
+            sums = np.stack([np.where(inside, rejected, 0), inside], axis=1)
+            self.rejections = np.cumsum([self.rejections, *sums], axis=0)[-1]
+            self.trips.add(made.replica[:, 0], made.replica[:, -1])
+        self.done += count
+
+    def rejection_rates(self) -> np.ndarray:
+        return self.rejections[0] / np.fmax(self.rejections[1], 1)
+
+    def autocorrelation_time(self, target: Level) -> float:
+        """Of the target's draws, in scans."""
+        circular = target.components.circular[0]
+        draws = shapes.each(lambda array: array[:, None], self.draws[-1])
+        return autocorrelation_time(draws, circular) * self._stride(target, len(circular))
+
+    def seconds(self, levels: list[Level], cost: float) -> np.ndarray:
+        """An estimate of what the moves took, by level and kind."""
+        totals, dimension = MoveTotals(*self.totals), levels[-1].archive.shape[1]
+        sizes = np.array([len(level.components.weight) for level in levels])[:, None]
+        product = 4e-4 * min(dimension, shapes.DENSE_DIMENSIONS) * dimension  # with a scale
+        labelling = 2 * sizes * (0.04 + product) * np.isin(KINDS, [LOCAL, JUMP])
+        each = totals.gradients * (cost + 2 * product + 0.1) + totals.tries * (1.2 + labelling)
+        return 1e-6 * each
+
+    def retuned(self, levels: list[Level], cost: float, allowed: np.ndarray) -> list[Level]:
+        """With step sizes moved towards their acceptance rate, and time given to what travels."""
+        totals, seconds = MoveTotals(*self.totals), self.seconds(levels, cost)
+        accepted = (totals.accuracy + 2 * _TARGET_ACCEPT) / (totals.tested + 2)
+        factors = np.exp(1.5 * (accepted - _TARGET_ACCEPT))[:, [LOCAL, PLAIN]]
+        usual = seconds.sum(1, keepdims=True) / totals.tries.sum(1, keepdims=True)
+        speeds = (totals.travel + 0.5) / (seconds + 5 * usual)
+        merits = np.sqrt(speeds / speeds.max(1, keepdims=True)).clip(_LEAST_MERIT)
+        merits[-1, LOCAL] = max(merits[-1, LOCAL], 0.5)
+        chances = allowed * SHARES * merits * (totals.tries + 1) / (seconds + usual)
+        return [
+            level._replace(
+                step_factors=(level.step_factors * factor).clip(1e-3, 4), chances=own / own.sum()
+            )
+            for level, factor, own in zip(levels, factors, chances, strict=True)
+        ]
+
+    def _stride(self, level: Level, dimension: int) -> int:
+        most = _MOST_KEPT if level.beta == 1 else _MOST_KEPT_HOT
+        return math.ceil(self.length / min(max(_NUMBERS_KEPT // dimension, 128), most))
+
+
+def respaced(betas: np.ndarray, rejections: np.ndarray) -> np.ndarray:
+    """Levels between which swaps are rejected equally often, as many as the barrier calls for."""
+    # A rate near 1 hides how wide its gap is.
+    widths = np.fmax(rejections, 1e-3) * (1 + rejections**4)
+    barrier = np.append(0, np.cumsum(widths))
+    count = int(np.clip(round(barrier[-1] / _REJECTION) + 1, _FEWEST_LEVELS, MOST_LEVELS))
+    # The first gap starts at 0, which has no logarithm.
+    logs = np.log(np.append(betas[1] / (4 + 1000 * rejections[0] ** 8), betas[1:]))
+    between = np.interp(np.linspace(0, barrier[-1], count)[1:-1], barrier, logs)
+    return np.concatenate([[0], np.unique(np.exp(between).clip(LEAST_BETA, 1 - 1e-9)), [1]])

@@ -1,0 +1,209 @@
+"""The steps of a ladder's scans, and its levels as the compiled program takes them.
+
+A scan makes a few moves at each level, from the hottest to the target. Neighbours swap first, even
+pairs and odd pairs in turn, which carries replicas along the ladder in straight runs.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rahmc_core.adaptation import candidates
+from rahmc_core.adaptation.levels import (
+    COORDINATES,
+    DIFFERENCE,
+    JUMP,
+    LOCAL,
+    PLAIN,
+    REPELLING,
+    Level,
+)
+from rahmc_core.adaptation.locality import QUARTER_TURN
+from rahmc_core.adaptation.settings import pick
+from rahmc_core.kernels import moves
+from rahmc_core.kernels.atlas import Atlas
+from rahmc_core.kernels.dynamics import Dynamics
+from rahmc_core.kernels.ladder import Ladder, Step
+from rahmc_core.kernels.moves import Locals, Noise, Order
+from rahmc_core.kernels.tempering import Reference
+from rahmc_core.modes import shapes
+from rahmc_core.modes.peaks import joined, stacked
+from rahmc_core.runtime.programs import padded
+
+MOST_LEVELS = 48
+_MOVES_PER_LEVEL = 8
+# The target's draws are the result, and a slow mode holds up the whole ladder there.
+_TARGET_MOVES_PER_LEVEL = 3
+_MOST_STEPS, _MOST_HOT_STEPS, _PLAIN_STEPS = 24, 6, 6
+# Some trajectories take much smaller steps, which can enter a narrow region.
+_CAREFUL_CHANCE, _SMALLEST_STEP = 0.2, 0.03
+_BINS = 64
+_KERNELS = np.array([moves.LOCAL, *[moves.REPELLING] * 2, moves.JUMP, *[moves.PROPOSED] * 2])
+_NUMBERS_PER_CALL, _NUMBERS_PER_ATLAS = 2**16, 2**18
+
+
+class Scans(NamedTuple):
+    steps: Step  # padded to the program's length
+    kinds: np.ndarray  # shaped (scan, move)
+    careful: np.ndarray
+
+
+def move_counts(levels: Sequence[Level]) -> np.ndarray:
+    """In one scan, at each level."""
+    counts = np.array([_MOVES_PER_LEVEL if level.beta else 1 for level in levels])
+    counts[-1] += _TARGET_MOVES_PER_LEVEL * (len(levels) - 1)
+    return counts
+
+
+def steps_per_call(dimension: int) -> int:
+    return int(np.clip(_NUMBERS_PER_CALL // dimension, 1024, 4096))
+
+
+def as_ladder(levels: Sequence[Level], reference: Reference, time_scale: float) -> Ladder:
+    dimension = len(reference.centre)
+    sizes = np.array([len(level.components.weight) for level in levels])
+    # Few lengths, since each is another program.
+    rows = max(min(_NUMBERS_PER_ATLAS // dimension**2, 1024), 2 ** int(sum(sizes + 1)).bit_length())
+
+    def column(parts: list[np.ndarray]) -> np.ndarray:
+        return padded(np.concatenate(parts), rows)
+
+    scales = joined(*(joined(level.components.scale, stacked([level.metric])) for level in levels))
+    atlas = Atlas(
+        size=0,
+        centre=column([np.vstack([level.components.centre, reference.centre]) for level in levels]),
+        scale=shapes.each(lambda array: padded(array, rows), scales),
+        log_weight=column([np.log(np.append(level.components.weight, 1)) for level in levels]),
+        metric_row=0,
+        circular=reference.circular if reference.circular.any() else None,
+    )
+    steps = column([time_scale * level.step_factors[LOCAL] * level.steps for level in levels])
+    most = column(
+        [
+            np.full(len(one.steps), _MOST_STEPS if one.beta == 1 else _MOST_HOT_STEPS)
+            for one in levels
+        ]
+    )
+    durations = np.fmin(time_scale * QUARTER_TURN, most * steps)
+    quantiles = np.vstack([_quantiles(level.archive) for level in levels])
+    return Ladder(
+        betas=padded(np.array([level.beta for level in levels], float), MOST_LEVELS),
+        first=padded(np.cumsum(sizes + 1) - sizes - 1, MOST_LEVELS),
+        size=padded(sizes, MOST_LEVELS),
+        atlas=atlas,
+        locals=Locals(np.log(steps), durations, _MOST_STEPS),
+        quantiles=padded(quantiles, MOST_LEVELS * dimension),
+        reference=reference,
+    )
+
+
+class ScanMaker:
+    """Draws batches of scans for levels that do not change meanwhile."""
+
+    def __init__(
+        self, levels: Sequence[Level], reference: Reference, dynamics: Dynamics, chances: np.ndarray
+    ) -> None:
+        """`chances` are those of the candidates for repelling-attracting trajectories."""
+        self._reference, self._dynamics, self._candidates = reference, dynamics, chances
+        self._dimension = dimension = len(reference.centre)
+        counts = move_counts(levels)
+        self.level = np.repeat(np.arange(len(levels)), counts)  # of each move of a scan
+        self.last = np.cumsum(counts) - 1  # each level's last move
+        self.first = self.last - counts + 1
+        self._rows = steps_per_call(dimension)
+        self.batch_length = self._rows // len(self.level)
+        self._exact = np.array([level.beta == 0 for level in levels])
+        self._kinds = _end_to_end([level.chances for level in levels])
+        self._weights = _end_to_end([level.components.weight for level in levels])
+        self._archive = np.vstack([level.archive for level in levels])
+        self._archived = np.array([len(level.archive) for level in levels])
+        self._plain_step = dynamics.time_scale(dimension) * np.array(
+            [level.steps[-1] * level.step_factors[PLAIN] for level in levels]
+        )
+
+    def draw(self, batch: int, rng: np.random.Generator) -> Scans:
+        level = np.tile(self.level, self.batch_length)
+        kinds = self._kinds.draw(level, rng).reshape(self.batch_length, -1)
+        kinds[:, -1] = LOCAL  # which speaks for the draw in its statistics
+        kinds[:, self._exact[self.level]] = DIFFERENCE
+        kind, count = kinds.ravel(), kinds.size
+
+        parity = (batch * self.batch_length + np.arange(self.batch_length)[:, None]) % 2
+        swapping = np.zeros(kinds.shape, bool)
+        swapping[:, self.first[:-1]] = np.arange(len(self.first) - 1) % 2 == parity
+        order, careful = self._orders(kind, level, rng)
+        destinations = np.zeros((count, 2), int)
+        jumping = np.flatnonzero(kind == JUMP)
+        destinations[jumping] = self._weights.draw(level[jumping, None].repeat(2, 1), rng)
+        # One coordinate, or two: correlated ones can only trade places together.
+        redrawn = (kind == COORDINATES)[:, None] & (rng.random((count, 1)) < [1, 0.3])
+        steps = Step(
+            level=level,
+            partner=level + swapping.ravel(),
+            swap_uniform=rng.random(count),
+            order=order,
+            noise=Noise(self._vectors(kind, level, rng), destinations, rng.random((count, 3))),
+            coordinates=np.where(redrawn, rng.integers(self._dimension, size=(count, 2)), -1),
+            ranks=rng.random((count, 2)),
+        )
+        steps = shapes.each(lambda array: padded(array, self._rows), steps)
+        return Scans(steps, kinds, careful.reshape(kinds.shape))
+
+    def _orders(
+        self, kind: np.ndarray, level: np.ndarray, rng: np.random.Generator
+    ) -> tuple[Order, np.ndarray]:
+        jitters = rng.random((3, len(kind)))
+        careful = (jitters[0] < _CAREFUL_CHANCE) & (kind <= PLAIN)
+        factor = np.where(careful, 0.4 * (_SMALLEST_STEP / 0.4) ** jitters[1], 1)
+        duration = 0.6 + 0.8 * jitters[2]
+        size = np.where(kind == PLAIN, factor * self._plain_step[level] * (0.7 * duration), factor)
+        steps, friction = np.where(kind == PLAIN, _PLAIN_STEPS, 2**30), np.zeros(len(kind))
+        rows = np.flatnonzero(kind == REPELLING)
+        chosen = pick(self._candidates, jitters[1, rows])
+        unit = self._plain_step[level[rows]] * self._dimension**0.25
+        size[rows] = unit * candidates.STEP_SIZES[chosen] * duration[rows]
+        steps[rows] = candidates.COSTS[chosen]
+        friction[rows] = candidates.GAINS[chosen] / (candidates.HALF_STEPS[chosen] * size[rows])
+        return Order(_KERNELS[kind], size, steps, friction, duration), careful
+
+    def _vectors(self, kind: np.ndarray, level: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Momenta, differences of archived draws, and the reference's draws."""
+        dimension, exact = self._dimension, self._exact[level]
+        vectors = np.zeros((len(kind), dimension))
+        rows = np.flatnonzero(kind <= REPELLING)
+        vectors[rows] = self._dynamics.momenta(rng, (len(rows), dimension))
+        vectors[exact] = self._reference.draw(rng, np.count_nonzero(exact))
+        rows = np.flatnonzero((kind == DIFFERENCE) & ~exact)
+        ends = np.cumsum(self._archived)[level[rows]]
+        first, second = self._archive[
+            ends - 1 - rng.integers(self._archived[level[rows]], size=(2, len(rows)))
+        ]
+        # The whole difference leads from one well to another, and a part of it along a ridge.
+        keys, (share, length) = rng.random((len(rows), dimension)), rng.random((2, len(rows), 1))
+        chosen = keys <= np.fmax(keys.min(1, keepdims=True), 1.6 * share**2)
+        vectors[rows] = (first - second) * chosen * np.fmin(0.03 * 1000**length, 1)
+        return vectors
+
+
+class _Tables(NamedTuple):
+    """A table of chances for each level, in one ascending array."""
+
+    edges: np.ndarray
+    starts: np.ndarray
+
+    def draw(self, level: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        place = level + (1 - 1e-12) * rng.random(level.shape)
+        return np.searchsorted(self.edges, place, side="right") - self.starts[level]
+
+
+def _end_to_end(tables: Sequence[np.ndarray]) -> _Tables:
+    edges = [level + own.cumsum() / own.cumsum()[-1] for level, own in enumerate(tables)]
+    return _Tables(np.concatenate(edges), np.cumsum([0, *map(len, tables)]))
+
+
+def _quantiles(archive: np.ndarray) -> np.ndarray:
+    """Shaped (coordinate, edge)."""
+    return np.sort(archive, axis=0)[
+        np.linspace(0, len(archive) - 1, _BINS + 1).round().astype(int)
+    ].T

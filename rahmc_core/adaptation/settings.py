@@ -1,0 +1,156 @@
+"""Everything that `auto` tunes, and its translation into the orders of compiled moves."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rahmc_core.adaptation import candidates
+from rahmc_core.kernels.atlas import Atlas
+from rahmc_core.kernels.dynamics import Dynamics
+from rahmc_core.kernels.moves import JUMP, LOCAL, REPELLING, Noise, Order
+from rahmc_core.kernels.scales import Scale
+from rahmc_core.modes import shapes
+from rahmc_core.modes.chart import pooled_scale
+from rahmc_core.modes.peaks import Peaks, set_row
+from rahmc_core.runtime.packing import packable
+from rahmc_core.runtime.programs import padded
+
+NOTABLE_SHARE = 0.005
+_SMALL_STEP_CHANCE = 0.12
+_UNLIMITED = 2**30
+
+
+@packable("move_counts")
+class Mixture(NamedTuple):
+    """The moves of one iteration."""
+
+    trajectories: float  # repelling-attracting ones, on average
+    chances: np.ndarray  # of each candidate for them
+    jumps: int
+    locals: int
+    brief: float = 0.0  # the chance that a local trajectory stops after one step
+
+    @property
+    def most_moves(self) -> int:
+        return math.ceil(self.trajectories) + self.jumps + self.locals
+
+
+@packable("auto_settings")
+@dataclass
+class Settings:
+    modes: Peaks
+    log_step: np.ndarray  # of local trajectories, by mode, in whitened units
+    duration: np.ndarray
+    unit_step: float  # what the candidates' step sizes are multiples of
+    mixture: Mixture
+    time_scale: float  # of the dynamics, relative to Euclidean ones
+    cautious: bool = False  # whether some local trajectories take much smaller steps
+
+    def weights(self) -> np.ndarray:
+        """Flatter than the masses, so that a mode that was underrated is still proposed."""
+        shares = self.modes.shares()
+        flattened = np.fmax(shares, 1e-8) ** 0.25
+        return 0.8 * shares + 0.2 * flattened / flattened.sum()
+
+    def notable(self) -> np.ndarray:
+        shares = self.modes.shares()
+        return shares >= NOTABLE_SHARE * min(1, 10 * shares.max())
+
+    def pooled(self) -> Scale:
+        """The metric of repelling-attracting trajectories."""
+        notable = self.notable()
+        return pooled_scale(self.modes, notable / notable.sum())
+
+    def atlas(self) -> Atlas:
+        modes = self.modes
+        rows = shapes.capacity_for(modes.centre.shape[1]) + 1
+        scale = shapes.each(lambda array: padded(array, rows), modes.scale)
+        set_row(scale, -1, self.pooled())
+        log_weight = padded(np.log(self.weights()), rows)
+        circular = modes.circular[0] if modes.circular.any() else None
+        centre = padded(modes.centre, rows)
+        return Atlas(len(modes.centre), centre, scale, log_weight, rows - 1, circular=circular)
+
+
+class Batch(NamedTuple):
+    """The moves of some iterations, end to end."""
+
+    orders: Order
+    noise: Noise
+    picks: np.ndarray
+    bounds: np.ndarray  # iteration i has moves bounds[i] to bounds[i + 1]
+
+
+def draw_batch(
+    settings: Settings,
+    dynamics: Dynamics,
+    iterations: int,
+    shape: tuple[int, int, int],
+    rng: np.random.Generator,
+) -> Batch:
+    """`shape` is the program's rows, chains and dimension. A block's chains share the orders."""
+    mixture, (rows, width, dimension) = settings.mixture, shape
+    slots = math.ceil(mixture.trajectories)
+    template = _interleaved({REPELLING: slots, JUMP: mixture.jumps, LOCAL: mixture.locals})
+    chances = np.where(template == REPELLING, mixture.trajectories / max(slots, 1), 1)
+    present = rng.random((iterations, len(template))) < chances
+    kinds = np.broadcast_to(template, present.shape)[present]
+    count, repelling = len(kinds), kinds == REPELLING
+
+    picks = pick(mixture.chances, rng.random(count))
+    half, jitters = candidates.HALF_STEPS[picks], rng.random((5, count))
+    size = settings.unit_step * candidates.STEP_SIZES[picks] * (0.8 + 0.4 * jitters[0])
+    small = settings.cautious & (jitters[1] < _SMALL_STEP_CHANCE)
+    orders = Order(
+        kind=kinds,
+        step_size=np.where(repelling, size, np.where(small, 0.4 * 0.15 ** jitters[2], 1)),
+        steps=np.where(repelling, 2 * half, np.where(jitters[4] < mixture.brief, 1, _UNLIMITED)),
+        friction=np.where(repelling, candidates.GAINS[picks] / (half * size), 0),
+        duration=(0.6 + 0.8 * jitters[3]) * (1 + small),
+    )
+    momentum = np.zeros((rows, width, dimension))
+    moving = np.flatnonzero(kinds != JUMP)
+    momentum[moving] = dynamics.momenta(rng, (len(moving), width, dimension))
+    destination = pick(settings.weights(), rng.random((count, width, 2)))
+    noise = Noise(momentum, padded(destination, rows), padded(rng.random((count, width, 3)), rows))
+    bounds = np.append(0, np.cumsum(present.sum(1)))
+    return Batch(shapes.each(lambda array: padded(array, rows), orders), noise, picks, bounds)
+
+
+def describe(settings: Settings) -> dict[str, Any]:
+    """For the summary. Step sizes and durations are in units of each mode's own scale."""
+    mixture, heaviest = settings.mixture, settings.modes.log_mass.argmax()
+    picks = [r for r in np.argsort(-mixture.chances)[:5].tolist() if mixture.chances[r] > 0]
+    sizes = settings.unit_step * candidates.STEP_SIZES
+    frictions = candidates.GAINS / (candidates.HALF_STEPS * sizes)
+    return {
+        "step_size": float(np.exp(settings.log_step[heaviest])),
+        "trajectory_length": float(settings.duration[heaviest]),
+        "metric": shapes.name_of(settings.modes.scale),
+        "moves_per_iteration": {
+            "repelling_attracting": float(mixture.trajectories),
+            "jump": mixture.jumps,
+            "local": mixture.locals,
+        },
+        "repelling_attracting": [
+            {
+                "probability": float(mixture.chances[candidate]),
+                "steps": int(candidates.COSTS[candidate]),
+                "step_size": float(sizes[candidate]),
+                "friction": float(frictions[candidate]),
+            }
+            for candidate in picks
+        ],
+    }
+
+
+def _interleaved(counts: dict[int, int]) -> np.ndarray:
+    """Each kind of move spread evenly over an iteration, which ends with the last kind."""
+    times = np.concatenate([np.arange(1, count + 1) / max(count, 1) for count in counts.values()])
+    return np.repeat(list(counts), list(counts.values()))[np.argsort(times, kind="stable")]
+
+
+def pick(chances: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
+    return np.searchsorted(np.cumsum(chances)[:-1], uniforms, side="right")

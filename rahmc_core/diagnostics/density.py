@@ -1,0 +1,44 @@
+"""Faults of the density itself, which leave a part of the target out however well chains mix."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from rahmc_core.diagnostics.findings import Finding
+from rahmc_core.targets.hints import listing
+
+
+def examine(found: dict[str, Any], reports: Sequence[dict[str, Any]]) -> Iterator[Finding]:
+    """`found` is what the scouts saw of the density, and `reports` are the chains'."""
+    nan_densities, nan_gradients = (
+        sum(report.get("faults", (0, 0))[kind] for report in reports) for kind in range(2)
+    )
+    if (names := found.get("nan_gradient")) or nan_gradients:
+        whose = f" for {listing(names)}" if names else ""
+        count = f", as {nan_gradients:,} moves found" if nan_gradients else ""
+        yield Finding(
+            "nan_gradient",
+            f"The gradient{whose} is not finite in places where the density is{count}. Chains "
+            "cannot enter those, so their mass is missing. Look for a branch that is not taken "
+            "and has no derivative, such as sqrt or log under `where`, and give it a safe argument.",
+        )
+    if nan_densities:
+        yield Finding(
+            "nan_density",
+            f"{nan_densities:,} trajectories stopped where the log density is NaN or +inf, which "
+            "counts as outside the support. If that is meant, declare the bound; if not, mass is "
+            "missing there.",
+            fails=False,
+        )
+    if names := found.get("level_tails"):
+        yield Finding(
+            "improper",
+            f"The density levels off along {listing(names)} instead of falling to 0, so it has no "
+            "finite integral. Give every parameter a proper prior; 1 / x is not one.",
+        )
+    if height := found.get("sentinel"):
+        yield Finding(
+            "sentinel_density",
+            f"The highest log density found is {height:.3g}, which looks like a stand-in for -inf. "
+            "Give an init inside the valid region, or narrow the bounds. If the value is real, "
+            "check the data's units, or drop the constant.",
+        )

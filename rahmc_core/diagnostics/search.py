@@ -1,0 +1,89 @@
+"""Whether there is a reason to believe that no mode was missed."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from rahmc_core.adaptation.escalation import LEAST_WARMUP, MOST_DIMENSIONS
+from rahmc_core.diagnostics.findings import Finding
+from rahmc_core.diagnostics.schema import SearchSummary
+from rahmc_core.evidence.bridges import Estimate
+from rahmc_core.runtime.model import Layout
+from rahmc_core.spec.job import Job
+
+# Each is a fresh start from the reference. Forty of them seldom all miss a tenth of the mass.
+_FEWEST_TRIPS = 10
+# Chains' estimates of log Z may differ by so many of their errors, and always by the second.
+_MOST_ERRORS_APART, _NEGLIGIBLE_GAP = 4.5, 0.1
+
+
+def describe(job: Job, found: dict[str, Any], reports: Sequence[dict[str, Any]]) -> SearchSummary:
+    """`found` is the scouts' report, and `reports` are those of the blocks of chains."""
+    trips = [
+        count
+        for report in reports
+        for count in report.get("round_trips", [0] * len(report["divergences"]))
+    ]
+    tempered = any("round_trips" in report for report in reports)
+    return SearchSummary(
+        descents=found["descents"],
+        optima=found["optima"],
+        chance_of_new_optimum=found["chance_of_new_optimum"],
+        complete=found["complete"],
+        round_trips=trips + [0] * (job.chains - len(trips)) if tempered else None,
+    )
+
+
+def stepping_stones(reports: Sequence[dict[str, Any]]) -> list[Estimate]:
+    """An estimate from each chain that has one."""
+    return [
+        Estimate(*own) for report in reports for own in report.get("stepping_stones", []) if own
+    ]
+
+
+def doubt_of_tempering(search: SearchSummary, stones: Sequence[Estimate]) -> Finding | None:
+    """Why tempering does not vouch for the result, if it ran."""
+    assert search.round_trips is not None
+    if (fewest := min(search.round_trips)) < _FEWEST_TRIPS or len(stones) < len(search.round_trips):
+        return Finding(
+            "few_round_trips",
+            f"A chain's tempering made {fewest} round trips between its broad reference and the "
+            f"target, and needs {_FEWEST_TRIPS} to show that no mode was missed. Extend the job, "
+            "or raise warmup or sampler.scouting.",
+        )
+    log_z, errors = np.array(stones).T
+    limit = _MOST_ERRORS_APART + math.log10(len(stones) / 4 + 1)
+    gaps = abs(log_z - np.median(log_z))
+    if (gaps > np.fmax(limit * np.fmax(errors, np.median(errors)), _NEGLIGIBLE_GAP)).any():
+        return Finding(
+            "log_z_disagrees",
+            f"The chains' estimates of log Z run from {log_z.min():.2f} to {log_z.max():.2f}, so "
+            "some have seen mass that others have not. Raise sampler.scouting and warmup.",
+        )
+    return None
+
+
+def examine(
+    job: Job,
+    layout: Layout,
+    found: dict[str, Any],
+    search: SearchSummary,
+    doubt: Finding | None,
+) -> Iterator[Finding]:
+    """For a job for which tempering does not vouch."""
+    if doubt and (doubt.code == "log_z_disagrees" or not search.complete):
+        yield doubt
+    if search.complete:
+        return
+    mend = "Raise sampler.scouting"
+    if search.round_trips is None and layout.dimension <= MOST_DIMENSIONS:
+        mend += ", or set sampler.tempering to true"
+        mend += f" and warmup to {LEAST_WARMUP} or more" * (job.warmup < LEAST_WARMUP)
+    state = "were still finding new ones" if not found["saturated"] else "left mass unaccounted for"
+    yield Finding(
+        "search_incomplete",
+        f"The scouts found {search.optima:,} optima in {search.descents:,} descents and {state}, "
+        f"so a heavy mode may be missing. {mend}.",
+    )

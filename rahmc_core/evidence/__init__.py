@@ -1,0 +1,1 @@
+"""Estimates of log Z, the integral of the density."""

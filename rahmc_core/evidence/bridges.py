@@ -1,0 +1,64 @@
+"""Bridge sampling between pairs of densities, summed as the draws come (Meng and Wong, 1996).
+
+With l the log of one density over the other, and any constant c,
+
+    Z_upper / Z_lower = e^c * mean_lower(sigmoid(l - c)) / mean_upper(sigmoid(c - l)).
+
+It is best where c is the log of that ratio, so warm-up's guess is frozen as c.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from rahmc_core.runtime.packing import packable
+
+# Batches double in length when these are full, so there are always enough for a variance, and
+# they outgrow the draws' autocorrelation.
+_BATCHES = 32
+_FEWEST_BATCHES = 4
+
+
+class Estimate(NamedTuple):
+    log_z: float
+    error: float
+
+
+@packable("bridges")
+@dataclass
+class Bridges:
+    """Several bridges end to end. Sums are made in order, so no cut of the work changes a bit."""
+
+    guesses: np.ndarray  # c, for each bridge
+    sums: np.ndarray  # shaped (batch, side, bridge)
+    count: int = 0
+    batch_length: int = 1
+
+    @classmethod
+    def begin(cls, guesses: np.ndarray) -> "Bridges":
+        return cls(guesses, np.zeros((_BATCHES, 2, len(guesses))))
+
+    def add(self, lower: np.ndarray, upper: np.ndarray) -> None:
+        """l at draws from each side, shaped (draw, bridge)."""
+        terms = np.stack([expit(lower - self.guesses), expit(self.guesses - upper)], axis=1)
+        while len(terms):
+            if self.count == _BATCHES * self.batch_length:
+                self.sums = np.vstack([self.sums[::2] + self.sums[1::2], 0 * self.sums[::2]])
+                self.batch_length *= 2
+            room = min(_BATCHES * self.batch_length - self.count, len(terms))
+            np.add.at(self.sums, (self.count + np.arange(room)) // self.batch_length, terms[:room])
+            self.count, terms = self.count + room, terms[room:]
+
+    def estimate(self) -> Estimate | None:
+        """The log of the last density's integral over the first's, with an error by batch means."""
+        full, means = self.count // self.batch_length, self.sums.sum(0) / max(self.count, 1)
+        if full < _FEWEST_BATCHES or not (means > 0).all():
+            return None
+        relative = self.sums[:full] / self.batch_length / means
+        variance = (relative[:, 0] - relative[:, 1]).sum(1).var(ddof=1)
+        return Estimate(
+            float((self.guesses + np.log(means[0] / means[1])).sum()),
+            float(np.sqrt(variance * self.batch_length / self.count)),
+        )

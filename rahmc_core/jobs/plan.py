@@ -1,0 +1,111 @@
+"""A job as waves of tasks, and the one function that moves any task on."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from rahmc_core.adaptation.tuner import first_settings
+from rahmc_core.chains.auto import AutoState
+from rahmc_core.chains.block import block_width
+from rahmc_core.chains.segment import BlockState, advance_chains
+from rahmc_core.chains.strays import Labeller
+from rahmc_core.kernels.dynamics import build_dynamics
+from rahmc_core.runtime.model import Layout, Model
+from rahmc_core.runtime.pacing import Pacer
+from rahmc_core.runtime.packing import pack, unpack
+from rahmc_core.runtime.tasks import Segment, Task
+from rahmc_core.scouting import waves
+from rahmc_core.scouting.prober import Prober
+from rahmc_core.scouting.results import conclude
+from rahmc_core.scouting.scout import Scout, ScoutState
+from rahmc_core.scouting.survey import Survey, SurveyState
+from rahmc_core.spec.errors import SamplingError
+from rahmc_core.spec.job import Job
+
+
+@contextmanager
+def _numerics() -> Iterator[None]:
+    """Overflow is ordinary here. What cannot be carried on from is put in the user's terms."""
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except (ArithmeticError, np.linalg.LinAlgError) as error:
+        raise SamplingError(
+            "the density's values or widths went beyond what a 64-bit float holds. It may have no "
+            "finite integral: give every parameter a proper prior, and choose units and offsets "
+            "that bring the parameters nearer to 1"
+        ) from error
+
+
+def first_wave(job: Job, layout: Layout) -> list[Task]:
+    if job.sampler.tuning == "auto":
+        return _scouts(waves.first_scouts(job, layout))
+    return _chains(job, layout, None)
+
+
+@_numerics()
+def next_wave(job: Job, layout: Layout, finished: Sequence[Task]) -> list[Task]:
+    states = [unpack(task.state) for task in finished]
+    spent = sum(task.warmup_gradients for task in finished)
+    if states[0] is None:  # an upgrade of the store has sent the job back to its start
+        return first_wave(job, layout)
+    if isinstance(states[0], AutoState):
+        tasks = _chains(job, layout, states[0])
+    else:
+        search = waves.gather(states)
+        scouts = waves.next_scouts(job, layout, states[0].wave, search, spent)
+        tasks = _scouts(scouts) or [Task("survey", "scouting", pack(SurveyState(search)))]
+    return [replace(tasks[0], warmup_gradients=spent, report=finished[0].report), *tasks[1:]]
+
+
+@_numerics()
+def advance(job: Job, model: Model, task: Task, *, draws: int, seconds: float) -> Segment:
+    """Work for about `seconds`, or until the task's chains have `draws` draws each."""
+    pacer, state = Pacer(seconds), unpack(task.state)
+    if isinstance(state, BlockState):
+        return advance_chains(job, model, task, state, draws, pacer)
+    search = state.search
+    circular = search.coordinates.circular if search.coordinates else model.declared_periodic()
+    prober = Prober(model, circular)
+    worker = (
+        Scout(job, prober, state) if isinstance(state, ScoutState) else Survey(job, prober, state)
+    )
+    while not worker.finished:
+        worker.work(pacer)
+        if pacer.expired:
+            break
+    search.nan_gradients = search.nan_gradients.merged(prober.nan_gradients)
+    if isinstance(state, SurveyState) and worker.finished:
+        state, report = _first_chain_state(job, prober, state)
+        task = replace(task, report=report)
+    spent = task.warmup_gradients + prober.evaluations
+    return Segment(
+        replace(task, state=pack(state), finished=worker.finished, warmup_gradients=spent)
+    )
+
+
+def _first_chain_state(
+    job: Job, prober: Prober, survey: SurveyState
+) -> tuple[AutoState, dict[str, Any]]:
+    assert survey.chart is not None and survey.modes is not None
+    result, report = conclude(prober, survey)
+    dynamics = build_dynamics(job.sampler.dynamics, prober.dimension)
+    settings = first_settings(survey.modes, dynamics.time_scale(prober.dimension))
+    return AutoState(survey.chart, settings, Labeller.begin(prober.dimension), result), report
+
+
+def _scouts(states: Sequence[ScoutState]) -> list[Task]:
+    return [Task(f"scout-{state.wave}-{state.index}", "scouting", pack(state)) for state in states]
+
+
+def _chains(job: Job, layout: Layout, sampler: AutoState | None) -> list[Task]:
+    width = block_width(job, layout)
+    blocks = [(first, min(width, job.chains - first)) for first in range(0, job.chains, width)]
+    states = {n: pack(BlockState(width, sampler, np.zeros(n, int))) for n in {n for _, n in blocks}}
+    return [
+        Task(f"chain-{first}", "warmup", states[count], first_chain=first, chain_count=count)
+        for first, count in blocks
+    ]

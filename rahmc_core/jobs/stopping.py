@@ -1,0 +1,56 @@
+"""How much further a job with `stop` should go."""
+
+import math
+from typing import Literal
+
+import numpy as np
+
+from rahmc_core.diagnostics.findings import LEAST_ESS_PER_CHAIN, MOST_R_HAT
+from rahmc_core.diagnostics.mixing import r_hat_limit
+from rahmc_core.diagnostics.schema import Summary
+from rahmc_core.jobs.validation import most_draws
+from rahmc_core.runtime.model import Layout
+from rahmc_core.runtime.statistics import stored_name
+from rahmc_core.spec.job import Job, Stop
+from rahmc_core.spec.limits import Limits
+
+_DEFAULT_GROWTH = 100
+_MARGIN = 1.15
+_WEIGHTS_IN_DOUBT = {"mode_weights_disagree", "few_mode_switches"}
+_LEAST_GROWTH, _MOST_GROWTH = 1.25, 4.0
+
+
+def next_goal(
+    job: Job, layout: Layout, summary: Summary, limits: Limits
+) -> int | Literal["goals_met", "max_draws"]:
+    """The draws per chain at which to look again, or why to stop."""
+    stop = job.stop or Stop.model_validate({})
+    shortfall = _shortfall(job, stop, layout, summary)
+    if shortfall <= 1:
+        return "goals_met"
+    most = min(stop.max_draws or _DEFAULT_GROWTH * job.draws, most_draws(job, layout, limits))
+    if summary.draws >= most:
+        return "max_draws"
+    growth = min(max(_MARGIN * shortfall, _LEAST_GROWTH), _MOST_GROWTH)
+    return min(math.ceil(growth * max(summary.draws, 1)), most)
+
+
+def _shortfall(job: Job, stop: Stop, layout: Layout, summary: Summary) -> float:
+    """About how many times the present draws the goals need."""
+    codes = {warning.code for warning in summary.warnings}
+    if codes & {"too_few_draws", "stuck_chains", "not_finite"}:
+        return math.inf
+    names = [v.name for v in layout.variables if v.role == "parameter"]
+    judged = [summary.variables[name] for name in (*names, stored_name(layout, "lp"))]
+    r_hat, bulk, tail = (
+        np.concatenate([np.array(getattr(own, figure), float).ravel() for own in judged])
+        for figure in ("r_hat", "ess_bulk", "ess_tail")
+    )
+    ess = np.nanmin([*bulk, *tail, math.inf])
+    # An R-hat that the user asked for holds as it stands.
+    usual_r_hat = stop.r_hat == MOST_R_HAT
+    limit = r_hat_limit(len(r_hat)) if usual_r_hat else stop.r_hat
+    by_r_hat = (np.nanmax([*r_hat, 1]) - 1) / (limit - 1)
+    # Weights that are still in doubt fail the verdict, whatever the parameters' figures are.
+    by_modes = _LEAST_GROWTH if codes & _WEIGHTS_IN_DOUBT and usual_r_hat and not stop.ess else 0
+    return float(max((stop.ess or LEAST_ESS_PER_CHAIN * job.chains) / ess, by_r_hat, by_modes))

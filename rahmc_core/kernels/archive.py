@@ -1,0 +1,49 @@
+"""Proposals made from an archive of warm-up draws, which is frozen while they are used.
+
+They change a few coordinates and leave the rest, so they cross between any number of wells.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+
+from rahmc_core.runtime.arrays import Array, Index, Scalar
+from rahmc_core.runtime.rows import row_of
+from rahmc_core.targets.circles import wrapped
+
+
+class Proposal(NamedTuple):
+    position: Array
+    log_ratio: Scalar  # of the chance of proposing the way back to that of the way there
+
+
+def differential_evolution(position: Array, difference: Array) -> Proposal:
+    """Add the difference of two archived draws, in some coordinates (ter Braak and Vrugt, 2008).
+
+    The pair is as likely in either order, so the proposal is symmetric.
+    """
+    return Proposal(position + difference, 0.0)
+
+
+def redraw_coordinate(
+    proposal: Proposal, quantiles: Array, coordinate: Index, rank: Scalar, circular: Array | None
+) -> Proposal:
+    """Replace one coordinate by a draw from its archived marginal, at a `rank` uniform on [0, 1).
+
+    `quantiles` are that coordinate's, and bound bins of equal chance. The proposal's density is
+    inverse to a bin's width, so the ratio is the new bin's width over the old one's.
+    """
+    bins = len(quantiles) - 1
+    old = row_of(wrapped(jnp.asarray(proposal.position), circular), coordinate)
+    old_bin = (quantiles[1:-1] <= old).sum()
+    new_bin = jnp.floor(rank * bins).astype(int)
+
+    def width(index: Index) -> Array:
+        return row_of(quantiles, index + 1) - row_of(quantiles, index)
+
+    new = row_of(quantiles, new_bin) + (rank * bins - new_bin) * width(new_bin)
+    can_return = (quantiles[0] <= old) & (old <= quantiles[-1])
+    return Proposal(
+        jnp.where(jnp.arange(len(proposal.position)) == coordinate, new, proposal.position),
+        proposal.log_ratio + jnp.log(can_return * width(new_bin) / width(old_bin)),
+    )

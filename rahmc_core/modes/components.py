@@ -1,0 +1,145 @@
+"""A mixture of Student's t densities, fitted to draws. A curved mode may take several components."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rahmc_core.kernels.atlas import TAIL_FREEDOM
+from rahmc_core.kernels.scales import Dense, Scale
+from rahmc_core.modes import shapes
+from rahmc_core.modes.peaks import joined, set_row, stacked
+from rahmc_core.runtime.packing import packable
+from rahmc_core.targets.circles import wrapped
+
+# Of each weight, what stays as it was first given, so that a mode with no draws is still proposed.
+_FLOOR = 0.2
+_FEWEST_FOR_WIDTHS = 16
+_DRAWS_PER_DIMENSION = 10  # for a whole covariance
+_MOST_CHANGE = 30.0  # in a width, by one step; a chain that was stuck cannot collapse a component
+# Halving a Gaussian changes the mean log density by -0.19, and halving a uniform density by 0.
+_WORTH_SPLITTING = -0.08
+_MOST_SPLIT_DIMENSIONS = 32
+
+
+@packable("components")
+class Components(NamedTuple):
+    """Arrays with a row for each component."""
+
+    centre: np.ndarray
+    scale: Scale
+    weight: np.ndarray
+    first_weight: np.ndarray
+    circular: np.ndarray
+
+    def take(self, rows: np.ndarray | slice | int) -> "Components":
+        return shapes.each(lambda array: array[rows], self)
+
+    def normalised(self) -> "Components":
+        return self._replace(
+            weight=self.weight / self.weight.sum(),
+            first_weight=self.first_weight / self.first_weight.sum(),
+        )
+
+    def offsets(self, positions: np.ndarray) -> np.ndarray:
+        """Shaped (component, position, coordinate)."""
+        return wrapped(positions - self.centre[:, None], self.circular[0])
+
+    def distances(self, positions: np.ndarray) -> np.ndarray:
+        """Squared and whitened, shaped (component, position)."""
+        whitened = self.scale.whiten(self.offsets(positions))
+        return np.fmin(np.einsum("knd,knd->kn", whitened, whitened), 1e300)
+
+    def log_terms(self, distances: np.ndarray) -> np.ndarray:
+        """Each component's weight times its density. On a circle, the tails are cut off."""
+        power, half = (TAIL_FREEDOM + self.centre.shape[1]) / 2, self.centre.shape[1] / 2
+        constant = math.lgamma(power) - math.lgamma(power - half)
+        constant -= half * math.log(TAIL_FREEDOM * math.pi)
+        heights = np.log(self.weight) - self.scale.log_volume + constant
+        return heights[:, None] - power * np.log1p(distances / TAIL_FREEDOM)
+
+    def labels(self, positions: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """A component for each position, drawn with its responsibility."""
+        terms = self.log_terms(self.distances(positions))
+        chances = np.exp(terms - terms.max(0)).cumsum(0)
+        return (chances < rng.random(len(positions)) * chances[-1]).sum(0)
+
+
+def refitted(components: Components, positions: np.ndarray, labels: np.ndarray) -> Components:
+    """One step of stochastic EM. Components with few draws keep their shapes."""
+    fitted = shapes.each(np.array, components)
+    counts = np.bincount(labels, minlength=len(components.weight))
+    for row in np.flatnonzero(counts >= _FEWEST_FOR_WIDTHS).tolist():
+        set_row(fitted, row, _fit(components.take(row), positions[labels == row]))
+    shares = counts / counts.sum()
+    return fitted._replace(weight=(1 - _FLOOR) * shares + _FLOOR * components.first_weight)
+
+
+def with_splits(
+    components: Components, positions: np.ndarray, labels: np.ndarray, most: int
+) -> Components:
+    """With up to `most` components cut in two, where two fit the draws much better than one."""
+    dimension = positions.shape[1]
+    if dimension > _MOST_SPLIT_DIMENSIONS or most <= 0:
+        return components
+    cuts = []
+    for row in np.flatnonzero(np.bincount(labels) >= 4 * _DRAWS_PER_DIMENSION * dimension).tolist():
+        own = np.unique(positions[labels == row], axis=0)
+        gain, upper = _best_cut(components.take(row), own)
+        if gain > 0:
+            cuts.append((gain * len(own), row, own[upper], own[~upper]))
+    components = shapes.each(np.array, components)
+    for _, row, *sides in sorted(cuts, key=lambda cut: -cut[0])[:most]:
+        whole = components.take(row)
+        whole = whole._replace(weight=whole.weight / 2, first_weight=whole.first_weight / 2)
+        first, second = (_fit(_fit(whole, side), side) for side in sides)
+        components = joined(components, stacked([second]))
+        set_row(components, row, first)
+    return components
+
+
+def _fit(component: Components, positions: np.ndarray) -> Components:
+    """Far draws count for less, as in the EM of a t density (Kent, Tyler and Vardi, 1994)."""
+    dimension, scale = positions.shape[1], component.scale
+    distinct = len(np.unique(positions.sum(1)))
+    if distinct < _FEWEST_FOR_WIDTHS:
+        return component
+    whitened = scale.whiten(wrapped(positions - component.centre, component.circular))
+    distances = (whitened**2).sum(1)
+    weights = 1 / (TAIL_FREEDOM + distances * min(dimension / np.median(distances), 1))
+    weights /= weights.sum()
+    middle = weights @ whitened
+    offsets = (whitened - middle) * np.sqrt(weights)[:, None]
+
+    def trusted(variances: np.ndarray, doubt: float) -> np.ndarray:
+        widths = np.sqrt(np.fmax(variances, 0)).clip(1 / _MOST_CHANGE, _MOST_CHANGE)
+        return widths ** (distinct / (distinct + doubt))
+
+    if not isinstance(scale, Dense):
+        widths = trusted((offsets**2).sum(0), _FEWEST_FOR_WIDTHS)
+        volume = scale.log_volume + np.log(widths).sum()
+        fitted: Scale = scale._replace(widths=scale.widths * widths, log_volume=volume)
+    elif distinct < _DRAWS_PER_DIMENSION * dimension:
+        fitted = shapes.dense(scale.root * trusted((offsets**2).sum(0), _FEWEST_FOR_WIDTHS))
+    else:
+        variances, axes = np.linalg.eigh(offsets.T @ offsets)
+        fitted = shapes.dense(scale.root @ axes * trusted(variances, 2 * dimension))
+    return component._replace(centre=component.centre + scale.spread(middle), scale=fitted)
+
+
+def _best_cut(component: Components, positions: np.ndarray) -> tuple[float, np.ndarray]:
+    """Of the cuts at a coordinate's median: the best one's gain for each draw, and its upper side."""
+    count, dimension = positions.shape
+    offsets = wrapped(positions - component.centre, component.circular)
+    uppers = (offsets > np.median(offsets, axis=0)).T
+    if min(uppers.sum(1).min(), count // 2) < 1.5 * _DRAWS_PER_DIMENSION * dimension:
+        return 0.0, uppers[0]
+    whitened = component.scale.whiten(offsets)
+
+    def log_volume(rows: np.ndarray) -> float:
+        return np.linalg.slogdet(np.atleast_2d(np.cov(rows.T)))[1] / 2
+
+    halves = np.array([log_volume(whitened[side]) + log_volume(whitened[~side]) for side in uppers])
+    gains = np.nan_to_num(log_volume(whitened) - halves / 2, posinf=0) - math.log(2)
+    chance = dimension * (dimension + 3) / count
+    return float(gains.max() - chance - _WORTH_SPLITTING), uppers[gains.argmax()]

@@ -1,0 +1,89 @@
+"""What every kind of target becomes, and all that a sampler knows of it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import jax
+import numpy as np
+from pydantic import BaseModel, Field
+
+Data = Mapping[str, Any]
+
+
+class Variable(BaseModel):
+    """One recorded array."""
+
+    name: str
+    shape: tuple[int, ...] = Field(description="The shape of one draw.")
+    dtype: Literal["float64", "int64", "bool"] = "float64"
+    role: Literal["parameter", "derived", "log_likelihood", "statistic"] = "parameter"
+    dims: tuple[str, ...] | None = Field(None, description="A name for each axis of `shape`.")
+    periodic: tuple[Any, Any] | None = Field(
+        None, description="The ends that are joined: numbers, or lists that broadcast to `shape`."
+    )
+
+
+class Observed(BaseModel):
+    """Data that go into ArviZ's container beside the draws."""
+
+    values: Any = Field(description="A number or nested lists.")
+    dims: tuple[str, ...] | None = None
+
+
+class Layout(BaseModel):
+    """The shape of a target's results; known without loading or compiling any code.
+
+    Names are unique: a pointwise log likelihood of `y` is named `log_likelihood.y`.
+    """
+
+    dimension: int = Field(description="The number of unconstrained coordinates.")
+    variables: list[Variable]
+    coords: dict[str, list[Any]] = Field({}, description="Labels along each named axis.")
+    coord_types: dict[str, str] = Field(
+        {}, description="For axes labelled by dates, periods or tuples, which `coords` has as text."
+    )
+    observed_data: dict[str, Observed] = {}
+    constant_data: dict[str, Observed] = {}
+
+
+@dataclass(frozen=True)
+class Model:
+    """A density on unconstrained vectors of length `layout.dimension`.
+
+    Models with equal `key` share compiled programs, so the key covers the structure and the
+    shapes and types of `data`, and the functions get the data's values only as an argument.
+    """
+
+    key: str
+    layout: Layout
+    data: Data
+    # (position, data) -> (log density with the Jacobian, its gradient). Works under `vmap`.
+    value_and_grad: Callable[[jax.Array, Data], tuple[jax.Array, jax.Array]]
+    # (position, data) -> one draw of every variable in `layout`, on the user's scale.
+    record: Callable[[jax.Array, Data], dict[str, jax.Array]]
+    # (values by name on the user's scale, field for a SpecError) -> a position, with NaN in the
+    # coordinates of the parameters that were left out.
+    unconstrain: Callable[[Mapping[str, Any], str], np.ndarray]
+    # Where each parameter's coordinates lie in a position.
+    spans: Mapping[str, slice]
+    # Positions shaped (count, dimension), such as draws from the prior, to seed the scouts.
+    seeds: np.ndarray | None = None
+    # False where evaluating several positions at once gains nothing.
+    vectorises: bool = True
+    # Words an error that a compiled program raised while running this model.
+    explain: Callable[[Exception], str] = str
+    # (values by name, data) -> (log density without the Jacobian, its gradient by name).
+    user_density: Callable[[Data, Data], tuple[jax.Array, Data]] | None = None
+
+    def declared_periodic(self) -> np.ndarray:
+        """For each coordinate."""
+        declared = np.zeros(self.layout.dimension, bool)
+        for variable in self.layout.variables:
+            if variable.periodic and variable.name in self.spans:
+                declared[self.spans[variable.name]] = True
+        return declared
+
+    def parameters_of(self, coordinates: np.ndarray) -> list[str]:
+        """Those that own a coordinate that is true."""
+        return [name for name, span in self.spans.items() if coordinates[span].any()]

@@ -1,0 +1,86 @@
+"""Compiled programs, shared by all models with the same key."""
+
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import jax
+import numpy as np
+
+from rahmc_core.runtime.model import Model
+from rahmc_core.runtime.rows import row_of, with_row
+from rahmc_core.spec.errors import SamplingError
+
+_KEPT_PROGRAMS = 96
+_programs: OrderedDict[Hashable, Callable[..., Any]] = OrderedDict()
+_lock = threading.Lock()
+
+
+class Compiled:
+    """A model with its data in place, ready to run programs."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.dimension = model.layout.dimension
+        self._data = jax.device_put(dict(model.data))
+
+    def run(self, program: Callable[..., Any], *arguments: Any, **static: Hashable) -> Any:
+        """`program(model, data, *arguments, **static)`, with NumPy arrays for results."""
+        key = (self.model.key, program, *static.items())
+        with _lock:
+            if key not in _programs:
+                # A cached program must not keep its first job's data alive.
+                bound = partial(program, replace(self.model, data={}, seeds=None), **static)
+                _programs[key] = jax.jit(bound)
+                if len(_programs) > _KEPT_PROGRAMS:
+                    _programs.popitem(last=False)
+            _programs.move_to_end(key)
+            compiled = _programs[key]
+        try:
+            return jax.tree.map(np.asarray, compiled(self._data, *arguments))
+        except (jax.errors.JaxRuntimeError, ValueError) as error:
+            raise SamplingError(self.model.explain(error)) from error
+
+
+def padded(rows: np.ndarray, capacity: int) -> np.ndarray:
+    """Programs take arrays of one length and a count, so that no count compiles anything."""
+    if len(rows) == capacity:
+        return rows
+    full = np.zeros((capacity, *rows.shape[1:]), rows.dtype)
+    full[: len(rows)] = rows
+    return full
+
+
+def fill(step: Callable[[Any, Any], tuple[Any, Any]], carry: Any, rows: Any, span: Any) -> Any:
+    """`lax.scan` over rows `span[0]` to `span[1]` alone. The other rows of the output are zeros."""
+    capacity = len(jax.tree.leaves(rows)[0])
+
+    # Traced once, for the shapes of its output and then for the loop.
+    step = jax.jit(step, inline=True)
+    shapes = step.eval_shape(carry, row_of(rows, span[0]))[1]
+    blank = jax.tree.map(lambda s: jax.numpy.zeros((capacity, *s.shape), s.dtype), shapes)
+
+    def body(index: Any, state: tuple[Any, Any]) -> tuple[Any, Any]:
+        carry, output = step(state[0], row_of(rows, index))
+        return carry, with_row(state[1], output, index)
+
+    return jax.lax.fori_loop(span[0], span[1], body, (carry, blank))
+
+
+def across_chains(function: Callable[..., Any], width: int, shared: tuple[int, ...] = ()) -> Any:
+    """`vmap` over the first axis of all arguments but the `shared`; cheaper for a lone chain."""
+
+    def mapped(*arguments: Any) -> Any:
+        if width > 1:
+            axes = [None if index in shared else 0 for index in range(len(arguments))]
+            return jax.vmap(function, axes)(*arguments)
+        own = [
+            argument if index in shared else jax.tree.map(lambda a: a.squeeze(0), argument)
+            for index, argument in enumerate(arguments)
+        ]
+        return jax.tree.map(lambda a: jax.lax.expand_dims(a, [0]), function(*own))
+
+    return mapped

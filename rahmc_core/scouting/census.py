@@ -1,0 +1,78 @@
+"""A count of every distinct optimum that descents reached, however light, and how often.
+
+Optima are told apart by their heights, which takes no units and no measuring. Mirror images and
+the points of a level ridge count as one here; the heavy ones are told apart by the atlas.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rahmc_core.runtime.packing import packable
+
+# Descents to one optimum end within this of each other.
+_SAME_HEIGHT = 3e-4
+# The highest optima are a sample of the basins that a missed mode could have, whatever their mass.
+_LEADING = 64
+# If 3 of those were found only once, Chao's estimate puts about one more among the unseen.
+_MOST_LONE = 3
+_LEAST_DESCENTS_PER_LONE = 20
+_NUMBERS_KEPT, _MOST_PLACED = 2**16, 512
+
+
+@packable("census")
+class Census(NamedTuple):
+    """Highest first."""
+
+    heights: np.ndarray
+    hits: np.ndarray
+    positions: np.ndarray  # of the first few
+    descents: int
+
+    @classmethod
+    def blank(cls, dimension: int) -> "Census":
+        return cls(np.empty(0), np.empty(0, int), np.empty((0, dimension)), 0)
+
+    def merged(self, other: "Census") -> "Census":
+        """`other` need not be sorted, if it has a position for each height."""
+        heights = np.append(self.heights, other.heights)
+        order = np.argsort(-heights, kind="stable")
+        new = ~are_level(heights[order], np.append(np.nan, heights[order[:-1]]))[: len(order)]
+        hits = np.bincount(np.cumsum(new) - 1, np.append(self.hits, other.hits)[order])
+        placed = np.append(*(np.arange(len(c.heights)) < len(c.positions) for c in (self, other)))
+        leaders = order[new][: min(max(_NUMBERS_KEPT // self.positions.shape[1], 4), _MOST_PLACED)]
+        leaders = leaders[np.logical_and.accumulate(placed[leaders])]
+        positions = np.vstack([self.positions, other.positions])[np.cumsum(placed)[leaders] - 1]
+        return Census(
+            heights[order[new]], hits.astype(int), positions, self.descents + other.descents
+        )
+
+    def uncounted(self) -> "Census":
+        """The same optima, for a scout that will add its own counts to another's."""
+        return self._replace(hits=0 * self.hits, descents=0)
+
+    @property
+    def chance_of_new(self) -> float:
+        """That one more descent finds a new optimum, by Good and Turing."""
+        return np.count_nonzero(self.hits <= 1) / max(self.descents, 1)
+
+    @property
+    def is_saturated(self) -> bool:
+        """Whether descents keep coming back to the highest optima.
+
+        With two planets there are millions of light optima, and `chance_of_new` never falls.
+        """
+        lone = np.count_nonzero(self.hits[:_LEADING] <= 1)
+        allowed = min(_MOST_LONE, self.descents // _LEAST_DESCENTS_PER_LONE)
+        return len(self.hits) < 2 or bool(lone <= allowed)
+
+
+def are_level(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return abs(first - second) <= _SAME_HEIGHT + 1e-13 * abs(first)
+
+
+def are_among(heights: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Whether each is level with any of the others."""
+    edges = np.concatenate([[-np.inf], np.sort(others), [np.inf]])
+    above = np.searchsorted(edges, heights).clip(1, len(edges) - 1)
+    return are_level(heights, edges[above]) | are_level(heights, edges[above - 1])

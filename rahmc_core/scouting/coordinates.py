@@ -1,0 +1,77 @@
+"""What kind of thing each coordinate is, found by probing, so that it serves every kind of target."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import logit
+
+from rahmc_core.runtime.packing import packable
+from rahmc_core.runtime.recording import record
+from rahmc_core.scouting.prober import Prober
+from rahmc_core.scouting.starts import is_finite, ordinary_starts
+
+# Probing costs the square of the dimension.
+_MOST_PROBED = 512
+# Both logits give a bound to the last digit, and neither overflows as a logarithm.
+_SATURATED = np.array([50.0, 70.0])
+# Places in a range: two at each end, for a value and a slope, and some between for a yardstick.
+_STEP = 1e-3
+_PLACES = np.array([1e-6, _STEP, 1 - _STEP, 1 - 1e-6, 0.13, 0.31, 0.47, 0.66, 0.85])
+# As shares of the density's variation over the range. The first forgives 6.28 for 2 pi; the second
+# tells a periodic density from a symmetric one, whose slopes differ by 8 steps of it.
+_SAME_VALUE, _SAME_SLOPE = 0.01, 2 * _STEP
+_TEST_POINTS = 3
+
+
+@packable("coordinates")
+class Coordinates(NamedTuple):
+    circular: np.ndarray  # an angle, declared or not
+    bounded: np.ndarray  # the logit of a place between two bounds
+    flat: np.ndarray  # the gradient says nothing of it, so descents cannot find its modes
+
+
+def probe_coordinates(prober: Prober, start: np.ndarray, rng: np.random.Generator) -> Coordinates:
+    """`start` has a finite density. The prober's circles are those that were declared."""
+    points = prober.evaluate(np.vstack([ordinary_starts(prober.model, rng, 8), start]))
+    usable = np.flatnonzero(is_finite(points))[:_TEST_POINTS]
+    positions, gradients = points.position[usable], points.gradient[usable]
+    bounded = np.zeros(prober.dimension, bool)
+    if prober.dimension <= _MOST_PROBED:
+        bounded = _saturate(prober, start) & ~prober.circular
+    own_gradients = gradients + bounded * np.tanh(positions / 2)
+    flat = (abs(own_gradients) <= 1e-12 * (bounded | prober.circular)).all(0)
+    joined = bounded.copy()
+    for position in positions:
+        if joined.any():
+            joined[joined] = _ends_meet(prober, position, np.flatnonzero(joined))
+    return Coordinates(prober.circular | joined, bounded & ~joined, flat)
+
+
+def _along(position: np.ndarray, coordinates: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """With each of the coordinates set to each of the values: shaped (coordinate, value, ...)."""
+    chosen = coordinates[:, None, None] == np.arange(len(position))
+    return np.where(chosen, values[:, None], position)
+
+
+def _saturate(prober: Prober, start: np.ndarray) -> np.ndarray:
+    """Whether the parameters come to rest as a coordinate goes to either infinity."""
+    far = _along(start, np.arange(len(start)), np.append(-_SATURATED, _SATURATED))
+    values = record(prober.compiled, far, only=prober.model.spans)
+    values = np.concatenate([own.reshape(*far.shape[:2], -1) for own in values.values()], -1)
+    span = abs(values[:, 2] - values[:, 0]).max(-1)
+    change = abs(values[:, 1::2] - values[:, ::2]).max((1, 2))
+    return (change < 1e-9 * span) & np.isfinite(span)
+
+
+def _ends_meet(prober: Prober, position: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
+    rows = _along(position, coordinates, logit(_PLACES))
+    lp = prober.evaluate(rows.reshape(-1, len(position))).lp.reshape(rows.shape[:2])
+    lp = lp - np.log(_PLACES * (1 - _PLACES))
+    low, above_low, below_high, high = lp.T[:4]
+    variation = np.ptp(lp, axis=1)
+    return (
+        (variation > 1e-3)
+        & (variation < 1e9)
+        & (abs(high - low) < _SAME_VALUE * variation)
+        & (abs((above_low - low) - (high - below_high)) < _SAME_SLOPE * variation)
+    )
