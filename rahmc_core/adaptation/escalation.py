@@ -25,6 +25,7 @@ from rahmc_core.kernels.phase import Point
 from rahmc_core.kernels.tempering import Reference
 from rahmc_core.modes import shapes
 from rahmc_core.modes.components import Components
+from rahmc_core.modes.peaks import Peaks
 from rahmc_core.runtime.cost import OVERHEAD, affordable
 from rahmc_core.runtime.packing import packable
 from rahmc_core.scouting.results import SearchResult
@@ -38,12 +39,17 @@ _WARMUP_SECONDS, _SAMPLING_SECONDS = 2.5, 4.5
 _SUSPECT, _SLOW = 2.5, 3.5
 _LAST_WINDOWS = 0.28  # the share of the warm-up that follows the last change of scales
 _MANY_BLUNDERS = 0.02  # of local trajectories
+_OUTLYING, _MANY_OUTLYING = 80.0, 0.01  # a squared distance from every mode, and a share of draws
 _FIRST_SCANS, _FIRST_SCANS_ALONE = 16, 128
 _FIRST_LEVELS = 16
 _FEWEST_ROUNDS = 4
 # A round has tuned enough if it gave so many independent draws, and round trips.
-_ENOUGH_DRAWS, _ENOUGH_TRIPS = 250, 20
-_TRIPS_PER_DRAW = 0.05
+_ENOUGH_DRAWS, _ENOUGH_TRIPS = 150, 10
+_TRIPS_PER_DRAW = 0.03
+_DRAWS_PER_TIME = 1.5  # of autocorrelation: an ESS of two thirds of the draws
+# A cheap chain spends this much on its warm-up and on a thousand draws, whatever it has seen:
+# its worst stays are too rare to measure.
+_LEAST_SECONDS = 0.4
 # Beyond this many times what a draw can afford, the verdict's ESS is out of reach.
 _HOPELESS = 6.0
 _UNVISITED = 0.03  # of the atlas's mass: 8 of the draws that are looked at
@@ -73,11 +79,15 @@ def choose_course(
         return "sample"
     if not search.complete and sampler.tempering == "auto":
         return "ladder"
+    if settings.modes.settled[settings.notable()].any():
+        return "scans"  # a funnel, whose neck a short warm-up may not have seen
     recent = tuner.draws.take(np.s_[0 if tried else -int(_LAST_WINDOWS * job.warmup) :])
     slowness = autocorrelation_time(recent.points, circular)
     shares, visits = settings.modes.shares(), np.bincount(recent.labels.ravel())
     unvisited = _unvisited(shares, np.append(visits, np.zeros(len(shares) - len(visits))))
     blunders = tuner.tally.blunders.sum() / max(tuner.tally.locals.sum(), 1)
+    if _outlying_share(settings.modes, recent.points) > _MANY_OUTLYING:
+        return "scans"
     if unvisited or slowness > _SLOW or (tried and blunders > _MANY_BLUNDERS):
         return "scans" if tried or slowness > 3 * _SLOW else "trial"
     return "trial" if not tried and (slowness > _SUSPECT or blunders > _MANY_BLUNDERS) else "sample"
@@ -130,7 +140,8 @@ def close_round(
     seconds = float(seen.seconds(levels, cost).sum())
     adaptation.rounds, adaptation.seconds = adaptation.rounds + 1, adaptation.seconds + seconds
     slowness = seen.autocorrelation_time(levels[-1])
-    most_scans = max(_budget(_SAMPLING_SECONDS, cost) / 1000 * seen.length / seconds, 1)
+    scans_per_second = seen.length / seconds / 1000  # in each of a thousand draws
+    most_scans = max(int(_budget(_SAMPLING_SECONDS, cost) * scans_per_second), 1)
     left = _budget(_WARMUP_SECONDS, cost) * job.warmup / 1000 - adaptation.seconds
     levels = seen.retuned(levels, cost, allowed_kinds(job))
     splits = room_for_splits(levels, adaptation.modes)
@@ -140,6 +151,7 @@ def close_round(
     visits = np.bincount(modes.labels(draws[-1].position, rng), minlength=len(modes.weight))
     unvisited = _unvisited(modes.weight, visits)
     enough = seen.length > _ENOUGH_DRAWS * slowness and not (alone and unvisited)
+    enough &= adaptation.seconds > _LEAST_SECONDS * job.warmup / 1000
     if not alone:
         enough &= seen.trips.count >= _ENOUGH_TRIPS
         enough &= seen.rejection_rates().max() < _MOST_REJECTION
@@ -163,13 +175,21 @@ def close_round(
         return levels, 0
     for_trips = 0 if alone else _TRIPS_PER_DRAW * seen.length / max(seen.trips.count, 0.5)
     # A warm-up that ran out has not seen how slow the chain is.
-    wanted = max(slowness * (1 if enough else 2), for_trips)
+    wanted = max(
+        slowness / (_DRAWS_PER_TIME if enough else 1), for_trips, _LEAST_SECONDS * scans_per_second
+    )
     return levels, math.ceil(min(wanted, most_scans))
 
 
 def nearest_levels(old: np.ndarray, new: np.ndarray) -> np.ndarray:
     """For each new beta, the row of the nearest old one. Only 0 stands for 0, if there is one."""
     return abs(np.log(np.divide.outer(new + 1e-300, old + 1e-300))).argmin(1)
+
+
+def _outlying_share(modes: Peaks, points: Point) -> float:
+    """Of draws far out in heavy tails, where a chain can be lost for long but seldom is."""
+    positions = np.concatenate(points.position)
+    return float((modes.distances(positions).min(0) > _OUTLYING + 4 * positions.shape[1]).mean())
 
 
 def _budget(seconds: float, cost: float) -> float:

@@ -14,13 +14,13 @@ from rahmc_core.runtime.model import Layout, Model
 from rahmc_core.spec.exported import ExportedTarget, PackedArray
 from rahmc_core.spec.job import Job
 
-# Nanoseconds, fitted to the timings of `benchmarks.speed.costs`.
-_ARITHMETIC, _MULTIPLY_AND_ADD = 0.2, 0.2
+# Nanoseconds for each entry, fitted to the timings of period searches, mixtures and regressions.
+_ARITHMETIC, _MULTIPLY_AND_ADD = 0.06, 0.1
 _PER_ENTRY = {
     **dict.fromkeys(["broadcast_in_dim", "constant", "convert", "iota", "reshape", "return"], 0.0),
-    **dict.fromkeys(["divide", "sqrt", "rsqrt", "reduce", "gather"], 1.0),
-    **dict.fromkeys(["exponential", "logistic", "tanh", "scatter"], 3.0),
-    **dict.fromkeys(["log", "log_plus_one", "exponential_minus_one", "erf"], 8.0),
+    **dict.fromkeys(["divide", "sqrt", "rsqrt", "reduce", "gather"], 0.4),
+    **dict.fromkeys(["exponential", "logistic", "tanh", "scatter"], 1.5),
+    **dict.fromkeys(["log", "log_plus_one", "exponential_minus_one", "erf"], 5.0),
     **dict.fromkeys(["sine", "cosine", "tan", "atan2", "power", "lgamma", "digamma", "sort"], 15.0),
 }
 _LIBRARY_CALL, _PYTHON_CALL = 1e3, 5e4

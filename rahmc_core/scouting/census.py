@@ -14,9 +14,7 @@ from rahmc_core.runtime.packing import packable
 _SAME_HEIGHT = 3e-4
 # The highest optima are a sample of the basins that a missed mode could have, whatever their mass.
 _LEADING = 64
-# If 3 of those were found only once, Chao's estimate puts about one more among the unseen.
-_MOST_LONE = 3
-_LEAST_DESCENTS_PER_LONE = 20
+_MOST_COUNTED = 10  # descents to one optimum, so that a wide basin cannot hide the narrow ones
 _NUMBERS_KEPT, _MOST_PLACED = 2**16, 512
 
 
@@ -57,14 +55,22 @@ class Census(NamedTuple):
         return np.count_nonzero(self.hits <= 1) / max(self.descents, 1)
 
     @property
-    def is_saturated(self) -> bool:
-        """Whether descents keep coming back to the highest optima.
+    def last_leader(self) -> float:
+        """The height above which an optimum counts for `novelty`."""
+        return self.heights[_LEADING - 1] if len(self.heights) >= _LEADING else -np.inf
+
+    @property
+    def novelty(self) -> float:
+        """`chance_of_new` among the highest optima, where no one counts for many descents.
 
         With two planets there are millions of light optima, and `chance_of_new` never falls.
         """
-        lone = np.count_nonzero(self.hits[:_LEADING] <= 1)
-        allowed = min(_MOST_LONE, self.descents // _LEAST_DESCENTS_PER_LONE)
-        return len(self.hits) < 2 or bool(lone <= allowed)
+        hits = self.hits[:_LEADING]
+        if len(hits) < 2:
+            return 0.0
+        # A few wide basins and one odd end are a smooth density, if many descents say so.
+        benefit = min(self.descents / 4, _LEADING)
+        return np.count_nonzero(hits <= 1) / (np.fmin(hits, _MOST_COUNTED).sum() + benefit)
 
 
 def are_level(first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -11,7 +11,8 @@ from rahmc_core.kernels.trajectory import choose
 from rahmc_core.runtime.packing import packable
 from rahmc_core.runtime.rows import row_of, with_row
 
-_MEMORY = 8
+# Pairs kept, as a power of two. In few dimensions, more of them save a third of the evaluations.
+_MEMORY, _LONG_MEMORY, _FEW_DIMENSIONS = 8, 32, range(5, 33)
 _TOLERANCE = 1e-5  # well within the difference in height by which the census tells optima apart
 _SUFFICIENT = 1e-4
 _MOST_RETREATS = 24
@@ -38,6 +39,7 @@ class _State(NamedTuple):
 
 def descend(density: Density, scale: Scale, start: Any, most_evaluations: Any) -> Descent:
     """With one evaluation allowed, or from a start that is not finite, the end is the start."""
+    memory = _LONG_MEMORY if start.size in _FEW_DIMENSIONS else _MEMORY
 
     def unfinished(state: _State) -> Any:
         return (state.evaluations < most_evaluations) & ~_stopped(state)
@@ -55,7 +57,7 @@ def descend(density: Density, scale: Scale, start: Any, most_evaluations: Any) -
         curved = advancing & (curvature > 1e-9 * promised) & ~first
         pair = jnp.stack([state.stride, fall]) * jax.lax.rsqrt(curvature)
         # A pair that is of no use goes to a spare row.
-        slot = jnp.where(curved, state.pairs & (_MEMORY - 1), _MEMORY)
+        slot = jnp.where(curved, state.pairs & (memory - 1), memory)
         history = with_row(state.history, pair, slot)
         pairs = state.pairs + curved
         newton = _times_inverse_curvature(
@@ -80,7 +82,7 @@ def descend(density: Density, scale: Scale, start: Any, most_evaluations: Any) -
         )
 
     zeros = jnp.zeros_like(start)
-    history = jnp.zeros((_MEMORY + 1, 2, start.size))
+    history = jnp.zeros((memory + 1, 2, start.size))
     state = _State(Point(start, 0.0, zeros), zeros, zeros, history, 0, 0, 0, 0)
     state = jax.lax.while_loop(unfinished, turn, state)
     return Descent(state.point, state.evaluations, _stopped(state))
@@ -97,18 +99,19 @@ def _is_lost(advancing: Any, promised: Any) -> Any:
 
 def _times_inverse_curvature(history: Any, pairs: Any, used: Any, force: Any, base: Any) -> Any:
     """The two-loop recursion."""
-    used = jnp.minimum(used, _MEMORY)
+    memory = len(history) - 1
+    used = jnp.minimum(used, memory)
 
     def backward(age: Any, state: tuple[Any, Any]) -> tuple[Any, Any]:
-        step, fall = row_of(history, (pairs - 1 - age) & (_MEMORY - 1))
+        step, fall = row_of(history, (pairs - 1 - age) & (memory - 1))
         weight = _dot(step, state[0])
-        return state[0] - weight * fall, jnp.where(jnp.arange(_MEMORY) == age, weight, state[1])
+        return state[0] - weight * fall, with_row(state[1], weight, age)
 
-    vector, weights = jax.lax.fori_loop(0, used, backward, (force, jnp.zeros(_MEMORY)))
+    vector, weights = jax.lax.fori_loop(0, used, backward, (force, jnp.zeros(memory)))
 
     def forward(index: Any, vector: Any) -> Any:
         age = used - 1 - index
-        step, fall = row_of(history, (pairs - 1 - age) & (_MEMORY - 1))
+        step, fall = row_of(history, (pairs - 1 - age) & (memory - 1))
         return vector + (row_of(weights, age) - _dot(fall, vector)) * step
 
     return jax.lax.fori_loop(0, used, forward, base * vector)

@@ -11,12 +11,10 @@ from rahmc_core.modes.peaks import Peaks
 from rahmc_core.runtime.packing import packable
 from rahmc_core.runtime.recording import parameters_at
 from rahmc_core.scouting.prober import Prober
-from rahmc_core.scouting.state import SENTINEL, SearchState, rare_share
+from rahmc_core.scouting.state import MOST_MISSING, MOST_NOVELTY, SENTINEL, SearchState, rare_share
 from rahmc_core.scouting.survey import SurveyState
 from rahmc_core.scouting.tails import level_tails
 
-# The share of the mass that the atlas may lack, in modes that it has no room for or found once.
-MOST_MISSING = 0.01
 _FEWEST_NAN_GRADIENTS = 3  # one or two may be single points, such as 0 under a square root
 # The reference reaches this many standard deviations beyond every mode.
 _MARGIN = 4.0
@@ -42,7 +40,8 @@ def conclude(prober: Prober, survey: SurveyState) -> tuple[SearchResult, dict[st
     locations = parameters_at(prober.compiled, peaks.centre[summits])
     table = zip(locations, modes.hits.tolist(), modes.shares().tolist(), strict=True)
     unseen = rare_share(search.peaks, most_hits=1) if len(modes.centre) > 1 else 0.0
-    complete = search.census.is_saturated and max(survey.left_out, unseen) <= MOST_MISSING
+    exhaustive = search.is_exhaustive(MOST_NOVELTY)
+    complete = exhaustive and max(survey.left_out, unseen) <= MOST_MISSING
     height = float(search.peaks.height.max())
     report = {
         "atlas": {
@@ -54,7 +53,7 @@ def conclude(prober: Prober, survey: SurveyState) -> tuple[SearchResult, dict[st
             "descents": search.census.descents,
             "optima": search.distinct_optima(),
             "chance_of_new_optimum": search.census.chance_of_new,
-            "saturated": search.census.is_saturated,
+            "saturated": exhaustive,
             "complete": complete,
         },
         "density": {

@@ -21,7 +21,7 @@ from rahmc_core.scouting.redraws import Starts, redrawn, relabelled
 from rahmc_core.scouting.settling import settle
 from rahmc_core.scouting.sorties import appeal, plan_starts, sifting
 from rahmc_core.scouting.starts import find_start, given_start, is_finite, ordinary_starts
-from rahmc_core.scouting.state import NEGLIGIBLE, SearchState
+from rahmc_core.scouting.state import NEGLIGIBLE, SENTINEL, SearchState
 from rahmc_core.spec.job import Job
 from rahmc_core.targets.circles import wrapped
 
@@ -34,6 +34,7 @@ _SECONDS_PER_ROUND = 0.5  # by the estimate of cost, so that a segment ends abou
 # Of a round's budget, what goes on redrawn starts, if there are ranges to cover or in a deep search.
 _REDRAWN_SHARE, _DEEP_REDRAWN_SHARE = 0.25, 0.8
 _BLIND_DRAWS = 1024  # for each start, where only evaluations can find anything
+_STILL_RISING, _MOST_PROBED = 1e-3, 4  # gained along any of so many coordinates, by a stalled end
 _MOST_FAILURES = 2  # in a round
 # Measuring takes as long as thousands of cheap gradients, so a deep round measures few optima
 # but those as high as the best. The rest wait in the census.
@@ -162,26 +163,20 @@ class Scout:
     def _count(self, ends: Descent, origins: np.ndarray) -> None:
         """Enter a round's ends in the census."""
         search, finite = self._search, is_finite(ends.end)
-        optimal = finite & ends.converged
+        # Far down, a step can be lost to rounding and look like an optimum.
+        best = -np.inf if search.peaks is None else search.peaks.height.max()
+        optimal = finite & ends.converged & (ends.end.lp > best + SENTINEL)
         (positions, heights, _), origins = _rows(ends, optimal).end, origins[optimal]
         if (peaks := search.peaks) is not None and len(heights):
-            # At a kink, descents stop at different heights around one peak.
-            summits = peaks.summits(positions, heights)
-            heights = np.where(summits >= 0, peaks.height[summits], heights)
-            real = (summits >= 0) | are_among(heights, search.census.heights)
-            if not real.all():
-                real[~real] = ~self._have_stalled(peaks, positions[~real], heights[~real])
-            positions, heights, origins = positions[real], heights[real], origins[real]
+            heights = _snapped(peaks, positions, heights)
+            # A descent can stall on a slope, and would pass for an optimum that no other found.
+            new = ~are_among(heights, search.census.heights) & (heights > search.census.last_leader)
+            new[new] = _can_rise(self._prober, peaks, _rows(_rows(ends, optimal), new).end)
+            positions, heights, origins = positions[~new], heights[~new], origins[~new]
         # A return to where a start was made from says nothing of how easily that is found.
         hits = ~are_level(heights, origins)
         seen = Census(heights, hits.astype(int), positions, int(finite.sum()))
         search.census = search.census.merged(seen)
-
-    def _have_stalled(self, peaks: Peaks, ends: np.ndarray, heights: np.ndarray) -> np.ndarray:
-        """Whether the density only rises from each end towards the nearest peak."""
-        inward = -peaks.take(peaks.distances(ends).argmin(0)).offsets(ends)
-        path = np.vstack([ends + share * inward for share in (0.01, 0.1, 0.5)])
-        return (self._prober.evaluate(path).lp.reshape(3, -1) >= heights).all(0)
 
     def _examine(self, round_: Round, rng: np.random.Generator) -> None:
         """Measure the highest end that is no known peak, or close the round."""
@@ -225,6 +220,25 @@ class Scout:
             deepest = min(deepest, NEGLIGIBLE + wider)
         hopeful = heaviest.height - ends.end.lp < np.where(ends.converged, deepest, 5)
         return _rows(ends, (summits < 0) & hopeful)
+
+
+def _snapped(peaks: Peaks, ends: np.ndarray, heights: np.ndarray) -> np.ndarray:
+    """At a kink or a wall, descents stop at different heights around one peak. They get its."""
+    summits = peaks.summits(ends, heights)
+    return np.where(summits >= 0, peaks.height[summits], heights)
+
+
+def _can_rise(prober: Prober, peaks: Peaks, ends: Point) -> np.ndarray:
+    """Whether a short step uphill along some coordinate gains height."""
+    count, dimension = ends.position.shape
+    if not count:
+        return np.zeros(0, bool)
+    strides = np.sign(ends.gradient) * np.median(shapes.widths_of(peaks.scale), axis=0)
+    steepest = np.argsort(-strides * ends.gradient, axis=1)[:, :_MOST_PROBED]
+    steps = strides[:, None] * (steepest[..., None] == np.arange(dimension))
+    probes = ends.position[:, None] + np.hstack([0.3 * steps, 0.03 * steps])
+    lp = prober.evaluate(probes.reshape(-1, dimension)).lp.reshape(count, -1)
+    return (lp > ends.lp[:, None] + _STILL_RISING).any(1)
 
 
 def _rows(descents: Descent, rows: np.ndarray | np.integer) -> Descent:

@@ -13,6 +13,11 @@ from rahmc_core.scouting.prober import NanGradients
 NEGLIGIBLE = 9.0  # in log mass, below the heaviest
 # No likelihood of real data is this low at its peak, and the usual stand-ins for -inf are lower.
 SENTINEL = -0.99e9
+# The share of the mass that the atlas may lack, in modes that it has no room for or found once.
+MOST_MISSING = 0.01
+# The census's novelty. In 27 period searches, followed wave by wave, no mass was missing below
+# 0.03, and a heavy mode was missing only above 0.07.
+_SATURATED, NEARLY_SATURATED, MOST_NOVELTY = 0.02, 0.07, 0.12
 
 
 @packable("search")
@@ -23,6 +28,7 @@ class SearchState:
     coordinates: Coordinates | None = None
     peaks: Peaks | None = None  # the optima that were measured
     cost: float = 0.0  # of a gradient, in microseconds; estimated only if the search goes deep
+    earlier_heights: np.ndarray | None = None  # the census's first, before the latest wave
 
     @classmethod
     def blank(cls, dimension: int) -> "SearchState":
@@ -33,6 +39,18 @@ class SearchState:
         """Whether there may be mass to which no gradient leads."""
         assert self.coordinates is not None and self.peaks is not None
         return bool(self.coordinates.flat.any() or self.peaks.height.max() < SENTINEL)
+
+    def is_exhaustive(self, most_novelty: float) -> bool:
+        """Whether descents keep coming back to the same high optima.
+
+        Up to `most_novelty` will do, if the latest wave, half of the search, found no more mass.
+        """
+        novelty, heights = self.census.novelty, self.census.heights
+        if novelty <= _SATURATED or self.earlier_heights is None:
+            return novelty <= _SATURATED
+        masses = np.exp(heights - heights[0])
+        new = masses[~are_among(heights, self.earlier_heights)].sum() / masses.sum()
+        return bool(novelty <= most_novelty and new < MOST_MISSING)
 
     def add(self, peak: Peaks) -> Peaks | None:
         """Gives the peak as a table, unless it was known."""

@@ -9,12 +9,12 @@ import numpy as np
 
 from rahmc_core.modes.peaks import joined
 from rahmc_core.modes.shapes import capacity_for
-from rahmc_core.runtime.cost import affordable, is_light
+from rahmc_core.runtime.cost import OVERHEAD, affordable, is_light
 from rahmc_core.runtime.model import Layout
 from rahmc_core.scouting.census import Census
 from rahmc_core.scouting.prober import NanGradients
 from rahmc_core.scouting.scout import ScoutState
-from rahmc_core.scouting.state import SearchState, rare_share, significant
+from rahmc_core.scouting.state import NEARLY_SATURATED, SearchState, rare_share, significant
 from rahmc_core.spec.job import Job
 
 _FIRST_BUDGET = 32_000  # evaluations, for a default job
@@ -30,6 +30,7 @@ _UNLIKE_VOLUMES = 4.0
 _RARE_MASS = 0.005
 # The most that a deep search spends on a cheap density. It doubles with each wave until then.
 _DEEP_SECONDS = 14.0
+_AMPLE_SECONDS = 5.0  # after which a nearly saturated census will do
 # The share of that for a density with no gradient to follow, or with more modes than any list.
 _BLIND_SHARE, _CROWDED_SHARE = 0.2, 0.1
 _CROWD = 256  # optima that hold under half of the mass between them
@@ -46,7 +47,7 @@ def next_scouts(
     if job.sampler.scouting == 0:
         return []
     first = _size(job) * _FIRST_BUDGET
-    if share := _depth(search):
+    if share := _depth(search, spent):
         most = share * _size(job) * affordable(_DEEP_SECONDS, search.cost)
         most = max(most, share * sum(_BUDGETS) * first)
         if not search.cost or spent < 0.9 * most:
@@ -92,6 +93,8 @@ def _scouts(
     if is_light(job, layout, _LIGHT_TARGET):
         count = min(count, int(budget / _LEAST_LIGHT_BUDGET) + 1)
     hits = np.empty(0, int) if search.peaks is None else search.peaks.hits
+    if wave:
+        search = replace(search, earlier_heights=search.census.heights[: 4 * _CROWD])
     searches = [search, *[replace(search, census=search.census.uncounted())] * (count - 1)]
     return [
         ScoutState(wave, index, count, int(budget / count), deep, own, hits)
@@ -99,9 +102,10 @@ def _scouts(
     ]
 
 
-def _depth(search: SearchState) -> float:
+def _depth(search: SearchState, spent: int) -> float:
     """The share of the deep search's budget that what is known so far calls for."""
-    if search.census.is_saturated:
+    ample = spent * (search.cost + OVERHEAD) > 1e6 * _AMPLE_SECONDS
+    if search.is_exhaustive(NEARLY_SATURATED if ample else 0):
         return _BLIND_SHARE * search.is_blind
     return _CROWDED_SHARE if search.unmeasured_shares()[_CROWD:].sum() > 0.5 else 1.0
 
