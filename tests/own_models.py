@@ -5,6 +5,7 @@ import json
 import jax
 import numpy as np
 from pydantic import TypeAdapter
+from scipy import stats
 
 from rahmc_client.results import to_arviz
 from rahmc_core.spec.targets import Target
@@ -93,3 +94,17 @@ SCHOOLS_PLUGIN = {
     "parameters": {"mu": {}, "tau": {"lower": 0}, "z": {"shape": [8]}},
     "data": {"effects": EFFECTS.tolist(), "errors": ERRORS.tolist()},
 }
+
+
+def assert_is_von_mises(model, name, mean, concentration):
+    assert model.layout.variables[0].periodic == (-np.pi, np.pi)
+    logits = np.linspace(-16, 16, 161)[:, None]
+    values, gradients = densities(model, logits)
+    angles = records(model, logits)[name]
+    jacobian = 2 * np.pi * stats.logistic.pdf(logits[:, 0])
+    np.testing.assert_allclose(
+        np.exp(values), stats.vonmises.pdf(angles, concentration, mean) * jacobian, rtol=1e-5
+    )
+    np.testing.assert_allclose(gradients[1:-1, 0], np.gradient(values, 0.2)[1:-1], atol=0.1)
+    start = model.unconstrain({model.layout.variables[0].name: 1.0}, "init")
+    assert np.isclose(records(model, [start])[name], 1)

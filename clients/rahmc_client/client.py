@@ -2,11 +2,12 @@
 
 import contextlib
 import os
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterable, Mapping
 from typing import Any, Self
 
 from rahmc_client.connection import Connection
-from rahmc_client.errors import RahmcError
+from rahmc_client.errors import ConvergenceWarning, DataError, RahmcError
 from rahmc_client.job import Job, Json
 from rahmc_client.targets import plain_target
 from rahmc_client.wire import to_json
@@ -90,6 +91,30 @@ class Client:
                 break
         return jobs
 
+    def compare(self, models: Mapping[str, Any] | Iterable[Any]) -> Any:
+        """Waits for some jobs, and ranks them by their evidence in a pandas DataFrame.
+
+        Each of `models` is a job, its id, or its result. A mapping's keys label the rows.
+        """
+        import pandas as pd
+
+        given = models.items() if isinstance(models, Mapping) else enumerate(models)
+        ids = {label: _job_id(model) for label, model in given}
+        for job_id in ids.values():
+            Job(self._connection, job_id).wait()
+        found = self.comparison(ids.values())
+        if found["warnings"]:
+            advice = "\n".join(warning["message"] for warning in found["warnings"])
+            warnings.warn(advice, ConvergenceWarning, stacklevel=2)
+        table = pd.DataFrame(found["jobs"]).set_index("id", drop=False).rename_axis(None)
+        return (
+            table.rename({i: k for k, i in ids.items()}) if isinstance(models, Mapping) else table
+        )
+
+    def comparison(self, job_ids: Iterable[str]) -> Json:
+        """The same ranking as plain JSON, from the draws so far."""
+        return self._connection.call("GET", "/comparison", params={"job": list(job_ids)})
+
     def targets(self) -> Json:
         """The built-in `targets` with their options, and the names of the service's `plugins`."""
         return self._connection.call("GET", "/targets")
@@ -98,3 +123,13 @@ class Client:
         """The log density and its gradient at `point`, which holds values by parameter name."""
         body = {"target": plain_target(target), "point": to_json(point, "point")}
         return self._connection.call("POST", "/targets/evaluate", body=body)
+
+
+def _job_id(model: Any) -> str:
+    if isinstance(model, str):
+        return model
+    if isinstance(model, Job):
+        return model.id
+    if job_id := getattr(getattr(model, "posterior", None), "attrs", {}).get("job_id"):
+        return job_id
+    raise DataError("models", f"holds a {type(model).__name__}: give jobs, their ids or results")

@@ -59,9 +59,12 @@ class Job:
                 if time.monotonic() >= deadline:
                     raise TimeoutError(f"job {self.id} is still {status['state']}")
 
-    def summary(self) -> Json:
-        """`converged`, `warnings`, `variables`, `modes` and more, of the draws so far."""
-        return self._connection.call("GET", f"{self._path}/summary")
+    def summary(self, mode: int | None = None) -> Json:
+        """`converged`, `warnings`, `variables`, `modes`, `evidence` and more, of the draws so far.
+
+        With the index of a `mode`, `variables` holds the estimates within it.
+        """
+        return self._connection.call("GET", f"{self._path}/summary", params={"mode": mode})
 
     def layout(self) -> Json:
         """Each recorded variable's `name`, `shape`, `dims` and `role`."""

@@ -22,11 +22,12 @@ _GROUPS = {
 def to_arviz(draws: Mapping[str, np.ndarray], layout: Json, status: Json, summary: Json) -> Any:
     """An `xarray.DataTree` under ArviZ 1, an `InferenceData` before."""
     groups = to_groups(draws, layout, status, summary)
+    attributes = _attributes(status, summary)
     if version("arviz").startswith("0."):
         import arviz
 
-        return arviz.InferenceData(**groups)  # type: ignore[arg-type]
-    return xr.DataTree.from_dict(groups)
+        return arviz.InferenceData(attrs=attributes, **groups)  # type: ignore[arg-type]
+    return xr.DataTree.from_dict(groups | {"/": xr.Dataset(attrs=attributes)})
 
 
 def to_groups(
@@ -87,8 +88,8 @@ def _modes(modes: list[Json], posterior: xr.Dataset, coords: Json) -> xr.Dataset
     # A model may have an axis of its own named `mode`.
     axis = "mode" if "mode" not in posterior.dims else "rahmc_mode"
     variables: Json = {
-        name: ((axis,), _as_array([mode[name] for mode in modes]))
-        for name in ("weight", "weight_mcse", "switches", "r_hat", "ess")
+        name: ((axis,), _as_array([mode.get(name) for mode in modes]))
+        for name in ("weight", "weight_mcse", "switches", "r_hat", "ess", "log_z", "log_z_error")
     }
     variables["occupancy"] = ((axis, "chain"), np.array([mode["occupancy"] for mode in modes]))
     for name, draws in posterior.items():
@@ -111,4 +112,7 @@ def _attributes(status: Json, summary: Json | None) -> Json:
     if summary:
         attributes["converged"] = int(summary["converged"])
         attributes["warnings"] = "\n".join(warning["message"] for warning in summary["warnings"])
+        if (evidence := summary.get("evidence")) and evidence["log_z"] is not None:
+            attributes |= {name: evidence[name] for name in ("log_z", "log_z_error")}
+            attributes["log_z_reliable"] = int(evidence["reliable"])
     return attributes

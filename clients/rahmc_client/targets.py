@@ -21,6 +21,8 @@ def expression(
     parameters: Mapping[str, Mapping[str, Any]],
     data: Any = None,
     derived: Mapping[str, str] | None = None,
+    *,
+    log_likelihood: str | None = None,
 ) -> dict[str, Any]:
     """A target written as an expression. `data` is a mapping or a pandas DataFrame."""
     return plain_target(
@@ -31,6 +33,7 @@ def expression(
             "derived": derived or {},
             "log_density": log_density,
         }
+        | ({} if log_likelihood is None else {"log_likelihood": log_likelihood})
     )
 
 
@@ -65,7 +68,8 @@ def own_names(target: Mapping[str, Any]) -> set[str]:
 def names_used(target: Mapping[str, Any]) -> set[str]:
     """The names in an expression target that only its data, or a constant, can give."""
     derived = target.get("derived")
-    texts = [target.get("log_density"), *(derived.values() if isinstance(derived, dict) else ())]
+    texts = [target.get("log_density"), target.get("log_likelihood")]
+    texts += derived.values() if isinstance(derived, dict) else ()
     code = re.sub(r"#.*", "", ";\n".join(text for text in texts if isinstance(text, str)))
     return set(_NAME.findall(code)) - _KEYWORDS - own_names(target)
 

@@ -1,4 +1,4 @@
-"""Whether a chain needs more than the atlas's moves, and how much: the course of a ladder's warm-up."""
+"""Whether a chain needs more than the atlas's moves, and the course of a ladder's warm-up."""
 
 import math
 from dataclasses import dataclass
@@ -67,11 +67,11 @@ class LadderAdaptation:
 
 
 def choose_course(
-    job: Job, search: SearchResult, settings: Settings, tuner: Tuner, tried: bool
+    job: Job, search: SearchResult | None, settings: Settings, tuner: Tuner, tried: bool
 ) -> Literal["sample", "trial", "scans", "ladder"]:
     """What follows the atlas's warm-up, or its trial. `scans` is a ladder of the target alone."""
     sampler, circular = job.sampler, settings.modes.circular[0]
-    if len(circular) > MOST_DIMENSIONS:
+    if search is None or len(circular) > MOST_DIMENSIONS:
         return "sample"
     if sampler.tempering is True:
         return "ladder"

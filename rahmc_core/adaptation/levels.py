@@ -51,7 +51,7 @@ def with_background(modes: Components, reference: Reference) -> Components:
 
 
 def heated(modes: Components, reference: Reference, beta: float) -> Components:
-    """First components for a level: the heaviest modes as wide as they are there, if they fit in."""
+    """A level's first components: the heaviest modes as wide as they are there, if they fit."""
     dimension = modes.centre.shape[1]
     kept = modes.take(np.s_[: int(np.clip(2**13 // dimension**2, 1, _MOST_HOT_MODES))])
     crowding = (shapes.widths_of(kept.scale) / reference.width).mean(1)

@@ -10,11 +10,18 @@ from rahmc_core.adaptation.levels import mode_components
 from rahmc_core.adaptation.schedule import MIXING, Window, trial, windows
 from rahmc_core.adaptation.settings import Batch, Settings, describe, draw_batch
 from rahmc_core.adaptation.tuner import Tuner
-from rahmc_core.chains.block import Block, Iterations, count_faults, rows_per_call, stray_report
+from rahmc_core.chains.block import (
+    Block,
+    Iterations,
+    count_faults,
+    rows_per_call,
+    stray_report,
+)
 from rahmc_core.chains.homes import go_home, summit_points
 from rahmc_core.chains.mover import Context, make_moves
 from rahmc_core.chains.strays import Labeller
 from rahmc_core.chains.tempered import Chain, TemperedState, replicas_at
+from rahmc_core.evidence.mixture_bridge import Fitted
 from rahmc_core.kernels import dual_averaging
 from rahmc_core.kernels.dual_averaging import Averaging
 from rahmc_core.kernels.dynamics import build_dynamics
@@ -64,6 +71,7 @@ class AutoSampler:
         self._job, self._prober, self._block, self.state = job, prober, block, state
         self._compiled = compiled = prober.compiled
         self.successor: TemperedState | None = None
+        self.fitted: Fitted | None = None
         self._dynamics = build_dynamics(job.sampler.dynamics, compiled.dimension)
         self._windows = windows(job.warmup, state.settings.modes)
         self._trial = len(self._windows)
@@ -192,19 +200,23 @@ class AutoSampler:
     def _conclude(self, tuner: Tuner) -> None:
         """Sample with these settings, try them for longer, or hand over to a ladder."""
         state, job, self._context = self.state, self._job, None
-        assert state.search is not None and state.points is not None
+        assert state.points is not None
         course = escalation.choose_course(job, state.search, state.settings, tuner, state.on_trial)
         if course == "trial":
             state.on_trial, tuner.draws = True, None
             self._windows.append(trial(job.warmup))
             return
         draws = tuner.draws.points if tuner.draws else shapes.each(lambda a: a[None], state.points)
+        draws = shapes.each(np.concatenate, draws)
+        modes = mode_components(state.settings.modes, state.settings.weights())
         if course == "sample":
             state.labeller.learn(state.chart, self._prober, draws)
             state.tuner, state.tuned = None, True
+            if state.search is not None:
+                self.fitted = Fitted(modes, draws)
             return
-        reference, draws = state.search.reference, shapes.each(np.concatenate, draws)
-        modes = mode_components(state.settings.modes, state.settings.weights())
+        assert state.search is not None
+        reference = state.search.reference
         cost = gradient_cost(self._prober.model)
         levels, adaptation = escalation.begin(
             job, modes, reference, draws, cost, self._rng(), ladder=course == "ladder"

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from rahmc_core.chains.strays import Labeller
+from rahmc_core.evidence.mixture_bridge import Fitted
 from rahmc_core.kernels.trajectory import NAN_DENSITY, NAN_GRADIENT
 from rahmc_core.runtime.cost import is_light
 from rahmc_core.runtime.model import Layout
@@ -43,6 +44,7 @@ class Iterations(NamedTuple):
 
 class BlockSampler(Protocol):
     state: Any  # packable
+    fitted: Fitted | None  # given once, as a warm-up ends
 
     @property
     def warmup_done(self) -> int: ...

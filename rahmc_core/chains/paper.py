@@ -9,6 +9,7 @@ import numpy as np
 
 from rahmc_core.chains.block import Block, Iterations, count_faults, rows_per_call
 from rahmc_core.chains.metric import given_metric
+from rahmc_core.evidence.mixture_bridge import Fitted
 from rahmc_core.kernels import dual_averaging
 from rahmc_core.kernels.dual_averaging import Averaging
 from rahmc_core.kernels.dynamics import Dynamics, build_dynamics
@@ -69,6 +70,7 @@ class PaperSampler:
         self._job, self._prober, self._block = job, prober, block
         self._compiled = compiled = prober.compiled
         self.state: PaperState = state
+        self.fitted: Fitted | None = None
         self._dynamics = build_dynamics(job.sampler.dynamics, compiled.dimension)
         self._metric = given_metric(job.sampler.inverse_mass, compiled.dimension)
         self._rows = rows_per_call(compiled.dimension, block.width)

@@ -9,10 +9,12 @@ from rahmc_core.chains.auto import AutoSampler, AutoState
 from rahmc_core.chains.block import Block, BlockSampler, Iterations
 from rahmc_core.chains.paper import PaperSampler
 from rahmc_core.chains.tempered import TemperedSampler, TemperedState
+from rahmc_core.evidence.mixture_bridge import MixtureBridge
 from rahmc_core.runtime.model import Model
 from rahmc_core.runtime.pacing import Pacer
 from rahmc_core.runtime.packing import pack, packable
 from rahmc_core.runtime.programs import Compiled
+from rahmc_core.runtime.randomness import Stream, generator
 from rahmc_core.runtime.recording import numbers_per_draw, record
 from rahmc_core.runtime.statistics import stored_name
 from rahmc_core.runtime.tasks import Segment, Task
@@ -29,6 +31,7 @@ class BlockState:
     sampler: Any
     divergences: np.ndarray
     iterations: int = 0  # after warm-up, kept or not
+    bridge: MixtureBridge | None = None
 
 
 def advance_chains(
@@ -52,19 +55,31 @@ def advance_chains(
     warmup_gradients, sampling_gradients, kept = 0, 0, []
     while not sampler.is_tuned or state.iterations < goal:
         if sampler.is_tuned:
-            made, gradients = sampler.sample(state.iterations, goal - state.iterations, pacer)
+            new, gradients = sampler.sample(state.iterations, goal - state.iterations, pacer)
             sampling_gradients += gradients
-            state.divergences += made.statistics["diverging"][:, : block.chain_count].sum(0)
-            kept.append(_thinned(made, (-state.iterations - 1) % job.thin, job.thin, block))
-            state.iterations += len(made.positions)
+            state.divergences += new.statistics["diverging"][:, : block.chain_count].sum(0)
+            kept.append(_thinned(new, (-state.iterations - 1) % job.thin, job.thin, block))
+            state.iterations += len(new.positions)
         else:
             warmup_gradients += sampler.warm(pacer)
             if isinstance(sampler, AutoSampler) and sampler.successor:
                 sampler = TemperedSampler(job, prober, block, sampler.successor)
+            if sampler.fitted and job.evidence:
+                rng = generator(job.seed, Stream.EVIDENCE_WARMUP, block.first_chain)
+                state.bridge = MixtureBridge.begin(
+                    sampler.fitted, block.chain_count, prober.evaluate, rng
+                )
         if pacer.expired:
             break
     state.sampler = sampler.state
     report = sampler.report() | {"divergences": state.divergences.tolist()}
+    made = _joined(kept)
+    if bridge := state.bridge:
+        if made:
+            place = job.seed, block.first_chain, task.draws_done
+            bridge.add(*place, made.positions, made.statistics["lp"], prober.evaluate)
+        report["bridges"] = [chain.totals() for chain in bridge.chains]
+        report["evidence_gradients"] = bridge.evaluations
     task = replace(
         task,
         stage="sampling" if sampler.is_tuned else "warmup",
@@ -75,7 +90,7 @@ def advance_chains(
         sampling_gradients=task.sampling_gradients + sampling_gradients,
         report=task.report | report,
     )
-    return Segment(task, _draws(prober.compiled, kept))
+    return Segment(task, _draws(prober.compiled, made) if made else {})
 
 
 def _thinned(made: Iterations, first: int, thin: int, block: Block) -> Iterations:
@@ -84,11 +99,15 @@ def _thinned(made: Iterations, first: int, thin: int, block: Block) -> Iteration
     return Iterations(made.positions[kept].copy(), statistics)
 
 
-def _draws(compiled: Compiled, parts: list[Iterations]) -> dict[str, np.ndarray]:
+def _joined(parts: list[Iterations]) -> Iterations | None:
     if not any(len(part.positions) for part in parts):
-        return {}
-    draws = record(compiled, np.concatenate([part.positions for part in parts]).swapaxes(0, 1))
-    for name in parts[0].statistics:
-        values = np.concatenate([part.statistics[name] for part in parts])
+        return None
+    statistics = {n: np.concatenate([p.statistics[n] for p in parts]) for n in parts[0].statistics}
+    return Iterations(np.concatenate([part.positions for part in parts]), statistics)
+
+
+def _draws(compiled: Compiled, made: Iterations) -> dict[str, np.ndarray]:
+    draws = record(compiled, made.positions.swapaxes(0, 1))
+    for name, values in made.statistics.items():
         draws[stored_name(compiled.model.layout, name)] = np.ascontiguousarray(values.T)
     return draws

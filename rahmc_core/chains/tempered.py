@@ -10,11 +10,12 @@ import numpy as np
 from rahmc_core.adaptation import escalation
 from rahmc_core.adaptation.escalation import LadderAdaptation
 from rahmc_core.adaptation.levels import KIND_NAMES, LOCAL, Level
-from rahmc_core.adaptation.rounds import RoundTrips
+from rahmc_core.adaptation.rounds import MoveTotals, RoundTrips
 from rahmc_core.adaptation.scans import MOST_LEVELS, ScanMaker, Scans, as_ladder
 from rahmc_core.chains.block import Block, Iterations, count_faults, stray_report
 from rahmc_core.chains.strays import Labeller
 from rahmc_core.evidence.bridges import Bridges
+from rahmc_core.evidence.mixture_bridge import Fitted
 from rahmc_core.kernels.dynamics import Dynamics, build_dynamics
 from rahmc_core.kernels.ladder import Ladder, Replicas, Step, StepInfo, explore, swap
 from rahmc_core.kernels.phase import Point
@@ -68,6 +69,7 @@ class TemperedSampler:
     def __init__(self, job: Job, prober: Prober, block: Block, state: TemperedState) -> None:
         self._job, self._prober, self._block, self.state = job, prober, block, state
         self._dynamics = build_dynamics(job.sampler.dynamics, prober.dimension)
+        self.fitted: Fitted | None = None
         self._batches: dict[int, tuple[tuple[int, ...], Scans]] = {}
 
     @property
@@ -189,7 +191,12 @@ class TemperedSampler:
         rows = occupant[escalation.nearest_levels(*betas)]
         state.chains = [Chain(replicas_at(shapes.each(lambda a: a[rows], points), state.reference))]
         if state.scans_per_draw:
-            self._end_warmup([own for own in seen.draws if own is not None], betas[1], rng)
+            draws = [own for own in seen.draws if own is not None]
+            gradients = (
+                MoveTotals(*seen.totals).gradients.sum() / seen.length * state.scans_per_draw
+            )
+            self.fitted = Fitted(state.levels[-1].components, draws[-1], gradients)
+            self._end_warmup(draws, betas[1], rng)
 
     def _end_warmup(self, draws: list[Point], betas: np.ndarray, rng: np.random.Generator) -> None:
         state = self.state

@@ -2,7 +2,8 @@
 
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from rahmc_core.targets.circles import TURN, wrapped
 # (name, first, last) -> those columns of the flattened variable, shaped (chain, draw, column).
 Read = Callable[[str, int, int], np.ndarray]
 Figures = dict[str, np.ndarray]
+Ends = tuple[np.ndarray, np.ndarray]  # of each entry's circle
 
 FEWEST_DRAWS = 4
 _NUMBERS_PER_READ = 2**20
@@ -22,66 +24,89 @@ _NAMES = (*VariableSummary.model_fields, "frozen_chains", "drifts", "piled")
 _LAST_DIGITS = 1e-12  # relative to a bound; or, for a bound at 0, about the smallest float
 
 
-def figures_of(variable: Variable, draws: int, read: Read) -> Figures:
-    """Flat arrays, NaN where a figure does not exist. `draws` counts those of all chains."""
-    size = math.prod(variable.shape)
-    figures = {name: np.full(size, np.nan) for name in _NAMES}
-    stride = max(_NUMBERS_PER_READ // max(draws, 1), 1)
+def columns_of(
+    variable: Variable, draws: int, read: Read
+) -> Iterator[tuple[slice, np.ndarray, Ends | None]]:
+    """Some entries at a time: which, their draws shaped (chain, draw, entry), and their ends."""
+    size, stride = math.prod(variable.shape), max(_NUMBERS_PER_READ // max(draws, 1), 1)
     ends = [np.broadcast_to(end, variable.shape).ravel() for end in variable.periodic or ()]
     for first in range(0, size if draws else 0, stride):
-        columns = np.moveaxis(read(variable.name, first, min(first + stride, size)), -1, 0)
-        for index, column in enumerate(columns, first):
-            column = np.ascontiguousarray(column, float)
-            own = circular_figures(column, ends[0][index], ends[1][index]) if ends else None
-            for name, value in (own or column_figures(column)).items():
+        entries = slice(first, min(first + stride, size))
+        own = (ends[0][entries], ends[1][entries]) if ends else None
+        yield entries, read(variable.name, first, entries.stop), own
+
+
+def figures_of(variable: Variable, draws: int, read: Read) -> Figures:
+    """Flat arrays, NaN where a figure does not exist. `draws` counts those of all chains."""
+    figures = {name: np.full(math.prod(variable.shape), np.nan) for name in _NAMES}
+    for entries, columns, ends in columns_of(variable, draws, read):
+        pooled = columns.reshape(draws, -1).astype(float, copy=False)
+        for name, values in moments(pooled, ends).items():
+            figures[name][entries] = values
+        if ends:
+            columns = _around_mean(pooled, ends)[2].reshape(columns.shape)
+        for index, column in enumerate(np.moveaxis(columns, -1, 0), entries.start):
+            for name, value in series_figures(np.ascontiguousarray(column, float)).items():
                 figures[name][index] = value
     return figures
 
 
-def circular_figures(draws: np.ndarray, lower: float, upper: float) -> dict[str, float]:
-    """Those of the draws' offsets from their mean direction, so that the seam does not matter.
+def moments(draws: np.ndarray, ends: Ends | None) -> Figures:
+    """The mean, sd and quantiles of draws shaped (draw, entry).
 
-    Quantiles run the way of the range and wrap into it, so `q5` may be above `q95`.
+    On a circle, quantiles run the way of the range and wrap into it: `q5` may be above `q95`.
     """
-    per_radian = (upper - lower) / TURN
-    angles = (draws - lower) / per_radian
-    resultant = np.exp(1j * angles).mean()
-    figures = column_figures(per_radian * wrapped(angles - np.angle(resultant), np.array(True)))
-    for name in _QUANTILES:
-        figures[name] = lower + (per_radian * np.angle(resultant) + figures[name]) % (upper - lower)
-    return figures | {
-        "mean": lower + per_radian * (np.angle(resultant) % TURN),
-        "sd": per_radian * math.sqrt(-2 * math.log(np.clip(abs(resultant), 1e-300, 1))),
-        "piled": 0.0,
-    }
+    with _quietly():
+        offsets = np.ascontiguousarray(draws.T)
+        mean, sd = offsets.mean(1), offsets.std(1, ddof=1)
+        if ends:
+            mean, sd, around = _around_mean(draws, ends)
+            offsets = around.T
+        quantiles = np.quantile(offsets, list(_QUANTILES.values()), axis=1)
+        if ends:
+            quantiles = ends[0] + (mean + quantiles - ends[0]) % (ends[1] - ends[0])
+    return {"mean": mean, "sd": sd} | dict(zip(_QUANTILES, quantiles, strict=True))
 
 
-def column_figures(draws: np.ndarray) -> dict[str, float]:
-    """For one scalar's draws, shaped (chain, draw)."""
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
-        quantiles = np.quantile(draws, list(_QUANTILES.values()))
-        figures = dict(zip(_QUANTILES, quantiles, strict=True))
-        figures |= {"mean": draws.mean(), "sd": draws.std(ddof=1)}
-        if draws.shape[1] < FEWEST_DRAWS or not np.isfinite(draws).all():
-            return figures
-        ranges = np.ptp(draws, axis=1)
-        figures["frozen_chains"] = np.count_nonzero(ranges == 0)
+def _around_mean(draws: np.ndarray, ends: Ends) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The circular mean and sd, and each draw's offset from that mean."""
+    per_radian = (ends[1] - ends[0]) / TURN
+    angles = (draws - ends[0]) / per_radian
+    resultant = np.exp(1j * angles).mean(0)
+    return (
+        ends[0] + per_radian * (np.angle(resultant) % TURN),
+        per_radian * np.sqrt(-2 * np.log(abs(resultant).clip(1e-300, 1))),
+        per_radian * wrapped(angles - np.angle(resultant), np.array(True)),
+    )
+
+
+def series_figures(draws: np.ndarray) -> dict[str, float]:
+    """How one scalar's draws, shaped (chain, draw), mix."""
+    if draws.shape[1] < FEWEST_DRAWS or not np.isfinite(draws).all():
+        return {}
+    with _quietly():
+        figures: dict[str, float] = {"frozen_chains": int((np.ptp(draws, axis=1) == 0).sum())}
         # ArviZ gives a constant a perfect ESS; rounding makes some constants wobble.
-        if np.ptp(draws) <= 1e-14 * abs(figures["mean"]):
+        if np.ptp(draws) <= 1e-14 * abs(draws.mean()):
             return figures
         # ArviZ takes a range under 1e-15 for a constant, whatever the units.
-        standard = (draws - figures["mean"]) / np.ptp(draws)
+        standard = (draws - draws.mean()) / np.ptp(draws)
         figures |= {"drifts": _drifts(standard), "piled": _piled(draws)}
         return figures | _mixing(standard, np.ptp(draws))
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        yield
 
 
 def indicator_figures(inside: np.ndarray) -> tuple[float, float]:
     """R-hat and ESS of a variable that is 0 or 1, for which ranks add nothing."""
     if inside.shape[1] < FEWEST_DRAWS or inside.all() or not inside.any():
         return np.nan, np.nan
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
+    with _quietly():
         values, stats = inside.astype(float), _arviz()
         return float(stats.rhat(_two_or_more(values), method="split")), float(
             stats.ess(values, method="mean")

@@ -19,7 +19,7 @@ def examine(found: dict[str, Any], reports: Sequence[dict[str, Any]]) -> Iterato
             "nan_gradient",
             f"The gradient{whose} is not finite in places where the density is{count}. Chains "
             "cannot enter those, so their mass is missing. Look for a branch that is not taken "
-            "and has no derivative, such as sqrt or log under `where`, and give it a safe argument.",
+            "and has no derivative, such as sqrt or log under `where`, and guard its argument.",
         )
     if nan_densities:
         yield Finding(

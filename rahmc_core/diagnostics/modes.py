@@ -1,5 +1,6 @@
 """The weight of each mode, and whether the chains have measured it."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from rahmc_core.diagnostics.columns import indicator_figures
 from rahmc_core.diagnostics.findings import Finding
 from rahmc_core.diagnostics.mixing import r_hat_limit
-from rahmc_core.diagnostics.schema import ModeSummary
+from rahmc_core.diagnostics.schema import EvidenceSummary, ModeSummary
 from rahmc_core.modes.chart import UNCHARTED
 from rahmc_core.runtime.recording import strict
 from rahmc_core.runtime.tasks import Task
@@ -47,6 +48,17 @@ def tabulate(atlas: dict[str, Any], tasks: Sequence[Task], labels: np.ndarray) -
             )
         )
     return sorted(table, key=lambda mode: -mode.weight)
+
+
+def share_out(evidence: EvidenceSummary, table: Sequence[ModeSummary], least_weight: float) -> None:
+    """Give each mode its part of Z. One with no draws gets `least_weight`, and no error."""
+    if evidence.log_z is None or evidence.log_z_error is None:
+        return
+    for mode in table:
+        mode.log_z = evidence.log_z + math.log(mode.weight or least_weight)
+        if mode.weight == 1 or mode.weight_mcse is not None:
+            relative = (mode.weight_mcse or 0) / mode.weight
+            mode.log_z_error = math.hypot(evidence.log_z_error, relative)
 
 
 def examine(

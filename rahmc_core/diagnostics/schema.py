@@ -12,7 +12,7 @@ class SummaryWarning(BaseModel):
     message: str = Field(description="What is wrong and what to do.")
 
 
-class VariableSummary(BaseModel):
+class Estimates(BaseModel):
     """Each figure is a number, or nested lists in the variable's shape."""
 
     mean: Any
@@ -22,6 +22,11 @@ class VariableSummary(BaseModel):
     q50: Any
     q75: Any
     q95: Any
+
+
+class VariableSummary(Estimates):
+    """Within one mode, a chain's draws are no series, so these figures are null."""
+
     mcse_mean: Any
     ess_bulk: Any
     ess_tail: Any
@@ -38,6 +43,11 @@ class ModeSummary(BaseModel):
     r_hat: float | None = Field(description="R-hat of being in it.")
     ess: float | None = Field(description="ESS of being in it.")
     scouts: int = Field(description="How many scouts found it.")
+    log_z: float | None = Field(None, description="Its part of `evidence`; the parts' Z add up.")
+    log_z_error: float | None = None
+    variables: dict[str, Estimates] | None = Field(
+        None, description="From its draws alone. Null where there is no room: ask for `?mode=`."
+    )
 
 
 class ChainSummary(BaseModel):
@@ -52,6 +62,19 @@ class Gradients(BaseModel):
 
     warmup: int = Field(description="Scouting and tuning.")
     sampling: int
+    evidence: int = 0
+
+
+class EvidenceSummary(BaseModel):
+    """Z is the marginal likelihood only if the density keeps all its constants."""
+
+    log_z: float | None = Field(
+        description="The natural log of the density's integral, on the parameters' own scale."
+    )
+    log_z_error: float | None = Field(description="Its standard error.")
+    reliable: bool
+    method: str = Field(examples=["bridge sampling", "stepping stones"])
+    reason: str | None = Field(description="Why it is not reliable.")
 
 
 class SearchSummary(BaseModel):
@@ -71,9 +94,15 @@ class Summary(BaseModel):
     converged: bool = Field(description="Whether every check passed. See `warnings` if not.")
     warnings: list[SummaryWarning]
     draws: int = Field(description="Draws per chain that this summary covers.")
+    mode: int | None = Field(
+        None, description="The mode that `variables` is of, if one was asked for."
+    )
     variables: dict[str, VariableSummary] = Field(description="Parameters, derived values, `lp`.")
     modes: list[ModeSummary] = Field(description="Heaviest first. Empty unless tuning is `auto`.")
     search: SearchSummary | None = Field(None, description="Null unless tuning is `auto`.")
+    evidence: EvidenceSummary | None = Field(
+        None, description="Null unless tuning is `auto` and the job's `evidence` is true."
+    )
     chains: list[ChainSummary]
     gradients: Gradients
     stopped_by: StopReason | None = Field(None, description="With `stop`: what ended the job.")

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rahmc_core.diagnostics import density, mixing, modes, search
+from rahmc_core.diagnostics import density, evidence, mixing, modes, search, within
 from rahmc_core.diagnostics.columns import Figures, Read, figures_of
 from rahmc_core.diagnostics.findings import Finding
 from rahmc_core.diagnostics.schema import (
@@ -29,8 +29,7 @@ def summarise(job: Job, layout: Layout, tasks: Sequence[Task], count: int, read:
             return np.empty((job.chains, 0), int)
         return read(stored_name(layout, name), 0, 1)[..., 0]
 
-    lp = stored_name(layout, "lp")
-    shown = [v for v in layout.variables if v.role in ("parameter", "derived") or v.name == lp]
+    shown = _shown(layout)
     figures = [(variable, figures_of(variable, job.chains * count, read)) for variable in shown]
     chains = _chains(job, tasks, statistic("acceptance_rate"))
     sampling = [task for task in tasks if task.stage == "sampling"]
@@ -46,9 +45,16 @@ def summarise(job: Job, layout: Layout, tasks: Sequence[Task], count: int, read:
             findings += search.examine(job, layout, scouts, searched, doubt)
     if count and (atlas := scouted.get("atlas")):
         found = modes.tabulate(atlas, tasks, statistic("mode"))
+        found = [mode for mode in found if mode.weight or not vouched]
         findings += modes.examine(job, atlas, found, vouched=vouched)
+        within.add_estimates(within.leading(found, shown), shown, statistic("mode"), read)
+    estimates = evidence.Estimates.of(reports)
+    findings += evidence.examine(estimates)
     findings += mixing.examine(job, figures, sampling, count)
     findings.sort(key=lambda finding: not finding.fails)
+    weighed = evidence.describe(estimates, findings) if scouts and job.evidence else None
+    if weighed and found:
+        modes.share_out(weighed, found, 0.5 / (job.chains * count))
     return Summary(
         converged=not any(finding.fails for finding in findings),
         warnings=[SummaryWarning(code=f.code, message=f.message) for f in findings],
@@ -56,12 +62,33 @@ def summarise(job: Job, layout: Layout, tasks: Sequence[Task], count: int, read:
         variables={variable.name: _variable(variable, own) for variable, own in figures},
         modes=found,
         search=searched,
+        evidence=weighed,
         chains=chains,
         gradients=Gradients(
             warmup=sum(task.warmup_gradients for task in tasks),
             sampling=sum(task.sampling_gradients for task in tasks),
+            evidence=sum(report.get("evidence_gradients", 0) for report in reports),
         ),
     )
+
+
+def within_mode(summary: Summary, index: int, layout: Layout, read: Read) -> Summary:
+    """The same verdict, with one of its modes and the estimates from that mode's draws."""
+    mode = next(mode for mode in summary.modes if mode.index == index).model_copy()
+    if mode.variables is None:
+        labels = read(stored_name(layout, "mode"), 0, 1)[..., 0]
+        within.add_estimates([mode], _shown(layout), labels, read)
+    variables = {}
+    for name, own in (mode.variables or {}).items():
+        blank = strict(np.full(np.shape(own.mean), np.nan))
+        figures = dict.fromkeys(VariableSummary.model_fields, blank) | dict(own)
+        variables[name] = VariableSummary(**figures)
+    return summary.model_copy(update={"variables": variables, "modes": [mode], "mode": index})
+
+
+def _shown(layout: Layout) -> list[Variable]:
+    lp = stored_name(layout, "lp")
+    return [v for v in layout.variables if v.role in ("parameter", "derived") or v.name == lp]
 
 
 def _variable(variable: Variable, figures: Figures) -> VariableSummary:

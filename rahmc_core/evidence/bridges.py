@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
 
 from rahmc_core.runtime.packing import packable
 
@@ -19,6 +18,8 @@ from rahmc_core.runtime.packing import packable
 # they outgrow the draws' autocorrelation.
 _BATCHES = 32
 _FEWEST_BATCHES = 4
+_BISECTIONS = 16
+_WIDEST_GUESS = 200.0  # how far below the upper side's typical l a guess may lie
 
 
 class Estimate(NamedTuple):
@@ -41,8 +42,9 @@ class Bridges:
         return cls(guesses, np.zeros((_BATCHES, 2, len(guesses))))
 
     def add(self, lower: np.ndarray, upper: np.ndarray) -> None:
-        """l at draws from each side, shaped (draw, bridge)."""
-        terms = np.stack([expit(lower - self.guesses), expit(self.guesses - upper)], axis=1)
+        """l at draws from each side, shaped (draw, bridge). `lower` may be a stack of those."""
+        repeats = _sigmoid(lower - self.guesses).reshape(-1, *upper.shape)
+        terms = np.stack([sum(repeats) / len(repeats), _sigmoid(self.guesses - upper)], axis=1)
         while len(terms):
             if self.count == _BATCHES * self.batch_length:
                 self.sums = np.vstack([self.sums[::2] + self.sums[1::2], 0 * self.sums[::2]])
@@ -62,3 +64,27 @@ class Bridges:
             float((self.guesses + np.log(means[0] / means[1])).sum()),
             float(np.sqrt(variance * self.batch_length / self.count)),
         )
+
+    def totals(self) -> list[float | None]:
+        """Of a lone bridge, as `pooling.BridgeTotals`."""
+        estimate = self.estimate()
+        return [
+            *self.guesses.tolist(),
+            *self.sums.sum((0, 2)).tolist(),
+            estimate.error**2 if estimate else None,
+        ]
+
+
+def best_guess(lower: np.ndarray, upper: np.ndarray) -> float:
+    """The c at which both sides' means are equal, given l at a few draws from each."""
+    middle = float(np.median(upper))
+    low, high = middle - _WIDEST_GUESS, middle + _WIDEST_GUESS
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        too_low = _sigmoid(lower - middle).mean() > _sigmoid(middle - upper).mean()
+        low, high = (middle, high) if too_low else (low, middle)
+    return middle
+
+
+def _sigmoid(values: np.ndarray) -> np.ndarray:
+    return np.exp(-np.logaddexp(0, -values))

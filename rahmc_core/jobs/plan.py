@@ -22,7 +22,7 @@ from rahmc_core.scouting.prober import Prober
 from rahmc_core.scouting.results import conclude
 from rahmc_core.scouting.scout import Scout, ScoutState
 from rahmc_core.scouting.survey import Survey, SurveyState
-from rahmc_core.spec.errors import SamplingError
+from rahmc_core.spec.errors import SamplingError, SpecError
 from rahmc_core.spec.job import Job
 
 
@@ -32,7 +32,9 @@ def _numerics() -> Iterator[None]:
     try:
         with np.errstate(all="ignore"):
             yield
-    except (ArithmeticError, np.linalg.LinAlgError) as error:
+    except SpecError:
+        raise
+    except (ArithmeticError, ValueError) as error:  # NumPy refuses a NaN with the latter
         raise SamplingError(
             "the density's values or widths went beyond what a 64-bit float holds. It may have no "
             "finite integral: give every parameter a proper prior, and choose units and offsets "

@@ -16,7 +16,7 @@ from rahmc_core.spec.limits import Limits
 
 _DEFAULT_GROWTH = 100
 _MARGIN = 1.15
-_WEIGHTS_IN_DOUBT = {"mode_weights_disagree", "few_mode_switches"}
+_WEIGHTS_IN_DOUBT = {"mode_weights_disagree", "few_mode_switches", "few_round_trips"}
 _LEAST_GROWTH, _MOST_GROWTH = 1.25, 4.0
 
 

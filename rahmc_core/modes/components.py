@@ -1,4 +1,4 @@
-"""A mixture of Student's t densities, fitted to draws. A curved mode may take several components."""
+"""A mixture of Student's t densities, fitted to draws. A curved mode may take several."""
 
 import math
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from rahmc_core.kernels.scales import Dense, Scale
 from rahmc_core.modes import shapes
 from rahmc_core.modes.peaks import joined, set_row, stacked
 from rahmc_core.runtime.packing import packable
-from rahmc_core.targets.circles import wrapped
+from rahmc_core.targets.circles import TURN, wrapped
 
 # Of each weight, what stays as it was first given, so that a mode with no draws is still proposed.
 _FLOOR = 0.2
@@ -57,6 +57,21 @@ class Components(NamedTuple):
         constant -= half * math.log(TAIL_FREEDOM * math.pi)
         heights = np.log(self.weight) - self.scale.log_volume + constant
         return heights[:, None] - power * np.log1p(distances / TAIL_FREEDOM)
+
+    def log_density(self, positions: np.ndarray) -> np.ndarray:
+        terms = self.log_terms(self.distances(positions))
+        highest = terms.max(0)
+        return highest + np.log(np.exp(terms - highest).sum(0))
+
+    def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        """Draws from the tails that a circle cuts off are NaN."""
+        rows = rng.choice(len(self.weight), count, p=self.weight / self.weight.sum())
+        offsets = rng.standard_normal((count, self.centre.shape[1]))
+        offsets /= np.sqrt(rng.chisquare(TAIL_FREEDOM, (count, 1)) / TAIL_FREEDOM)
+        for row in np.unique(rows).tolist():
+            offsets[rows == row] = self.take(row).scale.spread(offsets[rows == row])
+        cut_off = self.circular[0] & (abs(offsets) > TURN / 2)
+        return np.where(cut_off, np.nan, self.centre[rows] + offsets)
 
     def labels(self, positions: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """A component for each position, drawn with its responsibility."""
@@ -128,7 +143,7 @@ def _fit(component: Components, positions: np.ndarray) -> Components:
 
 
 def _best_cut(component: Components, positions: np.ndarray) -> tuple[float, np.ndarray]:
-    """Of the cuts at a coordinate's median: the best one's gain for each draw, and its upper side."""
+    """Of the cuts at a coordinate's median: the best one's gain per draw, and its upper side."""
     count, dimension = positions.shape
     offsets = wrapped(positions - component.centre, component.circular)
     uppers = (offsets > np.median(offsets, axis=0)).T

@@ -14,6 +14,8 @@ class Stream(IntEnum):
     TUNING = 5
     LADDER_WARMUP = 6
     LADDER_SAMPLING = 7
+    EVIDENCE = 8
+    EVIDENCE_WARMUP = 9
 
 
 def generator(seed: int, stream: Stream, *place: int) -> np.random.Generator:

@@ -70,7 +70,7 @@ class Census(NamedTuple):
             return 0.0
         # A few wide basins and one odd end are a smooth density, if many descents say so.
         benefit = min(self.descents / 4, _LEADING)
-        return np.count_nonzero(hits <= 1) / (np.fmin(hits, _MOST_COUNTED).sum() + benefit)
+        return float(np.count_nonzero(hits <= 1) / (np.fmin(hits, _MOST_COUNTED).sum() + benefit))
 
 
 def are_level(first: np.ndarray, second: np.ndarray) -> np.ndarray:

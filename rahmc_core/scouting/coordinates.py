@@ -1,4 +1,4 @@
-"""What kind of thing each coordinate is, found by probing, so that it serves every kind of target."""
+"""What kind of thing each coordinate is. Probing finds that for every kind of target."""
 
 from typing import NamedTuple
 

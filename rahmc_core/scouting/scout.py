@@ -31,7 +31,7 @@ _ROUNDS = 8  # into which a budget is cut, so that later starts learn from earli
 _FEWEST_STARTS, _MOST_STARTS = 10, 1024
 _NUMBERS_PER_ROUND = 2**19
 _SECONDS_PER_ROUND = 0.5  # by the estimate of cost, so that a segment ends about on time
-# Of a round's budget, what goes on redrawn starts, if there are ranges to cover or in a deep search.
+# Of a round's budget, what goes on redrawn starts, with ranges to cover or in a deep search.
 _REDRAWN_SHARE, _DEEP_REDRAWN_SHARE = 0.25, 0.8
 _BLIND_DRAWS = 1024  # for each start, where only evaluations can find anything
 _STILL_RISING, _MOST_PROBED = 1e-3, 4  # gained along any of so many coordinates, by a stalled end

@@ -1,4 +1,4 @@
-"""Directions in which the density levels off, so that it has no integral however well chains mix."""
+"""Directions in which the density levels off, so that it has no integral, however chains mix."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from rahmc_core.modes.peaks import Peaks
 from rahmc_core.scouting.prober import Prober
 
 _MOST_PROBED = 512
-# In units of ten standard deviations, and of at least 25: a factor of e**25 in a positive parameter.
+# In units of ten standard deviations, and of at least 25: a factor of e**25 in a positive one.
 # The near ones must be level. The far ones may overflow, and expose a prior that is merely wide.
 _NEAR, _FAR = np.array([2, 3]), np.array([12, 1e3, 1e6])
 _LEVEL = 1e-3

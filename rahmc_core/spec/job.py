@@ -5,7 +5,7 @@ from typing import Any, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
-from rahmc_core.spec.base import Integer, Number, Spec
+from rahmc_core.spec.base import Flag, Integer, Number, Spec
 from rahmc_core.spec.sampler import Sampler
 from rahmc_core.spec.targets import Target
 
@@ -64,6 +64,7 @@ class Job(Spec):
         "parameters; or a list of those, one per chain.",
     )
     stop: Stop | None = Field(None, description="Sample on until these goals are met.")
+    evidence: Flag = Field(True, description="Whether to estimate log Z, if tuning is `auto`.")
     sampler: Sampler = Field(Sampler(), description="The sampler's settings.")
 
     @model_validator(mode="before")

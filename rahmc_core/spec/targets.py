@@ -39,6 +39,12 @@ class ExpressionTarget(Spec):
         description="A scalar, up to a constant, on the parameters' own scale.",
         examples=["sum(normal_logpdf(y, mu, sigma)) + exponential_logpdf(sigma, 1)"],
     )
+    log_likelihood: str | None = Field(
+        None,
+        description="One entry for each observation, recorded for `arviz.loo`. It is not added to "
+        "`log_density`.",
+        examples=["normal_logpdf(y, mu, sigma)"],
+    )
 
 
 Target = Annotated[

@@ -1,17 +1,22 @@
 """The core's work on what is in the store. All of it runs in side processes."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from rahmc_core.diagnostics.schema import StopReason, Summary
+from rahmc_core.diagnostics.schema import EvidenceSummary, StopReason, Summary
 from rahmc_core.jobs import plan
 from rahmc_core.runtime.tasks import Task
 from rahmc_core.spec.job import Job
 from rahmc_core.spec.limits import Limits
+from rahmc_core.targets.hints import listing
+from rahmc_service.errors import Refusal
 from rahmc_service.intake import stored_job
 from rahmc_service.store import Reader
+
+_NO_MODES = "modes need `auto` tuning, and some draws"
 
 
 class Verdict(NamedTuple):
@@ -29,6 +34,22 @@ def summary_so_far(directory: Path, job_id: str, job: Job | None, count: int) ->
     with Reader(directory) as reader:
         summary = _summarise(reader, job_id, job or stored_job(reader, job_id), count)
     return summary.model_dump_json().encode()
+
+
+def summary_of_mode(directory: Path, job_id: str, whole: bytes, index: int) -> bytes:
+    from rahmc_core.diagnostics.summary import within_mode
+
+    summary = Summary.model_validate_json(whole)
+    if index not in (indices := [mode.index for mode in summary.modes]):
+        known = f"choose from {listing(list(map(str, indices)))}" if indices else _NO_MODES
+        raise Refusal(422, "mode", f"the job has no mode {index}: {known}")
+    with Reader(directory) as reader:
+        read = _reading(reader, job_id, len(summary.chains), summary.draws)
+        return within_mode(summary, index, reader.layout(job_id), read).model_dump_json().encode()
+
+
+def evidence_in(summary: bytes) -> EvidenceSummary | None:
+    return Summary.model_validate_json(summary).evidence
 
 
 def judge(
@@ -54,10 +75,15 @@ def _summarise(reader: Reader, job_id: str, job: Job, count: int) -> Summary:
     # Loaded here, so that the service's own process, which never needs it, starts sooner.
     from rahmc_core.diagnostics.summary import summarise
 
-    array = reader.draws(job_id)
-
-    def read(name: str, first: int, last: int) -> np.ndarray:
-        return array.read(name, range(job.chains), range(count), slice(first, last))
-
+    read = _reading(reader, job_id, job.chains, count)
     tasks = reader.tasks(job_id, with_state=False)
     return summarise(job, reader.layout(job_id), tasks, count, read)
+
+
+def _reading(
+    reader: Reader, job_id: str, chains: int, count: int
+) -> Callable[[str, int, int], np.ndarray]:
+    array = reader.draws(job_id)
+    return lambda name, first, last: array.read(
+        name, range(chains), range(count), slice(first, last)
+    )

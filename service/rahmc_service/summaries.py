@@ -2,9 +2,10 @@
 
 import asyncio
 from collections import OrderedDict
+from collections.abc import Sequence
 from datetime import datetime
 
-from rahmc_service import analysis
+from rahmc_service import analysis, comparison
 from rahmc_service.jobs import Jobs
 from rahmc_service.offload import Lane, Offload
 from rahmc_service.schemas import Status
@@ -31,6 +32,20 @@ class Summaries:
         if len(self._work) > _REMEMBERED:
             self._work.popitem(last=False)
         return await asyncio.shield(work)
+
+    async def of_mode(self, job_id: str, index: int) -> bytes:
+        arguments = (self._store.directory, job_id, await self.of(job_id), index)
+        return await self._offload.run(Lane.READING, analysis.summary_of_mode, *arguments)
+
+    async def compared(self, job_ids: Sequence[str]) -> comparison.Comparison:
+        entrants, run = [], self._offload.run
+        for status in [self._store.status(job_id) for job_id in job_ids]:
+            evidence = await run(Lane.READING, analysis.evidence_in, await self.of(status.id))
+            data = await run(
+                Lane.READING, comparison.data_digests, self._store.directory, status.id
+            )
+            entrants.append(comparison.Entrant(status.id, status.name, evidence, data))
+        return comparison.compare(entrants)
 
     async def _work_out(self, status: Status) -> bytes:
         job = self._jobs.loaded(status.id)

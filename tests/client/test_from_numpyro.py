@@ -5,6 +5,7 @@ import numpyro.distributions as dist
 import pandas as pd
 import pytest
 from numpyro.infer import Predictive, log_likelihood
+from numpyro.infer.reparam import CircularReparam
 from numpyro.infer.util import potential_energy
 from scipy import stats
 
@@ -15,6 +16,7 @@ from tests.own_models import (
     ERRORS,
     SCHOOLS,
     as_result,
+    assert_is_von_mises,
     build,
     densities,
     records,
@@ -156,3 +158,14 @@ def test_what_cannot_be_exported_says_why(model, options, complaint):
 def test_a_missing_observation_is_named():
     with pytest.raises(DataError, match=r"y has a missing value \(NaN\) at index \[2\]"):
         from_numpyro(schools_in_numpyro, ERRORS, np.where(EFFECTS == -3, np.nan, EFFECTS))
+
+
+@pytest.mark.parametrize("reparameterised", [False, True])
+def test_a_von_mises_site_is_periodic_and_has_mass_one(reparameterised):
+    def model():
+        with numpyro.handlers.reparam(
+            config={"heading": CircularReparam()} if reparameterised else {}
+        ):
+            numpyro.sample("heading", dist.VonMises(3.1, 2.0))
+
+    assert_is_von_mises(build(from_numpyro(model)), "heading", 3.1, 2)

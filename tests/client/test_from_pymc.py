@@ -18,6 +18,7 @@ from tests.own_models import (
     EFFECTS,
     ERRORS,
     as_result,
+    assert_is_von_mises,
     build,
     densities,
     records,
@@ -124,6 +125,20 @@ def test_other_data_give_the_same_code_and_their_own_density():
     value, _ = jax.jit(first.value_and_grad)(np.ones(1), second.data)
     fit = stats.poisson.logpmf([4, 2, 5], np.exp([0.9, 0.2, 0.6])).sum()
     assert value == pytest.approx(fit + stats.norm.logpdf(1, 1.7 / 3))
+
+
+def test_a_branch_that_is_not_taken_leaves_the_gradient_finite():
+    with pm.Model():
+        x = pm.Flat("x")
+        pm.Potential("density", pt.switch(x > 0, -pt.sqrt(x), -(x**2)))
+        _, gradients = densities(build(from_pymc()), [[-3.0], [4.0]])
+    np.testing.assert_allclose(gradients, [[6], [-0.25]])
+
+
+def test_a_von_mises_variable_is_periodic_and_has_mass_one():
+    with pm.Model():
+        pm.VonMises("heading", mu=3.1, kappa=2)
+        assert_is_von_mises(build(from_pymc()), "heading", 3.1, 2)
 
 
 def test_invalid_arguments_of_a_distribution_have_zero_density():

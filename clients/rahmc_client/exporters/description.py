@@ -1,7 +1,7 @@
 """What each library's adapter makes of a model."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -24,6 +24,7 @@ class Description:
     record: Callable[[Arrays], Arrays]  # a point to its parameters, and all else to be kept
     unconstrain: Callable[[Arrays], Arrays]  # parameters to a point
     seeds: Arrays  # points, along a leading axis
+    circular: Collection[str] = ()  # parameters that are logits of a place from -pi to pi
     dims: Mapping[str, Sequence[str | None]] = field(default_factory=dict)
     coords: Mapping[str, Any] = field(default_factory=dict)
     observed_data: Arrays = field(default_factory=dict)

@@ -9,11 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from numpyro import handlers
-from numpyro.distributions import MaskedDistribution, biject_to
+from numpyro.distributions import MaskedDistribution, biject_to, constraints
 from numpyro.infer import init_to_feasible
 from numpyro.infer.util import constrain_fn, potential_energy
 
 from rahmc_client.errors import DataError
+from rahmc_client.exporters.angles import within_one_turn
 from rahmc_client.exporters.description import (
     LOG_LIKELIHOOD,
     Arrays,
@@ -32,6 +33,8 @@ class _Survey(NamedTuple):
     shapes: dict[str, tuple[int, ...]]
     dims: dict[str, Sequence[str | None]]
     observed: dict[str, Any]
+    circular: list[str]
+    unwrapped: list[str]  # the sites that `CircularReparam` makes
 
 
 def describe(
@@ -58,7 +61,7 @@ def describe(
         trace = _trace(model, values)
         return {name: biject_to(trace[name]["fn"].support).inv(values[name]) for name in values}
 
-    return Description(
+    description = Description(
         shapes=survey.shapes,
         log_density=lambda point: -potential_energy(handlers.seed(model, 0), (), {}, point),
         record=record,
@@ -67,7 +70,9 @@ def describe(
         dims={**survey.dims, **{k: [v] if isinstance(v, str) else v for k, v in dims.items()}},
         coords=coords,
         observed_data=survey.observed,
+        circular=survey.circular,
     )
+    return within_one_turn(description, survey.unwrapped)
 
 
 def _widen(argument: Any) -> Any:
@@ -104,6 +109,7 @@ def _survey(model: _Model) -> _Survey:
     """Runs the model inside one compiled program; run eagerly, it compiles each operation."""
     shapes: dict[str, tuple[int, ...]] = {}
     dims: dict[str, Sequence[str | None]] = {}
+    circular, unwrapped = [], []
 
     def observations() -> dict[str, Any]:
         feasible = handlers.substitute(handlers.seed(model, 0), substitute_fn=init_to_feasible)
@@ -115,10 +121,15 @@ def _survey(model: _Model) -> _Survey:
             if _is_latent(site):
                 transform = biject_to(site["fn"].support)
                 shapes[name] = tuple(transform.inverse_shape(jnp.shape(site["value"])))
+                support, angle = site["fn"].support, name.removesuffix("_unwrapped")
+                if getattr(support, "base_constraint", support) is constraints.circular:
+                    circular.append(name)
+                elif angle != name and {angle, f"{angle}_factor"} <= trace.keys():
+                    unwrapped.append(name)
         return {n: jnp.asarray(s["value"]) for n, s in trace.items() if _is_observation(s)}
 
-    observed = run_once(observations)
-    return _Survey(shapes, dims, {name: np.asarray(value) for name, value in observed.items()})
+    observed = {name: np.asarray(value) for name, value in run_once(observations).items()}
+    return _Survey(shapes, dims, observed, circular, unwrapped)
 
 
 def _check_sites(trace: Mapping[str, _Site]) -> None:

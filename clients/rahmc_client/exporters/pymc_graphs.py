@@ -40,18 +40,27 @@ def jax_backend() -> Iterator[None]:
 
 
 def jaxify(
-    inputs: Sequence[Any], outputs: Sequence[Any], observed: Mapping[Any, np.ndarray]
+    inputs: Sequence[Any],
+    outputs: Sequence[Any],
+    observed: Mapping[Any, np.ndarray],
+    *,
+    with_gradient: bool = False,
 ) -> Callable[..., Sequence[Any]]:
     """`observed` holds the values of those variables that PyTensor should not look into.
 
     It would simplify the graph by what it found, such as counts with no zero among them, and
-    other data would then give other code.
+    other data would then give other code. `with_gradient` follows a lone output by its gradients.
     """
+    from pymc.pytensorf import rewrite_pregrad
     from pymc.sampling.jax import get_jaxified_graph
+    from pytensor import grad
     from pytensor.graph import clone_replace
 
     blanks = {known: known.type.clone(shape=array.shape)() for known, array in observed.items()}
     graphs = clone_replace(list(outputs), blanks)
+    if with_gradient:
+        stable = rewrite_pregrad(graphs[0])
+        graphs = [stable, *grad(stable, list(inputs), disconnected_inputs="ignore")]
     function = get_jaxified_graph([*inputs, *blanks.values()], graphs)
     return lambda *values: function(*values, *map(jax.numpy.asarray, observed.values()))
 

@@ -1,17 +1,21 @@
 """Describes a PyMC model."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import jax
 import numpy as np
 import pymc as pm
 from pymc.backends.arviz import find_constants, find_observations
 from pymc.initial_point import make_initial_point_fn
+from pymc.logprob.transforms import CircularTransform
+from pytensor.gradient import NullTypeGradError
 from pytensor.graph import clone_replace, graph_inputs
 from pytensor.tensor.sharedvar import TensorSharedVariable
 from pytensor.tensor.variable import TensorConstant
 
+from rahmc_client.exporters.angles import within_one_turn
 from rahmc_client.exporters.description import (
     LOG_LIKELIHOOD,
     Arrays,
@@ -38,10 +42,9 @@ def describe(model: Any, log_likelihood: bool) -> Description:
     shapes = {name: np.shape(value) for name, value in start.items()}
     logp = with_checks(model.logp()) if model.check_bounds else model.logp()
     observed = _observed_values(model)
-    log_density = _by_name(inputs, {"logp": logp}, observed)
-    return Description(
+    description = Description(
         shapes=shapes,
-        log_density=lambda point: log_density(point)["logp"],
+        log_density=_with_own_gradient(inputs, logp, observed),
         record=_by_name(inputs, _recorded(model, log_likelihood), observed),
         unconstrain=_inverse_transform(model),
         seeds=_prior_points(model, start, seed_count(shapes)),
@@ -50,6 +53,32 @@ def describe(model: Any, log_likelihood: bool) -> Description:
         observed_data=find_observations(model),
         constant_data=find_constants(model),
     )
+    circular = [
+        rv for rv, to in model.rvs_to_transforms.items() if isinstance(to, CircularTransform)
+    ]
+    return within_one_turn(description, [rv.name for rv in circular])
+
+
+def _with_own_gradient(
+    inputs: Mapping[str, Any], logp: Any, observed: Mapping[Any, np.ndarray]
+) -> Callable[[Arrays], jax.Array]:
+    """JAX's gradient of a `switch` is NaN if that of the branch not taken is. PyTensor's is not."""
+    try:
+        both = jaxify(list(inputs.values()), [logp], observed, with_gradient=True)
+    except (NotImplementedError, NullTypeGradError):  # JAX may yet have a gradient
+        alone = _by_name(inputs, {"logp": logp}, observed)
+        return lambda point: alone(point)["logp"]
+
+    @jax.custom_jvp
+    def log_density(*values: jax.Array) -> jax.Array:
+        return both(*values)[0]
+
+    @log_density.defjvp
+    def _(values: Sequence[jax.Array], changes: Sequence[jax.Array]) -> tuple[Any, Any]:
+        value, *gradients = both(*values)
+        return value, sum((g * c).sum() for g, c in zip(gradients, changes, strict=True))
+
+    return lambda point: log_density(*(point[name] for name in inputs))
 
 
 def _observed_values(model: Any) -> dict[Any, np.ndarray]:

@@ -143,7 +143,7 @@ def _variable(name: str, kind: Any, sizes: Mapping[str, int], model: Description
         "role": "parameter" if name in sizes else role,
         "dims": _dims(name.removeprefix(LOG_LIKELIHOOD), kind.shape, model),
         "coordinates": sizes.get(name, 0),
-    }
+    } | ({"periodic": [-math.pi, math.pi]} if name in model.circular else {})
 
 
 def _dims(name: str, shape: tuple[int, ...], model: Description) -> list[str] | None:

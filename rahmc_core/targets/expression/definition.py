@@ -16,7 +16,8 @@ from rahmc_core.targets.expression.syntax import Expression
 from rahmc_core.targets.hints import listing, over_limit, printable
 from rahmc_core.targets.space import Space
 
-_DENSITY = "target.log_density"
+_DENSITY, _LIKELIHOOD = "target.log_density", "target.log_likelihood"
+_POINTWISE = "log_likelihood.observations"
 
 
 class Definition:
@@ -29,7 +30,12 @@ class Definition:
             for name, text in target.derived.items()
         }
         density = Expression(_DENSITY, target.log_density, limits)
-        for expression in [*derived.values(), density]:
+        pointwise = (
+            Expression(_LIKELIHOOD, target.log_likelihood, limits)
+            if target.log_likelihood
+            else None
+        )
+        for expression in filter(None, [*derived.values(), density, pointwise]):
             _check_names(expression, declared)
 
         scope = {_read_as(v.name): graph.parameter(v.name, v.shape) for v in self.space.variables}
@@ -55,6 +61,11 @@ class Definition:
             )
             for name, node in self.recorded.items()
         ]
+        if pointwise:
+            self.recorded[_POINTWISE] = node = Lowering(pointwise, scope, constants, limits).graph()
+            if not node.shape:
+                raise SpecError(_LIKELIHOOD, "is one number: leave out the sum over observations")
+            variables.append(Variable(name=_POINTWISE, shape=node.shape, role="log_likelihood"))
         self.layout = Layout(
             dimension=self.space.dimension, variables=self.space.variables + variables
         )
@@ -67,7 +78,7 @@ def _read_as(name: str) -> str:
 
 def _check_length(target: ExpressionTarget, limits: Limits) -> None:
     texts = {f"target.derived.{name}": text for name, text in target.derived.items()}
-    texts[_DENSITY] = target.log_density
+    texts |= {_DENSITY: target.log_density, _LIKELIHOOD: target.log_likelihood or ""}
     length, limit = sum(map(len, texts.values())), limits.max_expression_length
     if length > limit:
         what = f"the expressions have {length:,} characters in all"

@@ -95,6 +95,7 @@ def status(
 
 def summary(
     job_id: options.JobId,
+    mode: Annotated[int | None, Option(metavar="K", help="The estimates within this mode.")] = None,
     everything: options.AllRows = False,
     plot: options.Plot = None,
     force: options.Force = False,
@@ -104,13 +105,13 @@ def summary(
     """Show a job's estimates, modes and verdict so far."""
     check_outputs(None, plot, force)
     job = Client(url).job(job_id)
-    current, found = job.status(), job.summary()
+    current, found = job.status(), job.summary(mode)
     if as_json:
         say_json(found)
     else:
         say_summary(found, everything)
     if plot:
-        save_picture(job, found, current["name"] or job.id, plot)
+        save_picture(job, found if mode is None else job.summary(), current["name"] or job.id, plot)
     if outcome(current) == Exit.FAILED:
         raise JobError(current)
     if current["state"] != "succeeded":

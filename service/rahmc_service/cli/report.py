@@ -1,12 +1,12 @@
 """A summary as tables and a verdict, short enough to read whatever the model's size."""
 
-import math
 import textwrap
 from collections import Counter
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from rahmc_service.cli.figures import fixed, number, with_error
 from rahmc_service.cli.terminal import say, say_table, shortened
 
 Json = dict[str, Any]
@@ -15,6 +15,9 @@ _MAX_ROWS = 40
 _FIRST_ROWS = 24
 _WORST_ROWS = 5
 _MAX_MODES = 12
+_SIDE_BY_SIDE = 4
+_WITHIN_MODE = 4  # of the figures
+CONSTANTS = "Z is the marginal likelihood only if the density keeps all its constants."
 _FIGURES = {
     "mean": "mean",
     "sd": "sd",
@@ -49,7 +52,9 @@ def entries(summary: Json) -> list[Entry]:
     found = []
     for name, variable in summary["variables"].items():
         shape = np.shape(variable["mean"])
-        arrays = {key: np.broadcast_to(np.array(variable[key], float), shape) for key in _FIGURES}
+        arrays = {
+            key: np.broadcast_to(np.array(variable.get(key), float), shape) for key in _FIGURES
+        }
         found += [
             Entry(name, position, {key: float(array[position]) for key, array in arrays.items()})
             for position in np.ndindex(shape)
@@ -59,12 +64,17 @@ def entries(summary: Json) -> list[Entry]:
 
 def say_summary(summary: Json, everything: bool) -> None:
     if summary["draws"]:
-        _say_variables(entries(summary), everything)
-        _say_modes(summary["modes"], everything)
+        _say_estimates(summary, everything)
+        _say_evidence(summary.get("evidence"))
+        _say_search(summary.get("search"))
     say(verdict(summary), "bold green" if summary["converged"] else "bold red")
     if summary["stopped_by"]:
         say(_STOPPED[summary["stopped_by"]])
-    for warning in summary["warnings"]:
+    say_warnings(summary["warnings"])
+
+
+def say_warnings(warnings: list[Json]) -> None:
+    for warning in warnings:
         text = f"- {warning['message']} ({warning['code']})"
         say(textwrap.fill(text, 80, subsequent_indent="  ", break_on_hyphens=False), "yellow")
 
@@ -72,7 +82,8 @@ def say_summary(summary: Json, everything: bool) -> None:
 def verdict(summary: Json) -> str:
     word = "Converged" if summary["converged"] else "Not converged"
     counts = [_count(len(summary["chains"]), "chain"), "of", _count(summary["draws"], "draw")]
-    modes = f", {_count(len(summary['modes']), 'mode')}" if summary["modes"] else ""
+    is_whole = summary["modes"] and summary.get("mode") is None
+    modes = f", {_count(len(summary['modes']), 'mode')}" if is_whole else ""
     return f"{word}: {' '.join(counts)}{modes}."
 
 
@@ -80,9 +91,65 @@ def _count(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
-def _say_variables(rows: list[Entry], everything: bool) -> None:
+def _say_estimates(summary: Json, everything: bool) -> None:
+    modes, rows = summary["modes"], entries(summary)
+    if summary.get("mode") is not None:
+        weight = with_error(modes[0]["weight"], modes[0]["weight_mcse"], 3)
+        log_z = with_error(modes[0]["log_z"], modes[0]["log_z_error"], 2)
+        say(f"Mode {summary['mode']} alone: weight {weight}, log Z {log_z}.")
+        _say_variables(rows, everything, _WITHIN_MODE)
+        return
+    if len(modes) > 1:
+        _say_side_by_side(modes, everything)
+        _say_modes(modes, everything)
+        say("Over all modes. A mean may lie between them, where there is no mass.")
+    _say_variables(rows, everything, len(_FIGURES))
+
+
+def _say_side_by_side(modes: list[Json], everything: bool) -> None:
+    modes = [mode for mode in modes[:_SIDE_BY_SIDE] if mode.get("variables")]
+    if not modes:
+        say("`rahmc summary ID --mode K` gives the estimates within one mode.")
+        return
+    columns = [entries(mode) for mode in modes]
+    rows = [
+        [shortened(row[0].label, 30), *(_mean_and_sd(entry.figures) for entry in row)]
+        for row in list(zip(*columns, strict=True))[: None if everything else _FIRST_ROWS]
+    ]
+    header = ["mean +- sd", *(f"mode {m['index']} ({m['weight']:.1%})" for m in modes)]
+    say_table(header, rows, left={0})
+    if len(rows) < len(columns[0]):
+        say(f"{len(rows)} of {len(columns[0])} rows; --all prints them all.")
+    say()
+
+
+def _mean_and_sd(figures: dict[str, float]) -> str:
+    return " +- ".join(number(figures[key], figures["sd"], 2) for key in ("mean", "sd"))
+
+
+def _say_evidence(evidence: Json | None) -> None:
+    if not evidence:
+        return
+    log_z = with_error(evidence["log_z"], evidence["log_z_error"], 2)
+    doubt = "" if evidence["reliable"] else f" Not reliable. {evidence['reason']}"
+    say(textwrap.fill(f"log Z = {log_z}, by {evidence['method']}.{doubt}", 80))
+    say(CONSTANTS)
+
+
+def _say_search(search: Json | None) -> None:
+    if not search:
+        return
+    optima = "1 optimum" if search["optima"] == 1 else f"{search['optima']} optima"
+    text = f"Search: {optima} in {_count(search['descents'], 'descent')}"
+    if trips := search["round_trips"]:
+        text += f"; {_count(sum(trips), 'round trip')} of tempering"
+    say(f"{text}.")
+
+
+def _say_variables(rows: list[Entry], everything: bool, figures: int) -> None:
     shown = rows if everything or len(rows) <= _MAX_ROWS else _most_telling(rows)
-    say_table(["", *_FIGURES.values()], map(_cells, shown), left={0})
+    header = ["", *_FIGURES.values()][: 1 + figures]
+    say_table(header, (_cells(row)[: 1 + figures] for row in shown), left={0})
     if len(shown) < len(rows):
         say(f"{len(shown)} of {len(rows)} rows: the first, and the worst by R-hat and ESS.")
         say("--all prints them all.")
@@ -110,46 +177,30 @@ def _cells(row: Entry) -> list[str]:
     figures = row.figures
     return [
         shortened(row.label, 70),
-        *(_number(figures[key], figures["sd"]) for key in ("mean", "sd", "q5", "q95")),
-        _number(figures["mcse_mean"], digits=2),
-        *(_fixed(figures[key], 0) for key in ("ess_bulk", "ess_tail")),
-        _fixed(figures["r_hat"], 3),
+        *(number(figures[key], figures["sd"]) for key in ("mean", "sd", "q5", "q95")),
+        number(figures["mcse_mean"], digits=2),
+        *(fixed(figures[key], 0) for key in ("ess_bulk", "ess_tail")),
+        fixed(figures["r_hat"], 3),
     ]
 
 
-def _number(value: float, scale: float = math.nan, digits: int = 3) -> str:
-    """To the place of the `digits`-th figure of `scale`, so that 1e6 +- 0.1 keeps its detail."""
-    if not math.isfinite(value):
-        return "-"
-    if not 0 < scale < math.inf or scale < 1e-13 * abs(value):
-        scale = abs(value) or 1.0
-    places = digits - 1 - math.floor(math.log10(scale))
-    if -6 <= places <= 7:
-        return f"{value:z.{max(places, 0)}f}"
-    extra = math.floor(math.log10(max(abs(value) / scale, 1)))
-    return f"{value:.{digits - 1 + extra}e}"
-
-
-def _fixed(value: float | None, places: int) -> str:
-    return "-" if value is None or not math.isfinite(value) else f"{value:.{places}f}"
-
-
 def _say_modes(modes: list[Json], everything: bool) -> None:
-    if len(modes) < 2:
-        return
     shown = modes if everything else modes[:_MAX_MODES]
     rows = [
         [
             mode["index"],
-            _fixed(mode["weight"], 3),
-            _fixed(mode["weight_mcse"], 3),
+            fixed(mode["weight"], 3),
+            fixed(mode["weight_mcse"], 3),
+            with_error(mode.get("log_z"), mode.get("log_z_error"), 2),
             f"{min(mode['occupancy']):.2f}-{max(mode['occupancy']):.2f}",
             mode["switches"],
             _location(mode["location"]),
         ]
         for mode in shown
     ]
-    say_table(["mode", "weight", "mcse", "by chain", "switches", "location"], rows, left={5})
+    say_table(
+        ["mode", "weight", "mcse", "log Z", "by chain", "switches", "location"], rows, left={6}
+    )
     if rest := modes[len(shown) :]:
         weight = sum(mode["weight"] for mode in rest)
         say(f"{len(rest)} more with a weight of {weight:.3f} in all; --all prints them.")
@@ -159,6 +210,6 @@ def _say_modes(modes: list[Json], everything: bool) -> None:
 def _location(location: Json) -> str:
     parts = []
     for name, value in list(location.items())[:8]:
-        numbers = " ".join(map(_number, np.array(value, float).ravel()[:20]))
+        numbers = " ".join(map(number, np.array(value, float).ravel()[:20]))
         parts.append(f"{name}=[{numbers}]" if np.ndim(value) else f"{name}={numbers}")
     return textwrap.shorten(" ".join(parts), 56, placeholder=" ...")

@@ -116,7 +116,8 @@ def _field_using(name: str, target: Json) -> str:
     for key, text in derived.items() if isinstance(derived, dict) else ():
         if name in names_used({"log_density": text}):
             return f"target.derived.{key[:100]}"
-    return "target.log_density"
+    in_density = name in names_used({"log_density": target.get("log_density")})
+    return "target.log_density" if in_density else "target.log_likelihood"
 
 
 @contextlib.contextmanager

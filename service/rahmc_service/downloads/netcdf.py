@@ -58,6 +58,7 @@ def _write(selection: Selection, directory: Path, path: str) -> None:
         for group, dataset in groups.items()
     }
     rest = {group: dataset.drop_vars(drawn[group]) for group, dataset in groups.items()}
+    rest["/"] = xr.Dataset(attrs=next(iter(groups.values())).attrs if groups else {})
     xr.DataTree.from_dict(rest).to_netcdf(path, engine="h5netcdf")
     with h5netcdf.File(path, "a") as file:
         for group, names in drawn.items():

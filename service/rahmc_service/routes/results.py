@@ -9,7 +9,9 @@ from fastapi.responses import StreamingResponse
 from rahmc_core.diagnostics.schema import Summary
 from rahmc_core.runtime.model import Layout
 from rahmc_service import downloads
+from rahmc_service.comparison import Comparison
 from rahmc_service.context import Current
+from rahmc_service.errors import Refusal
 from rahmc_service.routes.shared import JobId, problems, reply
 from rahmc_service.schemas import Draws, DrawsQuery
 
@@ -21,11 +23,28 @@ _FILES: dict[str, Any] = {
     if name != "json"
 }
 
+_MOST_COMPARED = 100
+_Mode = Annotated[
+    int | None,
+    Query(description="A mode's `index`. `variables` is then from that mode's draws alone."),
+]
+_Compared = Annotated[list[str], Query(description="A job's id. Give two or more.")]
+
 
 @router.get("/jobs/{id}/summary", response_model=Summary, responses=problems(404, 422))
-async def get_summary(job_id: JobId, service: Current) -> Response:
+async def get_summary(job_id: JobId, service: Current, mode: _Mode = None) -> Response:
     """The verdict, warnings, estimates and modes, from the draws that every chain has so far."""
-    return reply(await service.summaries.of(job_id))
+    summaries = service.summaries
+    return reply(await (summaries.of(job_id) if mode is None else summaries.of_mode(job_id, mode)))
+
+
+@router.get("/comparison", response_model=Comparison, responses=problems(404, 422))
+async def get_comparison(service: Current, job: _Compared) -> Response:
+    """Jobs ranked by their evidence, with log Bayes factors, probabilities and their errors."""
+    if not 2 <= len(job) == len(set(job)) <= _MOST_COMPARED:
+        mend = f"name 2 to {_MOST_COMPARED} different jobs, as in ?job=A&job=B"
+        raise Refusal(422, "job", mend)
+    return reply(await service.summaries.compared(job))
 
 
 @router.get("/jobs/{id}/layout", response_model=Layout, responses=problems(404, 422))

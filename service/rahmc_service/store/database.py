@@ -1,16 +1,19 @@
 """The SQLite tables, and their format version."""
 
 import sqlite3
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from rahmc_service.errors import StartupError
+from rahmc_service.store.migrations import to_format_2
 
 FILE = "jobs.sqlite"
 
-# Script n takes format n to format n + 1. Released scripts never change: append a new one.
+Migration = str | Callable[[sqlite3.Connection], None]
+
+# Step n takes format n to format n + 1. Released steps never change: append a new one.
 # Large values come last in a row, or in a table of their own, so that a status never reads them.
-MIGRATIONS = (
+MIGRATIONS: tuple[Migration, ...] = (
     """
     CREATE TABLE jobs (
         number INTEGER PRIMARY KEY AUTOINCREMENT,
@@ -62,6 +65,7 @@ MIGRATIONS = (
     );
     CREATE INDEX keys_by_job ON idempotency_keys (job);
     """,
+    to_format_2,
 )
 
 
@@ -71,7 +75,7 @@ def connect(directory: Path) -> sqlite3.Connection:
     return connection
 
 
-def prepare(connection: sqlite3.Connection, migrations: Sequence[str] = MIGRATIONS) -> None:
+def prepare(connection: sqlite3.Connection, migrations: Sequence[Migration] = MIGRATIONS) -> None:
     """Create the tables or bring them up to date, one whole format at a time."""
     version = connection.execute("PRAGMA user_version").fetchone()[0]
     if version > len(migrations):
@@ -83,7 +87,10 @@ def prepare(connection: sqlite3.Connection, migrations: Sequence[str] = MIGRATIO
         connection.execute("PRAGMA auto_vacuum = FULL")
     connection.execute("PRAGMA journal_mode = WAL")
     connection.execute("PRAGMA journal_size_limit = 16777216")
-    for number, script in enumerate(migrations[version:], version + 1):
+    for number, step in enumerate(migrations[version:], version + 1):
         with connection:
-            connection.executescript(f"BEGIN; {script}; PRAGMA user_version = {number};")
+            connection.executescript(f"BEGIN; {step if isinstance(step, str) else ''}")
+            if callable(step):
+                step(connection)
+            connection.execute(f"PRAGMA user_version = {number}")
     connection.execute("PRAGMA foreign_keys = ON")

@@ -29,7 +29,7 @@ def overview(content: bytes, variables: Mapping[str, Variable], shown: range) ->
     return summary.model_dump(exclude={"variables", "modes", "chains"}) | {
         "telling": [entries[at].described() for at in telling],
         "modes": [
-            mode.model_dump(exclude={"location"})
+            mode.model_dump(exclude={"location", "variables"})
             | {"location": location[telling].tolist(), "occupancy": mode.occupancy[chains]}
             for mode, location in zip(summary.modes, locations, strict=True)
         ],

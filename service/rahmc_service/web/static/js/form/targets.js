@@ -4,7 +4,7 @@ import { el, option, withCode } from "../dom.js";
 import { Field, textArea, textInput } from "./field.js";
 import { rowsEditor } from "./rows.js";
 
-const CONSTRAINTS = ["simplex", "ordered", "unit_vector", "cholesky_corr"];
+const CONSTRAINTS = ["simplex", "ordered", "unit_vector", "cholesky_corr", "periodic"];
 
 export function builtinEditor({ name, options }) {
   const fields = new Map(
@@ -99,14 +99,14 @@ function parametersEditor(given) {
       option("", "none"),
       CONSTRAINTS.map((name) => option(name)),
     );
-    select.value = parameter?.constraint ?? "";
+    select.value = parameter?.periodic ? "periodic" : (parameter?.constraint ?? "");
     return select;
   };
   return rowsEditor({
     legend: "Parameters",
     noun: "parameter",
     path: "target.parameters",
-    hint: "A shape is written as [3] or [2, 4]. Give bounds or a constraint, not both.",
+    hint: "A shape is written as [3] or [2, 4]. Only periodic goes with bounds: it joins them.",
     columns: [
       text("Shape", "shape", "scalar"),
       text("Lower", "lower", "none"),
@@ -117,7 +117,7 @@ function parametersEditor(given) {
       shape: shape.value,
       lower: lower.value,
       upper: upper.value,
-      constraint: constraint.text,
+      ...(constraint.text === "periodic" ? { periodic: true } : { constraint: constraint.text }),
     }),
     given,
   });

@@ -8,12 +8,13 @@ import { Plot } from "../plots/plot.js";
 
 export function modesCard(shown) {
   const [weights, occupancy] = [table("modes"), new Plot(shown.life, "occupancy", shown.rows)];
-  const note = el("p.note");
+  const [note, evidence] = [el("p.note"), el("p.note.evidence")];
   const node = card(
     "Modes",
     shown.chainChooser(),
     weights.node,
     note,
+    evidence,
     el("h3", {}, "Occupancy by chain"),
     occupancy.node,
   );
@@ -34,10 +35,18 @@ export function modesCard(shown) {
     );
     const errors = "± is one Monte Carlo error; whiskers reach two.";
     setText(note, `${counted(modes.length, "mode")}, heaviest first. ${errors}`);
+    setText(evidence, describeEvidence(overview.evidence));
     await occupancy.show("Occupancy of the modes by chain", occupancyFigure(overview));
   }
 
   return { node, show };
+}
+
+function describeEvidence(evidence) {
+  if (!evidence || evidence.log_z === null) return "";
+  const value = `log Z = ${fixed(evidence.log_z, 2)} ± ${fixed(evidence.log_z_error, 2)}.`;
+  const doubt = evidence.reliable ? "" : ` Not reliable. ${evidence.reason}`;
+  return `${value}${doubt} Z is the marginal likelihood only if the density keeps all its constants.`;
 }
 
 function modeRow({ index, weight, weight_mcse: error, switches, r_hat: rHat, location }, most) {

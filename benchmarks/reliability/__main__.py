@@ -1,0 +1,5 @@
+"""Run with `python -m benchmarks.reliability`."""
+
+from benchmarks.reliability.runs import main
+
+main()

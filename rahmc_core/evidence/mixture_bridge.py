@@ -1,0 +1,100 @@
+"""The bridge between a chain's draws and a mixture of Student's t densities, whose mass is 1.
+
+The mixture is fitted to the warm-up, so it owes nothing to the draws that it is bridged with.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from rahmc_core.evidence.bridges import Bridges, best_guess
+from rahmc_core.kernels.phase import Point
+from rahmc_core.modes.components import Components
+from rahmc_core.runtime.packing import packable
+from rahmc_core.runtime.randomness import Stream, generator
+
+_MOST_ROWS, _FEWEST_ROWS = 512, 16
+_NUMBERS_PER_BATCH = 2**19
+_PILOT = 128  # draws from each side, for the guess at log Z
+# A chain whose draws are dear has a hard target, and can afford more of the mixture's.
+_SHARE, _MOST_REPEATS = 0.005, 16
+
+
+Evaluate = Callable[[np.ndarray], Point]
+
+
+class Fitted(NamedTuple):
+    """What a warm-up hands over as it ends."""
+
+    components: Components
+    draws: Point  # that they were fitted to
+    gradients_per_draw: float = 0.0  # that sampling will take, if those are many
+
+
+@packable("mixture_bridge")
+@dataclass
+class MixtureBridge:
+    components: Components
+    chains: list[Bridges]
+    repeats: int  # draws of the mixture for each of a chain's
+    evaluations: int
+
+    @classmethod
+    def begin(
+        cls,
+        fitted: Fitted,
+        chains: int,
+        evaluate: Evaluate,
+        rng: np.random.Generator,
+    ) -> "MixtureBridge":
+        components, draws = fitted.components, fitted.draws
+        repeats = int(np.clip(_SHARE * fitted.gradients_per_draw, 1, _MOST_REPEATS))
+        count = min(_PILOT, _batch_length(components))
+        rows = np.linspace(0, len(draws.lp) - 1, count).astype(int)
+        guess = best_guess(
+            _log_ratios(components, evaluate, rng, np.full(count, True)),
+            draws.lp[rows] - components.log_density(draws.position[rows]),
+        )
+        guesses = np.array([guess + np.log(repeats)])
+        return cls(components, [Bridges.begin(guesses) for _ in range(chains)], repeats, count)
+
+    def add(
+        self,
+        seed: int,
+        first_chain: int,
+        first_draw: int,
+        positions: np.ndarray,
+        lp: np.ndarray,
+        evaluate: Evaluate,
+    ) -> None:
+        """Draws shaped (draw, chain, ...), each matched by `repeats` of the mixture's."""
+        components, length = self.components, _batch_length(self.components)
+        for batch in range(first_draw // length, (first_draw + len(lp) - 1) // length + 1):
+            # A draw always has the same row of a whole batch, so no cut of the work changes a bit.
+            indices = batch * length + np.arange(length) - first_draw
+            wanted = (indices >= 0) & (indices < len(lp))
+            indices = indices.clip(0, len(lp) - 1)
+            for chain, bridges in enumerate(self.chains):
+                rng = generator(seed, Stream.EVIDENCE, first_chain + chain, batch)
+                lower = [
+                    _log_ratios(components, evaluate, rng, wanted) for _ in range(self.repeats)
+                ]
+                upper = lp[indices, chain] - components.log_density(positions[indices, chain])
+                bridges.add(np.array(lower)[..., None], upper[wanted, None])
+        self.evaluations += lp.size * self.repeats
+
+
+def _batch_length(components: Components) -> int:
+    return min(max(_NUMBERS_PER_BATCH // components.centre.size, _FEWEST_ROWS), _MOST_ROWS)
+
+
+def _log_ratios(
+    components: Components, evaluate: Evaluate, rng: np.random.Generator, wanted: np.ndarray
+) -> np.ndarray:
+    """Of the target over the mixture, at those of a batch of its draws that are `wanted`."""
+    proposals = components.draw(rng, len(wanted))
+    cut_off, proposals = np.isnan(proposals).any(1)[wanted], np.nan_to_num(proposals)
+    ratios = evaluate(proposals[wanted]).lp - components.log_density(proposals)[wanted]
+    return np.where(np.isfinite(ratios) & ~cut_off, ratios, -np.inf)

@@ -1,0 +1,37 @@
+"""The changes of format that SQL alone cannot make. Each runs inside one transaction."""
+
+import json
+import sqlite3
+
+from rahmc_core.jobs.upgrades import to_version_2
+from rahmc_core.runtime.tasks import Task
+
+
+def to_format_2(db: sqlite3.Connection) -> None:
+    """Chains' states carry a version, and summaries have `search` and `evidence`."""
+    for (job_id,) in db.execute("SELECT id FROM jobs").fetchall():
+        _upgrade_tasks(db, job_id)
+        where = "WHERE job = ? AND kind = 'summary'"
+        if row := db.execute(f"SELECT content FROM documents {where}", (job_id,)).fetchone():
+            summary = json.loads(row[0]) | dict.fromkeys(["search", "evidence"])
+            content = json.dumps(summary, separators=(",", ":")).encode()
+            db.execute(f"UPDATE documents SET content = ? {where}", (content, job_id))
+
+
+def _upgrade_tasks(db: sqlite3.Connection, job_id: str) -> None:
+    rows = db.execute(
+        "SELECT name, stage, state, finished, first_chain, chain_count, warmup_done, draws_done,"
+        " warmup_gradients, sampling_gradients, report FROM tasks WHERE job = ? ORDER BY position",
+        (job_id,),
+    )
+    tasks = [Task(**{**row, "report": json.loads(row["report"])}) for row in rows]
+    db.execute("DELETE FROM tasks WHERE job = ?", (job_id,))
+    for position, task in enumerate(to_version_2(tasks)):
+        columns = vars(task) | {
+            "report": json.dumps(task.report),
+            "job": job_id,
+            "position": position,
+        }
+        db.execute(
+            f"INSERT INTO tasks ({', '.join(columns)}) VALUES (:{', :'.join(columns)})", columns
+        )
