@@ -25,9 +25,8 @@ def circular_orbits(planets):
         }
         derived["_signal"] = "sin(2 * pi * (day[:, None] - 75) / period + phase) @ amplitude"
         # The period is uniform in its logarithm, the phase uniform, and the amplitude Rayleigh.
-        prior += (
-            " + sum(-log(period * log(100) * 2 * pi) + log(amplitude / 25) - amplitude**2 / 50)"
-        )
+        prior += " - sum(log(period * log(100)) + log(2 * pi))"
+        prior += " + sum(log(amplitude / 25) - amplitude**2 / 50)"
     derived["_each"] = "normal_logpdf(velocity, offset + _signal, 2)"
     data = {"day": day, "velocity": velocity}
     return expression(f"sum(_each) + {prior}", parameters, data, derived, log_likelihood="_each")

@@ -90,7 +90,7 @@ def clusters(rng: Generator) -> Problem:
     weights, mean = np.array([0.26, 0.33, 0.41]), Axis(-9, 9, 180)
     y = rng.normal(rng.choice(np.array([-4.5, 0, 4.5]) + rng.normal(0, 0.5, 3), 24), 1)
     grid = np.ix_(*[mean.points] * 3)
-    table = sum(stats.norm.logpdf(centre, 0, 4) for centre in grid)
+    table = stats.norm.logpdf(np.broadcast_arrays(*grid), 0, 4).sum(0)
     for value in y:
         parts = (w * stats.norm.pdf(value, c) for w, c in zip(weights, grid, strict=True))
         table = table + np.log(sum(parts))

@@ -71,7 +71,7 @@ def choose_course(
 ) -> Literal["sample", "trial", "scans", "ladder"]:
     """What follows the atlas's warm-up, or its trial. `scans` is a ladder of the target alone."""
     sampler, circular = job.sampler, settings.modes.circular[0]
-    if search is None or len(circular) > MOST_DIMENSIONS:
+    if search is None or search.hopeless or len(circular) > MOST_DIMENSIONS:
         return "sample"
     if sampler.tempering is True:
         return "ladder"
@@ -88,7 +88,9 @@ def choose_course(
     blunders = tuner.tally.blunders.sum() / max(tuner.tally.locals.sum(), 1)
     if _outlying_share(settings.modes, recent.points) > _MANY_OUTLYING:
         return "scans"
-    if unvisited or slowness > _SLOW or (tried and blunders > _MANY_BLUNDERS):
+    # Where trajectories diverge, a chain's longest stays are too rare for even a trial to show.
+    most = _SUSPECT if tried and settings.cautious else _SLOW
+    if unvisited or slowness > most or (tried and blunders > _MANY_BLUNDERS):
         return "scans" if tried or slowness > 3 * _SLOW else "trial"
     return "trial" if not tried and (slowness > _SUSPECT or blunders > _MANY_BLUNDERS) else "sample"
 

@@ -17,6 +17,7 @@ from rahmc_core.kernels.phase import Point
 from rahmc_core.kernels.tempering import swap_log_ratio
 from rahmc_core.modes import shapes
 from rahmc_core.modes.peaks import joined
+from rahmc_core.runtime.arrays import Array
 from rahmc_core.runtime.packing import packable
 from rahmc_core.targets.circles import wrapped
 
@@ -45,7 +46,7 @@ class RoundTrips:
     def begin(cls) -> "RoundTrips":
         return cls(np.full(MOST_LEVELS, -1))
 
-    def add(self, hottest: np.ndarray, coldest: np.ndarray) -> None:
+    def add(self, hottest: Array, coldest: Array) -> None:
         """The replicas at the two ends, in each scan."""
         last = self.last_end.tolist()
         for hot, cold in zip(hottest.tolist(), coldest.tolist(), strict=True):
@@ -97,10 +98,10 @@ class Round:
         travel[:, 1:] = np.fmin(moved**2, 1).sum(-1)
         travel[:, maker.first] = 0
         tested = ~scans.careful
-        amounts = 1, made.outcome.gradients, travel, tested, tested * made.outcome.accuracy
+        amounts = [1, made.outcome.gradients, travel, tested, tested * made.outcome.accuracy]
         cells = (maker.level * len(KINDS) + scans.kinds).ravel()
         for total, amount in zip(self.totals, amounts, strict=True):
-            np.add.at(total.reshape(-1), cells, (amount + 0 * travel).ravel())
+            np.add.at(total.reshape(-1), cells, np.broadcast_to(amount, travel.shape).ravel())
 
         if len(levels) > 1:
             excess = (made.point.lp - made.log_reference)[:, maker.last]

@@ -92,7 +92,7 @@ def as_ladder(levels: Sequence[Level], reference: Reference, time_scale: float) 
         first=padded(np.cumsum(sizes + 1) - sizes - 1, MOST_LEVELS),
         size=padded(sizes, MOST_LEVELS),
         atlas=atlas,
-        locals=Locals(np.log(steps), durations, _MOST_STEPS),
+        locals=Locals(np.log(steps, where=steps > 0, out=0 * steps), durations, _MOST_STEPS),
         quantiles=padded(quantiles, MOST_LEVELS * dimension),
         reference=reference,
     )
@@ -173,7 +173,7 @@ class ScanMaker:
         vectors = np.zeros((len(kind), dimension))
         rows = np.flatnonzero(kind <= REPELLING)
         vectors[rows] = self._dynamics.momenta(rng, (len(rows), dimension))
-        vectors[exact] = self._reference.draw(rng, np.count_nonzero(exact))
+        vectors[exact] = self._reference.draw(rng, int(exact.sum()))
         rows = np.flatnonzero((kind == DIFFERENCE) & ~exact)
         ends = np.cumsum(self._archived)[level[rows]]
         first, second = self._archive[

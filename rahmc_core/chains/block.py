@@ -8,6 +8,7 @@ import numpy as np
 from rahmc_core.chains.strays import Labeller
 from rahmc_core.evidence.mixture_bridge import Fitted
 from rahmc_core.kernels.trajectory import NAN_DENSITY, NAN_GRADIENT
+from rahmc_core.runtime.arrays import Array
 from rahmc_core.runtime.cost import is_light
 from rahmc_core.runtime.model import Layout
 from rahmc_core.runtime.pacing import Pacer
@@ -65,7 +66,7 @@ class BlockSampler(Protocol):
         ...
 
 
-def count_faults(faults: np.ndarray) -> np.ndarray:
+def count_faults(faults: Array) -> np.ndarray:
     """How many moves met a density that is NaN, and how many a gradient that is."""
     return np.array([np.count_nonzero(faults == kind) for kind in (NAN_DENSITY, NAN_GRADIENT)])
 

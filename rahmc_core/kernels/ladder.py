@@ -56,7 +56,7 @@ class Step(NamedTuple):
 
 
 class StepInfo(NamedTuple):
-    replica: Index
+    replica: Array
     point: Point
     log_reference: Scalar
     outcome: Outcome
@@ -116,8 +116,9 @@ def explore(
     usable = jnp.isfinite(end.lp + (0 * end.gradient).sum())
     point = choose(outcome.accepted, end._replace(lp=jnp.where(usable, end.lp, -jnp.inf)), point)
     log_reference = reference.log_density(point.position)
-    rows = with_row((replicas.points, replicas.log_reference), (point, log_reference), replica)
-    return Replicas(*rows, replicas.occupant), StepInfo(replica, point, log_reference, outcome)
+    points, references = with_row(replicas[:2], (point, log_reference), replica)
+    info = StepInfo(replica, point, log_reference, outcome)
+    return Replicas(points, references, replicas.occupant), info
 
 
 def _proposal(ladder: Ladder, position: Array, step: Step, exact: Array) -> Proposal:

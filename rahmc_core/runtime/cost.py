@@ -74,7 +74,8 @@ def _nanoseconds(operation: ir.Operation, functions: Mapping[str, ir.OpView]) ->
     inputs, outputs = map(_shapes, (operation.operands, operation.results))
     entries = max(map(math.prod, [*inputs, *outputs]), default=0)
     if name == "call":
-        return _nanoseconds(functions[operation.attributes["callee"].value].operation, functions)
+        callee = ir.FlatSymbolRefAttr(operation.attributes["callee"]).value
+        return _nanoseconds(functions[callee].operation, functions)
     if name in ("func", "while", "case", "if"):
         regions = [
             sum(_nanoseconds(inner.operation, functions) for block in region for inner in block)

@@ -37,7 +37,7 @@ class Census(NamedTuple):
         order = np.argsort(-heights, kind="stable")
         new = ~are_level(heights[order], np.append(np.nan, heights[order[:-1]]))[: len(order)]
         hits = np.bincount(np.cumsum(new) - 1, np.append(self.hits, other.hits)[order])
-        placed = np.append(*(np.arange(len(c.heights)) < len(c.positions) for c in (self, other)))
+        placed = np.hstack([np.arange(len(c.heights)) < len(c.positions) for c in (self, other)])
         leaders = order[new][: min(max(_NUMBERS_KEPT // self.positions.shape[1], 4), _MOST_PLACED)]
         leaders = leaders[np.logical_and.accumulate(placed[leaders])]
         positions = np.vstack([self.positions, other.positions])[np.cumsum(placed)[leaders] - 1]
@@ -70,6 +70,8 @@ class Census(NamedTuple):
             return 0.0
         # A few wide basins and one odd end are a smooth density, if many descents say so.
         benefit = min(self.descents / 4, _LEADING)
+        if len(hits) < _LEADING:
+            benefit += self.descents / 20
         return float(np.count_nonzero(hits <= 1) / (np.fmin(hits, _MOST_COUNTED).sum() + benefit))
 
 

@@ -56,8 +56,8 @@ def _along(position: np.ndarray, coordinates: np.ndarray, values: np.ndarray) ->
 def _saturate(prober: Prober, start: np.ndarray) -> np.ndarray:
     """Whether the parameters come to rest as a coordinate goes to either infinity."""
     far = _along(start, np.arange(len(start)), np.append(-_SATURATED, _SATURATED))
-    values = record(prober.compiled, far, only=prober.model.spans)
-    values = np.concatenate([own.reshape(*far.shape[:2], -1) for own in values.values()], -1)
+    recorded = record(prober.compiled, far, only=prober.model.spans).values()
+    values = np.concatenate([own.reshape(*far.shape[:2], -1) for own in recorded], -1)
     span = abs(values[:, 2] - values[:, 0]).max(-1)
     change = abs(values[:, 1::2] - values[:, ::2]).max((1, 2))
     return (change < 1e-9 * span) & np.isfinite(span)

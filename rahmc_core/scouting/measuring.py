@@ -22,6 +22,7 @@ _MASS_PAIRS = 12
 _FINEST_WIDTH = 2e-15  # relative to the centre; anything finer is rounding error
 # A fall of this many times what the slopes on both sides account for, and more, is a wall.
 _CLIFF = 30.0
+WIDEST = 1e50  # for a direction that the density ignores; its fourth power does not overflow
 _WIDEST_ANGLE = 1.8  # the standard deviation of a uniform one
 
 
@@ -121,6 +122,7 @@ def _resized(
         long[pending] = np.where(factors < 1, tried, long[pending])
         proposed, low, high = tried * factors, short[pending], long[pending]
         bracketed = (low > 0) & (high < np.inf) & ~close
+        proposed = np.fmin(proposed, WIDEST / abs(probes[pending]).max(1))
         lengths[pending] = np.where(bracketed, np.sqrt(low * high), proposed)
         pending = pending[~close & (high > 1.1 * low)]
         if not len(pending):

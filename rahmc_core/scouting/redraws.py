@@ -113,7 +113,7 @@ def _cover(
     """Spread these rows over the coordinate's range, evenly or evenly in the log, or its prior."""
 
     def shape(rows: np.ndarray) -> tuple[int, int]:
-        return np.count_nonzero(rows), values.shape[1]
+        return int(rows.sum()), values.shape[1]
 
     if model.seeds is not None and len(model.seeds) > 1:
         seeds = rng.integers(len(model.seeds), size=shape(covered))

@@ -28,6 +28,7 @@ _LEVEL_SENTINEL = -1e4
 class SearchResult(NamedTuple):
     complete: bool
     reference: Reference  # for tempering: it covers everywhere that a mode may be
+    hopeless: bool  # the density has a fault that no amount of sampling mends
 
 
 def conclude(prober: Prober, survey: SurveyState) -> tuple[SearchResult, dict[str, Any]]:
@@ -43,6 +44,8 @@ def conclude(prober: Prober, survey: SurveyState) -> tuple[SearchResult, dict[st
     exhaustive = search.is_exhaustive(MOST_NOVELTY)
     complete = exhaustive and max(survey.left_out, unseen) <= MOST_MISSING
     height = float(search.peaks.height.max())
+    level = level_tails(prober, modes)
+    hopeless = bool(level.any() or _is_sentinel(search, height))
     report = {
         "atlas": {
             "modes": [{"location": at, "scouts": hits, "mass": mass} for at, hits, mass in table],
@@ -57,18 +60,19 @@ def conclude(prober: Prober, survey: SurveyState) -> tuple[SearchResult, dict[st
             "complete": complete,
         },
         "density": {
-            "nan_gradient": prober.model.parameters_of(_nan_gradients(search, height)),
-            "level_tails": prober.model.parameters_of(level_tails(prober, modes)),
+            "nan_gradient": prober.model.parameters_of(_nan_gradients(search, height) & ~level),
+            "level_tails": prober.model.parameters_of(level),
             "sentinel": height if _is_sentinel(search, height) else None,
         },
     }
-    return SearchResult(complete, _reference(prober, search, modes)), report
+    return SearchResult(complete, _reference(prober, search, modes), hopeless), report
 
 
 def _nan_gradients(search: SearchState, height: float) -> np.ndarray:
     """The coordinates whose gradient is NaN where the density is high enough to have mass."""
     heights, coordinates = search.nan_gradients
-    high = coordinates[heights > height - PLAUSIBLE_DROP - coordinates.shape[1]]
+    # Far above every peak is a funnel's neck, where any gradient overflows.
+    high = coordinates[abs(heights - height) < PLAUSIBLE_DROP + coordinates.shape[1]]
     return high.any(0) & (len(high) >= _FEWEST_NAN_GRADIENTS)
 
 

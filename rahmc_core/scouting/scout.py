@@ -119,7 +119,8 @@ class Scout:
             positions = np.vstack([*own, others])
             return Round(positions, np.full(len(positions), np.nan), prober.unit)
         base = peaks.take(rng.choice(len(peaks.centre), p=appeal(peaks)))
-        return Round(*joined(*self._starts(peaks, base, rng)), base.scale)
+        positions, origins = joined(*self._starts(peaks, base, rng))
+        return Round(positions, origins, base.scale)
 
     def _starts(self, peaks: Peaks, base: Peaks, rng: np.random.Generator) -> list[Starts]:
         state, prober, search = self.state, self._prober, self._search
@@ -166,6 +167,8 @@ class Scout:
         # Far down, a step can be lost to rounding and look like an optimum.
         best = -np.inf if search.peaks is None else search.peaks.height.max()
         optimal = finite & ends.converged & (ends.end.lp > best + SENTINEL)
+        if search.peaks is not None and search.peaks.settled.any():
+            optimal &= ends.end.lp < best + NEGLIGIBLE  # or it ran down a funnel's neck
         (positions, heights, _), origins = _rows(ends, optimal).end, origins[optimal]
         if (peaks := search.peaks) is not None and len(heights):
             heights = _snapped(peaks, positions, heights)
@@ -229,16 +232,21 @@ def _snapped(peaks: Peaks, ends: np.ndarray, heights: np.ndarray) -> np.ndarray:
 
 
 def _can_rise(prober: Prober, peaks: Peaks, ends: Point) -> np.ndarray:
-    """Whether a short step uphill along some coordinate gains height."""
+    """Whether a step uphill along some coordinate gains height."""
     count, dimension = ends.position.shape
     if not count:
         return np.zeros(0, bool)
     strides = np.sign(ends.gradient) * np.median(shapes.widths_of(peaks.scale), axis=0)
     steepest = np.argsort(-strides * ends.gradient, axis=1)[:, :_MOST_PROBED]
     steps = strides[:, None] * (steepest[..., None] == np.arange(dimension))
-    probes = ends.position[:, None] + np.hstack([0.3 * steps, 0.03 * steps])
-    lp = prober.evaluate(probes.reshape(-1, dimension)).lp.reshape(count, -1)
-    return (lp > ends.lp[:, None] + _STILL_RISING).any(1)
+    # Far out in a heavy tail only a long step gains, and it gains what the slope promises.
+    nearest = peaks.centre[peaks.distances(ends.position).argmin(0)]
+    homeward = 0.02 * wrapped(nearest - ends.position, prober.circular)
+    homeward *= (homeward * ends.gradient).argmax(1)[:, None] == np.arange(dimension)
+    probes = ends.position[:, None] + np.hstack([homeward[:, None], 0.3 * steps, 0.03 * steps])
+    gains = prober.evaluate(probes.reshape(-1, dimension)).lp.reshape(count, -1) - ends.lp[:, None]
+    straight = abs(gains[:, 0] - (homeward * ends.gradient).sum(1)) < 0.2 * gains[:, 0]
+    return straight | (gains[:, 1:] > _STILL_RISING).any(1)
 
 
 def _rows(descents: Descent, rows: np.ndarray | np.integer) -> Descent:

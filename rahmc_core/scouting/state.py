@@ -4,10 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rahmc_core.modes import shapes
 from rahmc_core.modes.peaks import Peaks, joined, stacked
 from rahmc_core.runtime.packing import packable
 from rahmc_core.scouting.census import Census, are_among
 from rahmc_core.scouting.coordinates import Coordinates
+from rahmc_core.scouting.measuring import WIDEST
 from rahmc_core.scouting.prober import NanGradients
 
 NEGLIGIBLE = 9.0  # in log mass, below the heaviest
@@ -39,6 +41,12 @@ class SearchState:
         """Whether there may be mass to which no gradient leads."""
         assert self.coordinates is not None and self.peaks is not None
         return bool(self.coordinates.flat.any() or self.peaks.height.max() < SENTINEL)
+
+    @property
+    def is_boundless(self) -> bool:
+        """Whether the density ignores some direction, which no search can cover."""
+        assert self.peaks is not None
+        return bool(shapes.widths_of(self.peaks.scale).max() > WIDEST / 10)
 
     def is_exhaustive(self, most_novelty: float) -> bool:
         """Whether descents keep coming back to the same high optima.

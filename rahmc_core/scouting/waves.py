@@ -44,7 +44,7 @@ def next_scouts(
     job: Job, layout: Layout, wave: int, search: SearchState, spent: int
 ) -> list[ScoutState]:
     """Those that follow `wave`; none if the search is over."""
-    if job.sampler.scouting == 0:
+    if job.sampler.scouting == 0 or search.is_boundless:
         return []
     first = _size(job) * _FIRST_BUDGET
     if share := _depth(search, spent):

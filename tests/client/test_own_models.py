@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from benchmarks.reliability.answers import Axis, integral, regression
 from rahmc_client import InvalidRequestError, JobError, from_jax, from_numpyro, from_pymc
 from tests import own_models
 from tests.own_models import EFFECTS, ERRORS, SCHOOLS, SCHOOLS_PLUGIN
@@ -169,6 +170,54 @@ def test_the_numpyro_example_weighs_the_two_signs_by_the_priors_odds(example):
     assert_mean(first[..., 0] > 0, (1 / (1 + np.exp(-abs(first)))).mean())
     aligned = (loadings * np.sign(first)).mean(axis=(0, 1))
     np.testing.assert_allclose(aligned, [1, 0.8, -0.6, 0.4], atol=0.2)
+
+
+@pytest.mark.slow
+def test_the_planets_example_finds_one_planet_with_the_exact_evidence(example):
+    names = example("planets.py")
+    table, day, velocity = names["table"], names["day"], names["velocity"]
+    assert list(table.index) == ["one planet", "two planets", "no planet"]
+    assert table["reliable"].all()
+    assert names["period"]["mean"][0] == pytest.approx(11.3, abs=0.2)
+    # A Rayleigh amplitude and a uniform phase are two normal coefficients.
+    log_period = Axis(np.log(2), np.log(200), 100_000)
+    angles = 2 * np.pi * day / np.exp(log_period.points[:, None])
+    columns = np.stack([10 + 0 * angles, 5 * np.sin(angles), 5 * np.cos(angles)], axis=1)
+    exact = {
+        "no planet": regression(columns[0, :1], velocity, 2),
+        "one planet": integral(regression(columns, velocity, 2), log_period) - np.log(np.log(100)),
+    }
+    for name, log_z in exact.items():
+        assert abs(table["log_z"][name] - log_z) < 4 * table["log_z_error"][name]
+
+
+def conjugate_in_numpyro():
+    import numpyro
+    import numpyro.distributions as dist
+
+    def model():
+        numpyro.sample("y", dist.Poisson(numpyro.sample("rate", dist.Gamma(2, 0.5))), obs=7)
+        shares = numpyro.sample("shares", dist.Dirichlet(np.array([1.0, 2, 3])))
+        numpyro.sample("counts", dist.Multinomial(9, shares), obs=np.array([4, 0, 5]))
+
+    return from_numpyro(model)
+
+
+def conjugate_in_pymc():
+    import pymc as pm
+
+    with pm.Model():
+        pm.Poisson("y", pm.Gamma("rate", 2, 0.5), observed=7)
+        pm.Multinomial("counts", 9, pm.Dirichlet("shares", [1.0, 2, 3]), observed=[4, 0, 5])
+        return from_pymc()
+
+
+@pytest.mark.parametrize("export", [conjugate_in_numpyro, conjugate_in_pymc])
+def test_log_z_is_the_marginal_likelihood_of_a_conjugate_model(client, export):
+    exact = stats.nbinom.logpmf(7, 2, 1 / 3)
+    exact += stats.dirichlet_multinomial.logpmf([4, 0, 5], [1, 2, 3], 9)
+    found = client.sample(export(), seed=1, progress=False).attrs
+    assert abs(found["log_z"] - exact) < 4 * found["log_z_error"] < 0.05
 
 
 def test_init_is_checked_on_submission(client):

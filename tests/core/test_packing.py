@@ -1,6 +1,7 @@
 """Stores hold packed states, so their classes and fields are part of the store's format."""
 
 import dataclasses
+import importlib
 import json
 from pathlib import Path
 
@@ -23,5 +24,6 @@ def test_a_state_comes_back_bit_for_bit():
 def test_the_fields_are_those_of_the_stores_format():
     """A change here needs a new format version, and a migration of stored states."""
     stored = json.loads(Path(__file__).with_name("state_fields.json").read_text())
+    importlib.import_module("rahmc_core.jobs.plan")
     classes = packing._CLASSES.items()
     assert {name: " ".join(cls.__annotations__) for name, cls in classes} == stored

@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, cast
 
 import jax
 import numpy as np
@@ -60,7 +60,7 @@ def jaxify(
     graphs = clone_replace(list(outputs), blanks)
     if with_gradient:
         stable = rewrite_pregrad(graphs[0])
-        graphs = [stable, *grad(stable, list(inputs), disconnected_inputs="ignore")]
+        graphs = [stable, *cast(list, grad(stable, list(inputs), disconnected_inputs="ignore"))]
     function = get_jaxified_graph([*inputs, *blanks.values()], graphs)
     return lambda *values: function(*values, *map(jax.numpy.asarray, observed.values()))
 

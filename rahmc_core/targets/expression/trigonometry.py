@@ -61,7 +61,7 @@ def _evaluate_batch(width: int, mapped: list[bool], x: jax.Array) -> tuple[Pair,
 
 
 @jax.custom_vjp
-def sine_and_cosine(x: jax.Array) -> Pair:
+def _both(x: jax.Array) -> Pair:
     """Each is the other's derivative. An entry that is not used passes on no NaN."""
     return _evaluate(x)
 
@@ -77,5 +77,5 @@ def _backward(both: Pair, cotangents: Pair) -> tuple[jax.Array]:
     return (jnp.where(unused, 0.0, by_sine * cosine - by_cosine * sine),)
 
 
-sine_and_cosine.defvjp(_forward, _backward)
-sine_and_cosine = jax.jit(sine_and_cosine)
+_both.defvjp(_forward, _backward)
+sine_and_cosine = jax.jit(_both)

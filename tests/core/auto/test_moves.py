@@ -73,7 +73,7 @@ def drift(move_all, names, scales="dense", chances=CHANCES):
     rng = np.random.default_rng(11)
     parts = rng.choice(3, COUNT, p=MASSES)
     start = positions = MEANS[parts] + (ROOTS[parts] @ rng.normal(size=(COUNT, 2, 1)))[..., 0]
-    atlas = Atlas(3, CENTRES, stacked(SCALES[scales]), np.log([*CHANCES, 1]))
+    atlas = Atlas(3, CENTRES, stacked(SCALES[scales]), np.log([*CHANCES, 1]), 3)
     for name in names:
         destinations = rng.choice(3, (COUNT, 2), p=chances)
         noise = Noise(rng.normal(size=(COUNT, 2)), destinations, rng.random((COUNT, 3)))

@@ -3,8 +3,12 @@
 import arviz as az
 import numpy as np
 import pytest
+from scipy import stats
 
 from rahmc_core import sample
+from rahmc_core.diagnostics import mixing
+from rahmc_core.runtime.tasks import Task
+from rahmc_core.spec.job import Job
 from tests.core.auto.known import (
     centred_eight_schools,
     codes,
@@ -40,31 +44,51 @@ def test_chains_that_agree_only_because_all_miss_a_known_mode():
 
 
 def test_a_mode_that_only_a_trajectory_found_is_reported():
-    job = {"target": two_normals(9).target, "init": {"q": [4.5, 4.5]}, "draws": 4000, "seed": 1}
-    _, summary = sample(job | {"sampler": {"scouting": 0}})
+    job = {"target": two_normals(9).target, "init": {"q": [4.5, 4.5]}, "draws": 300, "seed": 1}
+    _, summary = sample(job | {"warmup": 300, "sampler": {"scouting": 0}})
     assert "uncharted_mode" in codes(summary)
     (stray,) = (mode for mode in summary.modes if mode.index == -1)
     assert stray.location["q"] == pytest.approx([-4.5, -4.5], abs=0.1)
 
 
-@pytest.mark.parametrize("seed", [1, 2, 3])
-def test_the_funnel_of_centred_eight_schools(seed):
-    _, summary = sample({"target": centred_eight_schools(), "seed": seed})
-    assert not summary.converged
-    assert "divergences" in codes(summary)
+def test_the_funnel_of_centred_eight_schools_is_entered_to_its_neck():
+    draws, summary = sample({"target": centred_eight_schools(), "seed": 1})
+    assert summary.converged
+    # By quadrature, with all else integrated out.
+    tau, data = np.geomspace(1e-5, 1e3, 2000), centred_eight_schools()["data"]
+    covariances = [np.diag(np.square(data["se"]) + t**2) + 25 for t in tau]
+    mass = [stats.multivariate_normal.pdf(data["y"], cov=c) for c in covariances] * tau
+    below = np.cumsum(mass / (25 + tau**2))
+    for edge in (0.2, 1, 5):
+        share = np.interp(edge, tau, below / below[-1])
+        assert (draws["tau"] < edge).mean() == pytest.approx(share, abs=0.025)
 
 
-def test_more_modes_than_the_atlas_holds():
+def test_more_modes_than_the_atlas_holds_and_no_tempering():
     target = expression("sum(0.1 * q - 12 * (q**2 - 1)**2)", vector(60))
-    _, summary = sample({"target": target, "warmup": 250, "draws": 300, "seed": 1})
+    job = {"target": target, "warmup": 50, "draws": 100, "sampler": {"tempering": False}}
+    _, summary = sample(job | {"seed": 1})
     assert not summary.converged
-    assert {"atlas_full", "modes_still_appearing"} <= codes(summary)
+    assert {"atlas_full", "search_incomplete"} <= codes(summary)
+
+
+def test_a_chain_that_is_ahead_does_not_inflate_the_rate_of_divergences():
+    job = Job.model_validate({"target": FAR_APART, "chains": 2})
+    tasks = [
+        Task("", "sampling", b"", chain_count=1, draws_done=n, report={"divergences": [n // 1000]})
+        for n in (100, 10_000)
+    ]
+    (finding,) = mixing._divergences(job, tasks)
+    assert finding.message.startswith("10 of 10100 ")
+    assert not finding.fails
 
 
 def test_a_parameter_that_the_density_ignores():
     _, summary = sample({"target": expression("-x**2", {"x": {}, "y": {}}), "seed": 1})
     assert not summary.converged
-    assert any(w.code in ("drift", "not_finite") and "y" in w.message for w in summary.warnings)
+    assert any(
+        w.code in ("drift", "not_finite", "improper") and "y" in w.message for w in summary.warnings
+    )
 
 
 def test_chains_that_never_move():
