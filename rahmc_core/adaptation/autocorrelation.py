@@ -18,7 +18,7 @@ def autocorrelation_time(points: Point, circular: np.ndarray) -> float:
     watched = np.s_[..., :: dimension // _MOST_COORDINATES + 1]
     values = np.dstack([wrapped(points.position, circular)[watched], points.lp])
     values = values.reshape(count * chains, -1)
-    ranks = values.argsort(0, kind="stable").argsort(0) / len(values) - 0.5
+    ranks = np.column_stack([_mid_ranks(column) for column in values.T]) / len(values) - 0.5
     series = np.hstack([ranks, abs(ranks), ranks < _TAIL - 0.5, ranks > 0.5 - _TAIL])
     series = (series - series.mean(0)).reshape(count, chains, -1)
     spectra = abs(np.fft.rfft(series, 2 * count, axis=0)) ** 2
@@ -28,3 +28,9 @@ def autocorrelation_time(points: Point, circular: np.ndarray) -> float:
     longest = max(2 * np.minimum.accumulate(pairs.clip(0)).sum(0).max() - 1, 1)
     noise = np.sqrt(8 * np.log(series.shape[-1]) * longest / (count * chains))
     return float(longest / (1 + min(noise, 1)))
+
+
+def _mid_ranks(values: np.ndarray) -> np.ndarray:
+    """Ties share a rank. In the order of time, those of a plateau would look like a trend."""
+    _, places, counts = np.unique(values, return_inverse=True, return_counts=True)
+    return (counts.cumsum() - (counts + 1) / 2)[places]

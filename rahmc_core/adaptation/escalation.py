@@ -85,6 +85,10 @@ def choose_course(
     slowness = autocorrelation_time(recent.points, circular)
     shares, visits = settings.modes.shares(), np.bincount(recent.labels.ravel())
     unvisited = _unvisited(shares, np.append(visits, np.zeros(len(shares) - len(visits))))
+    if np.count_nonzero(visits) == 1:
+        # A chain that never changed mode has not tested the mass of one that is poorly fitted.
+        doubted = np.fmin(settings.modes.misfit + settings.modes.misfit[visits.argmax()], 5)
+        unvisited |= bool(np.count_nonzero(shares * np.exp(doubted) > _UNVISITED) > 1)
     blunders = tuner.tally.blunders.sum() / max(tuner.tally.locals.sum(), 1)
     if _outlying_share(settings.modes, recent.points) > _MANY_OUTLYING:
         return "scans"

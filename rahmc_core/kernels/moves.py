@@ -25,6 +25,9 @@ from rahmc_core.runtime.packing import packable
 from rahmc_core.runtime.rows import row_of
 
 LOCAL, REPELLING, JUMP, PROPOSED = range(4)
+# A rise in energy of this much, and so many times the change in kinetic energy, is a step in the
+# density and no error of the integrator's.
+_LEAST_STEP, _STEP_SLACK = 3.0, 4.0
 
 
 class Order(NamedTuple):
@@ -130,6 +133,7 @@ def move(
     # An unstable step gathers momentum. A wall, even one of finite height, gives none.
     gathered = dynamics.kinetic(end.momentum) - dynamics.kinetic(start.momentum)
     walled = arrival.calm & ~(jnp.isfinite(end.point.lp) & (gathered > DIVERGENT_ENERGY / 2))
+    stepped_down = (rise > _LEAST_STEP) & (_STEP_SLACK * abs(gathered) < rise) & ~failed
     # Violent moves reach places where any density overflows.
     excused = (arrival.fault == NAN_DENSITY) & ~(local & arrival.calm)
     return choose(accepted, end.point, point), Outcome(
@@ -141,7 +145,7 @@ def move(
         step_size=course.step_size,
         gradients=arrival.gradients,
         diverging=failed & ~walled,
-        blocked=failed & walled,
+        blocked=failed & walled | local & stepped_down,
         fault=jnp.where(excused, SOUND, arrival.fault),
     )
 

@@ -20,8 +20,9 @@ _MOST_ROTATIONS = 5
 _MOST_RESIZES = 12
 _MASS_PAIRS = 12
 _FINEST_WIDTH = 2e-15  # relative to the centre; anything finer is rounding error
-# A fall of this many times what the slopes on both sides account for, and more, is a wall.
-_CLIFF = 30.0
+# A fall of this many times what the slopes on both sides account for, and more, is a wall. Taken
+# for a slope, any step of twice _DROP would shrink a probe to nothing.
+_CLIFF, _LEAST_CLIFF = 30.0, 1.5 * _DROP
 WIDEST = 1e50  # for a direction that the density ignores; its fourth power does not overflow
 _WIDEST_ANGLE = 1.8  # the standard deviation of a uniform one
 
@@ -134,7 +135,7 @@ def _sides(prober: Prober, point: Point, offsets: np.ndarray) -> tuple[Point, np
     """The points at these offsets, and whether each is on this side of any wall."""
     positions, lp, gradients = prober.evaluate(point.position + offsets)
     slopes = abs(offsets @ point.gradient) + abs((offsets * gradients).sum(1))
-    walled = point.lp - lp > _CLIFF * (1 + slopes)
+    walled = point.lp - lp > _LEAST_CLIFF + _CLIFF * slopes
     # A ridge can run right round a circle. This holds the probes within one turn.
     tether = prober.circular * offsets / _WIDEST_ANGLE**2
     sides = Point(positions, lp - (tether * offsets).sum(1) / 2, gradients - tether)

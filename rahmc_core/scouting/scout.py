@@ -232,7 +232,7 @@ def _snapped(peaks: Peaks, ends: np.ndarray, heights: np.ndarray) -> np.ndarray:
 
 
 def _can_rise(prober: Prober, peaks: Peaks, ends: Point) -> np.ndarray:
-    """Whether a step uphill along some coordinate gains height."""
+    """Whether a step gains height: along some coordinate, or towards a heavy peak."""
     count, dimension = ends.position.shape
     if not count:
         return np.zeros(0, bool)
@@ -240,13 +240,13 @@ def _can_rise(prober: Prober, peaks: Peaks, ends: Point) -> np.ndarray:
     steepest = np.argsort(-strides * ends.gradient, axis=1)[:, :_MOST_PROBED]
     steps = strides[:, None] * (steepest[..., None] == np.arange(dimension))
     # Far out in a heavy tail only a long step gains, and it gains what the slope promises.
-    nearest = peaks.centre[peaks.distances(ends.position).argmin(0)]
-    homeward = 0.02 * wrapped(nearest - ends.position, prober.circular)
-    homeward *= (homeward * ends.gradient).argmax(1)[:, None] == np.arange(dimension)
-    probes = ends.position[:, None] + np.hstack([homeward[:, None], 0.3 * steps, 0.03 * steps])
+    homes = peaks.centre[np.argsort(-peaks.log_mass, kind="stable")[:_MOST_PROBED]]
+    homeward = 0.02 * wrapped(homes - ends.position[:, None], prober.circular)
+    probes = ends.position[:, None] + np.hstack([homeward, 0.3 * steps, 0.03 * steps])
     gains = prober.evaluate(probes.reshape(-1, dimension)).lp.reshape(count, -1) - ends.lp[:, None]
-    straight = abs(gains[:, 0] - (homeward * ends.gradient).sum(1)) < 0.2 * gains[:, 0]
-    return straight | (gains[:, 1:] > _STILL_RISING).any(1)
+    long, short = np.split(gains, [len(homes)], axis=1)
+    straight = abs(long - (homeward * ends.gradient[:, None]).sum(-1)) < 0.2 * long
+    return straight.any(1) | (short > _STILL_RISING).any(1)
 
 
 def _rows(descents: Descent, rows: np.ndarray | np.integer) -> Descent:

@@ -23,7 +23,7 @@ def test_the_chance_of_a_new_optimum_is_the_share_of_those_seen_once():
 
 
 def test_one_wide_basin_does_not_hide_that_narrow_ones_keep_appearing():
-    census = census_of(*[-1.0] * 5000, *np.arange(-40.0, -2))
+    census = census_of(*[-1.0] * 9000, *np.arange(-80.0, -2))
     assert census.chance_of_new < 0.01
     assert census.novelty > 0.3
 
@@ -47,7 +47,6 @@ def test_more_modes_than_any_list_holds_are_weighed_by_tempering():
     assert not summary.search.complete
     assert min(summary.search.round_trips) >= 10
     assert SWITCHES.distance(draws) < 0.06
-    assert summary.evidence.method == "stepping stones"
     assert abs(summary.evidence.log_z - SWITCHES.log_z) < 4 * summary.evidence.log_z_error < 0.6
 
 

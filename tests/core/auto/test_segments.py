@@ -15,7 +15,7 @@ JOB = {"target": students().target, "chains": 2, "warmup": 150, "draws": 60, "th
 JOBS = {
     "auto": JOB | {"sampler": {"scouting": 0.2}},
     "vectorised": JOB | {"target": two_normals(12).target, "chains": 35},
-    "tempered": JOB | {"warmup": 20, "sampler": {"scouting": 0.2, "tempering": True}},
+    "tempered": JOB | {"chains": 1, "warmup": 20, "sampler": {"scouting": 0.2, "tempering": True}},
     "dual averaging": JOB | {"sampler": {"tuning": "dual_averaging", "trajectory_length": 3}},
 }
 
