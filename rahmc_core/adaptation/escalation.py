@@ -39,7 +39,7 @@ _WARMUP_SECONDS, _SAMPLING_SECONDS = 2.5, 4.5
 _SUSPECT, _SLOW = 2.5, 3.5
 _LAST_WINDOWS = 0.28  # the share of the warm-up that follows the last change of scales
 _MANY_BLUNDERS = 0.02  # of local trajectories
-_OUTLYING, _MANY_OUTLYING = 80.0, 0.01  # a squared distance from every mode, and a share of draws
+_OUTLYING, _MANY_OUTLYING = 80.0, 0.05  # a squared distance from every mode, and a share of draws
 _FIRST_SCANS, _FIRST_SCANS_ALONE = 16, 128
 _FIRST_LEVELS = 16
 _FEWEST_ROUNDS = 4
@@ -92,9 +92,7 @@ def choose_course(
     blunders = tuner.tally.blunders.sum() / max(tuner.tally.locals.sum(), 1)
     if _outlying_share(settings.modes, recent.points) > _MANY_OUTLYING:
         return "scans"
-    # Where trajectories diverge, a chain's longest stays are too rare for even a trial to show.
-    most = _SUSPECT if tried and settings.cautious else _SLOW
-    if unvisited or slowness > most or (tried and blunders > _MANY_BLUNDERS):
+    if unvisited or slowness > _SLOW or (tried and blunders > _MANY_BLUNDERS):
         return "scans" if tried or slowness > 3 * _SLOW else "trial"
     return "trial" if not tried and (slowness > _SUSPECT or blunders > _MANY_BLUNDERS) else "sample"
 

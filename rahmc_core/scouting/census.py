@@ -15,6 +15,8 @@ _SAME_HEIGHT = 3e-4
 # The highest optima are a sample of the basins that a missed mode could have, whatever their mass.
 _LEADING = 64
 _MOST_COUNTED = 10  # descents to one optimum, so that a wide basin cannot hide the narrow ones
+# A strong signal's aliases spread over every height up to its own, so they never look like this.
+_FAR_AHEAD, _SPREADS_AHEAD = 100.0, 10.0
 _NUMBERS_KEPT, _MOST_PLACED = 2**16, 512
 
 
@@ -60,18 +62,29 @@ class Census(NamedTuple):
         return self.heights[_LEADING - 1] if len(self.heights) >= _LEADING else -np.inf
 
     @property
+    def _is_far_ahead(self) -> bool:
+        """Whether the best is easily found, and those seldom found lie together far below it.
+
+        A mixture model has countless optima with a component on one datum, and none can catch up.
+        """
+        rare = self.heights[self.hits < _MOST_COUNTED]
+        if self.hits[0] < _MOST_COUNTED or len(rare) < 6:
+            return False
+        return bool(self.heights[0] - rare[0] > _FAR_AHEAD + _SPREADS_AHEAD * (rare[1] - rare[5]))
+
+    @property
     def novelty(self) -> float:
         """`chance_of_new` among the highest optima, where no one counts for many descents.
 
         With two planets there are millions of light optima, and `chance_of_new` never falls.
         """
         hits = self.hits[:_LEADING]
-        if len(hits) < 2:
+        if len(hits) < 2 or self._is_far_ahead:
             return 0.0
         # A few wide basins and one odd end are a smooth density, if many descents say so.
         benefit = min(self.descents / 4, _LEADING)
         if len(hits) < _LEADING:
-            benefit += self.descents / 20
+            benefit += self.descents * _LEADING / 2 / len(hits) ** 2
         return float(np.count_nonzero(hits <= 1) / (np.fmin(hits, _MOST_COUNTED).sum() + benefit))
 
 

@@ -158,19 +158,20 @@ class Scout:
         round_.allowance += 2 * int(ends.evaluations.sum())
         if not len(round_.starts):
             self.state.descent_length = float(round_.ends.evaluations.mean())
-            self._count(round_.ends, round_.origins)
+            if self._search.peaks is not None:
+                self._count(self._search.peaks, round_.ends, round_.origins)
             round_.ends = self._unexplained(round_.ends, self._search.peaks)
 
-    def _count(self, ends: Descent, origins: np.ndarray) -> None:
+    def _count(self, peaks: Peaks, ends: Descent, origins: np.ndarray) -> None:
         """Enter a round's ends in the census."""
         search, finite = self._search, is_finite(ends.end)
         # Far down, a step can be lost to rounding and look like an optimum.
-        best = -np.inf if search.peaks is None else search.peaks.height.max()
+        best = peaks.height.max()
         optimal = finite & ends.converged & (ends.end.lp > best + SENTINEL)
-        if search.peaks is not None and search.peaks.settled.any():
+        if peaks.settled.any():
             optimal &= ends.end.lp < best + NEGLIGIBLE  # or it ran down a funnel's neck
         (positions, heights, _), origins = _rows(ends, optimal).end, origins[optimal]
-        if (peaks := search.peaks) is not None and len(heights):
+        if len(heights):
             heights = _snapped(peaks, positions, heights)
             # A descent can stall on a slope, and would pass for an optimum that no other found.
             new = ~are_among(heights, search.census.heights) & (heights > search.census.last_leader)
@@ -199,6 +200,9 @@ class Scout:
             point, scale = settle(prober, self._start(rng.choice(self._chains()), rng), rng)
             peak = weigh(prober, point, scale, rng, settled=True)
         added = self._search.add(peak._replace(wave=state.wave))
+        if peaks is None and added is not None and round_.ends is not None:
+            # The first round's ends could not be told from stalls until there was a scale.
+            self._count(added, round_.ends, np.full(len(round_.ends.converged), np.nan))
         round_.ends = self._unexplained(ends, added)
         round_.allowance -= prober.evaluations - before
         round_.measured += 1

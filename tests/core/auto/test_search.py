@@ -28,6 +28,11 @@ def test_one_wide_basin_does_not_hide_that_narrow_ones_keep_appearing():
     assert census.novelty > 0.3
 
 
+def test_countless_optima_far_below_an_easy_one_do_not_prolong_the_search():
+    assert census_of(*[0.0] * 50, *np.linspace(-420, -400, 70)).novelty == 0
+    assert census_of(*[0.0] * 50, *np.linspace(-2000, -200, 70)).novelty > 0.3
+
+
 def test_a_period_among_hundreds_of_aliases():
     problem = fits.variable_star(np.random.default_rng(3))
     draws, summary = sample({"target": problem.target, "seed": 3})
