@@ -30,7 +30,7 @@ def share_effort(
     """Until the `final` sharing, trajectories that may be needed are on trial."""
     shares = settings.modes.shares()
     independent = 1 - float(shares @ shares)  # switches per draw
-    steps = float(shares @ np.clip(settings.duration / np.exp(settings.log_step) + 0.5, 1, 1024))
+    steps = settings.local_steps()
     best, rate = grid.best()
     jumps, escape = 0, 0.0
     if may_jump and len(shares) > 1:

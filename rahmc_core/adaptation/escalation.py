@@ -40,6 +40,8 @@ _SUSPECT, _SLOW = 2.5, 3.5
 _LAST_WINDOWS = 0.28  # the share of the warm-up that follows the last change of scales
 _MANY_BLUNDERS = 0.02  # of local trajectories
 _OUTLYING, _MANY_OUTLYING = 80.0, 0.05  # a squared distance from every mode, and a share of draws
+# In few dimensions, trajectories of this many steps are held back by kinks, which jumps ignore.
+_FEW_DIMENSIONS, _CRAWLING = 8, 24
 _FIRST_SCANS, _FIRST_SCANS_ALONE = 16, 128
 _FIRST_LEVELS = 16
 _FEWEST_ROUNDS = 4
@@ -75,12 +77,14 @@ def choose_course(
         return "sample"
     if sampler.tempering is True:
         return "ladder"
-    if job.warmup < LEAST_WARMUP or sampler.mode_jumps is False or tuner.draws is None:
+    if not _may_escalate(job) or tuner.draws is None:
         return "sample"
     if not search.complete and sampler.tempering == "auto":
         return "ladder"
     if settings.modes.settled[settings.notable()].any():
         return "scans"  # a funnel, whose neck a short warm-up may not have seen
+    if is_crawling(job, settings):
+        return "scans"
     recent = tuner.draws.take(np.s_[0 if tried else -int(_LAST_WINDOWS * job.warmup) :])
     slowness = autocorrelation_time(recent.points, circular)
     shares, visits = settings.modes.shares(), np.bincount(recent.labels.ravel())
@@ -95,6 +99,16 @@ def choose_course(
     if unvisited or slowness > _SLOW or (tried and blunders > _MANY_BLUNDERS):
         return "scans" if tried or slowness > 3 * _SLOW else "trial"
     return "trial" if not tried and (slowness > _SUSPECT or blunders > _MANY_BLUNDERS) else "sample"
+
+
+def is_crawling(job: Job, settings: Settings) -> bool:
+    """Whether more of the atlas's warm-up would be wasted."""
+    few = settings.modes.centre.shape[1] <= _FEW_DIMENSIONS
+    return few and _may_escalate(job) and settings.local_steps() > _CRAWLING
+
+
+def _may_escalate(job: Job) -> bool:
+    return job.warmup >= LEAST_WARMUP and job.sampler.mode_jumps is not False
 
 
 def allowed_kinds(job: Job) -> np.ndarray:

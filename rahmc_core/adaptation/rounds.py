@@ -129,7 +129,7 @@ class Round:
         sizes = np.array([len(level.components.weight) for level in levels])[:, None]
         product = 4e-4 * min(dimension, shapes.DENSE_DIMENSIONS) * dimension  # with a scale
         labelling = 2 * sizes * (0.04 + product) * np.isin(KINDS, [LOCAL, JUMP])
-        each = totals.gradients * (cost + 2 * product + 0.1) + totals.tries * (1.2 + labelling)
+        each = totals.gradients * (cost + 2 * product + 0.1) + totals.tries * (2.5 + labelling)
         return 1e-6 * each
 
     def retuned(self, levels: list[Level], cost: float, allowed: np.ndarray) -> list[Level]:

@@ -54,6 +54,11 @@ class Settings:
         flattened = np.fmax(shares, 1e-8) ** 0.25
         return 0.8 * shares + 0.2 * flattened / flattened.sum()
 
+    def local_steps(self) -> float:
+        """About how many a local trajectory takes."""
+        steps = np.clip(self.duration / np.exp(self.log_step) + 0.5, 1, 1024)
+        return float(self.modes.shares() @ steps)
+
     def notable(self) -> np.ndarray:
         shares = self.modes.shares()
         return shares >= NOTABLE_SHARE * min(1, 10 * shares.max())

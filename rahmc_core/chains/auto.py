@@ -165,6 +165,12 @@ class AutoSampler:
                 self._conclude(tuner)
             else:
                 locals_ = tuner.close(state.settings, window, last=state.window == self._trial)
+                if (
+                    window.mode == MIXING
+                    and state.search
+                    and escalation.is_crawling(self._job, state.settings)
+                ):
+                    state.window = self._trial
                 self._open(tuner, window, locals_)
         return self._count(outcomes)
 
