@@ -47,7 +47,7 @@ _FIRST_LEVELS = 16
 _FEWEST_ROUNDS = 4
 # A round has tuned enough if it gave so many independent draws, and round trips.
 _ENOUGH_DRAWS, _ENOUGH_TRIPS = 150, 10
-_TRIPS_PER_DRAW = 0.03
+_TRIPS_PER_DRAW = 0.08
 _DRAWS_PER_TIME = 1.5  # of autocorrelation: an ESS of two thirds of the draws
 # A cheap chain spends this much on its warm-up and on a thousand draws, whatever it has seen:
 # its worst stays are too rare to measure.
