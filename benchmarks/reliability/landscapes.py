@@ -17,7 +17,7 @@ def _product(target: dict[str, Any], axis: Axis, tables: np.ndarray) -> Problem:
     return Problem(target, laws, sum(integral(table, axis) for table in tables))
 
 
-def _mixture(rng: Generator, count: int, terms: str, x: Any, **data: Any) -> Problem:
+def mixture(rng: Generator, count: int, terms: str, x: Any, **data: Any) -> Problem:
     """`terms` gives the log densities of components that do not overlap, each of mass 1."""
     weights = rng.dirichlet(np.full(count, 4))
     derived = {"_terms": f"log(weights) + {terms}", "which": "argmax(_terms)"}
@@ -48,7 +48,7 @@ def tilted_ellipsoids(rng: Generator) -> Problem:
     widths = np.exp(rng.normal(0, 0.5, (4, 20)) + rng.normal(0, 0.2, (4, 1)))
     terms = "sum(normal_logpdf(sum(axes * (x - centres)[:, None], axis=2), 0, widths), axis=1)"
     centres = rng.normal(0, 4, (4, 20))
-    return _mixture(rng, 4, terms, {"shape": [20]}, axes=axes, widths=widths, centres=centres)
+    return mixture(rng, 4, terms, {"shape": [20]}, axes=axes, widths=widths, centres=centres)
 
 
 def odd_units(rng: Generator) -> Problem:
@@ -56,7 +56,7 @@ def odd_units(rng: Generator) -> Problem:
     units = 10.0 ** rng.permutation([-6, -2, 0, 3, 6])
     centres = units * (rng.normal(0, 1000, 5) + rng.normal(0, 15, (3, 5)))
     terms = "sum(student_t_logpdf(x, 4, centres, units), axis=1)"
-    return _mixture(rng, 3, terms, {"shape": [5]}, centres=centres, units=units)
+    return mixture(rng, 3, terms, {"shape": [5]}, centres=centres, units=units)
 
 
 def compositions(rng: Generator) -> Problem:
@@ -64,7 +64,7 @@ def compositions(rng: Generator) -> Problem:
     alpha = rng.uniform(2, 6, (3, 6)) + 60 * np.eye(6)[rng.permutation(6)[:3]]
     constants = gammaln(alpha.sum(1)) - gammaln(alpha).sum(1)
     x = {"shape": [6], "constraint": "simplex"}
-    return _mixture(rng, 3, "constants + (alpha - 1) @ log(x)", x, alpha=alpha, constants=constants)
+    return mixture(rng, 3, "constants + (alpha - 1) @ log(x)", x, alpha=alpha, constants=constants)
 
 
 def crescents(rng: Generator) -> Problem:
@@ -75,7 +75,7 @@ def crescents(rng: Generator) -> Problem:
         f"sum(normal_logpdf({along}, 0, 1.2)"
         f" + normal_logpdf(x[1] - centres[1], bends * {along}**2, 0.4), axis=1)"
     )
-    return _mixture(rng, 3, terms, {"shape": [2, 2]}, centres=centres, bends=bends)
+    return mixture(rng, 3, terms, {"shape": [2, 2]}, centres=centres, bends=bends)
 
 
 def nested_spheres(rng: Generator) -> Problem:

@@ -81,18 +81,13 @@ def choose_course(
         return "sample"
     if not search.complete and sampler.tempering == "auto":
         return "ladder"
-    if settings.modes.settled[settings.notable()].any():
-        return "scans"  # a funnel, whose neck a short warm-up may not have seen
-    if is_crawling(job, settings):
+    if _has_funnel(settings) or is_crawling(job, settings):
         return "scans"
     recent = tuner.draws.take(np.s_[0 if tried else -int(_LAST_WINDOWS * job.warmup) :])
     slowness = autocorrelation_time(recent.points, circular)
     shares, visits = settings.modes.shares(), np.bincount(recent.labels.ravel())
     unvisited = _unvisited(shares, np.append(visits, np.zeros(len(shares) - len(visits))))
-    if np.count_nonzero(visits) == 1:
-        # A chain that never changed mode has not tested the mass of one that is poorly fitted.
-        doubted = np.fmin(settings.modes.misfit + settings.modes.misfit[visits.argmax()], 5)
-        unvisited |= bool(np.count_nonzero(shares * np.exp(doubted) > _UNVISITED) > 1)
+    unvisited |= _has_untested_mode(settings.modes, visits)
     blunders = tuner.tally.blunders.sum() / max(tuner.tally.locals.sum(), 1)
     if _outlying_share(settings.modes, recent.points) > _MANY_OUTLYING:
         return "scans"
@@ -105,6 +100,18 @@ def is_crawling(job: Job, settings: Settings) -> bool:
     """Whether more of the atlas's warm-up would be wasted."""
     few = settings.modes.centre.shape[1] <= _FEW_DIMENSIONS
     return few and _may_escalate(job) and settings.local_steps() > _CRAWLING
+
+
+def _has_funnel(settings: Settings) -> bool:
+    """A short warm-up may not have seen its neck."""
+    return bool(settings.modes.settled[settings.notable()].any())
+
+
+def _has_untested_mode(modes: Peaks, visits: np.ndarray) -> bool:
+    """A chain that never changed mode has not tested the mass of one that is poorly fitted."""
+    doubt = np.fmin(modes.misfit + modes.misfit[visits.argmax()], 5)
+    rivals = np.count_nonzero(modes.shares() * np.exp(doubt) > _UNVISITED)
+    return bool(np.count_nonzero(visits) == 1 and rivals > 1)
 
 
 def _may_escalate(job: Job) -> bool:

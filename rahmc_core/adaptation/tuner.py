@@ -28,9 +28,7 @@ _WALLED = 0.05  # of a mode's trajectories leave the support
 
 def first_settings(modes: Peaks, time_scale: float) -> Settings:
     count, dimension = modes.centre.shape
-    log_step = np.full(count, np.log(time_scale * _gaussian_step(dimension))) - 0.5 * (
-        modes.misfit > 1
-    )
+    log_step = np.full(count, np.log(time_scale * _gaussian_step(dimension)))
     duration = np.full(count, time_scale * locality.QUARTER_TURN)
     # A trajectory in a wide mode's scale diverges where it runs into a narrow one.
     cautious = bool(np.ptp(modes.scale.log_volume) > 2 * dimension)
@@ -126,13 +124,19 @@ class Tuner:
         means = np.fmin(means, np.log(1.4 * settings.duration))
         settings.log_step = np.where(tuned, means, settings.log_step)
         self._restart(settings, np.flatnonzero(tuned))
-        if last and (known := self.stepped).any():
-            # Modes that were hardly visited borrow from the others.
+        if last:
+            self._lend_steps(settings)
+            self._shrink_steps(settings)
+
+    def _lend_steps(self, settings: Settings) -> None:
+        """Modes that were hardly visited borrow from the others."""
+        if (known := self.stepped).any():
             typical = np.median(settings.log_step[known])
             settings.log_step[~known] = np.fmin(settings.log_step[~known], typical)
+
+    def _shrink_steps(self, settings: Settings) -> None:
         rates = self.tally.blunders / np.fmax(self.tally.locals, 1)
-        if last:
-            settings.log_step -= np.log(np.clip(rates / _TOLERATED_BLUNDERS, 1, 16)) / 4
+        settings.log_step -= np.log(np.clip(rates / _TOLERATED_BLUNDERS, 1, 16)) / 4
 
     def _heed_blunders(self, settings: Settings) -> None:
         trajectories = self.fresh * len(self.averaging.current) * settings.mixture.locals

@@ -50,10 +50,14 @@ class LocalRun:
         self.tasks = plan.first_wave(job, layout)
         self._parts: dict[str, list[dict[str, np.ndarray]]] = {}
 
+    def finish_wave(self) -> None:
+        """One of those that come before the chains."""
+        finished = [self._finish(task, 0) for task in self.tasks]
+        self.tasks = plan.next_wave(self._job, self._layout, finished)
+
     def reach(self, draws: int) -> None:
         while not self.tasks[0].chain_count:
-            finished = [self._finish(task, draws) for task in self.tasks]
-            self.tasks = plan.next_wave(self._job, self._layout, finished)
+            self.finish_wave()
         self.tasks = [self._finish(task, draws) for task in self.tasks]
 
     def draws(self) -> dict[str, np.ndarray]:

@@ -1,5 +1,8 @@
 """Where descents start. Each source finds modes that the others miss."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
 from rahmc_core.kernels.dynamics import Euclidean
@@ -60,26 +63,38 @@ def _sifted(
 def _guesses(
     model: Model, known: Peaks, base: Peaks, given: np.ndarray, count: int, rng: np.random.Generator
 ) -> np.ndarray:
-    part = max(count // (18 if len(known.centre) > 1 else 8), 1)
-    shape = part, len(given)
-    sizes = abs(base.centre) + shapes.widths_of(base.scale)
-    starts = [
-        ordinary_starts(model, rng, part),
-        wide_starts(rng, (2 * part, len(given)), 2),
-        sizes * wide_starts(rng, shape, 1),
-        _around(base, 3 * part, rng),
-        _by_analogy(known, base, part, rng),
-    ]
-    if len(known.centre) > 1:
-        starts.append(_among(known, 4 * part, rng))
-        starts.append(_as_far(known, base, 6 * part, rng))
+    sources = [own for own in SOURCES.values() if len(known.centre) >= own.fewest_optima]
+    part = max(count // sum(source.parts for source in sources), 1)
+    starts = [source.draw(model, known, base, source.parts * part, rng) for source in sources]
     if not np.isnan(given).all():
-        near = given + (abs(given) + 1) * 0.03 * wide_starts(rng, shape, 2)
-        starts.append(np.where(np.isnan(given), starts[0], near))
+        near = given + (abs(given) + 1) * 0.03 * wide_starts(rng, (part, len(given)), 2)
+        starts.append(np.where(np.isnan(given), ordinary_starts(model, rng, part), near))
     return np.vstack(starts)
 
 
-def _around(base: Peaks, count: int, rng: np.random.Generator) -> np.ndarray:
+def _ordinary(
+    model: Model, known: Peaks, base: Peaks, count: int, rng: np.random.Generator
+) -> np.ndarray:
+    return ordinary_starts(model, rng, count)
+
+
+def _magnitudes(
+    model: Model, known: Peaks, base: Peaks, count: int, rng: np.random.Generator
+) -> np.ndarray:
+    return wide_starts(rng, (count, len(base.centre)), 2)
+
+
+def _own_magnitudes(
+    model: Model, known: Peaks, base: Peaks, count: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Around the origin, with each coordinate about as large as it is at `base`."""
+    sizes = abs(base.centre) + shapes.widths_of(base.scale)
+    return sizes * wide_starts(rng, (count, len(sizes)), 1)
+
+
+def _around(
+    model: Model, known: Peaks, base: Peaks, count: int, rng: np.random.Generator
+) -> np.ndarray:
     """From 2 to 1000 standard deviations out, in all coordinates or in a few; some all one way."""
     dimension = len(base.centre)
     together = rng.choice([0, 0, 0, 0, 0, 0, 0.9, -0.9], (count, 1))
@@ -88,7 +103,9 @@ def _around(base: Peaks, count: int, rng: np.random.Generator) -> np.ndarray:
     return base.centre + offsets * (_few(count, dimension, rng) | (rng.random((count, 1)) < 0.6))
 
 
-def _among(known: Peaks, count: int, rng: np.random.Generator) -> np.ndarray:
+def _among(
+    model: Model, known: Peaks, base: Peaks, count: int, rng: np.random.Generator
+) -> np.ndarray:
     """Scattered as the known peaks are, with and without their correlations."""
     chances = appeal(known)
     middle = chances @ known.centre
@@ -99,7 +116,9 @@ def _among(known: Peaks, count: int, rng: np.random.Generator) -> np.ndarray:
     return middle + chosen * rng.uniform(0.5, 1.5, (count, 1))
 
 
-def _as_far(known: Peaks, base: Peaks, count: int, rng: np.random.Generator) -> np.ndarray:
+def _as_far(
+    model: Model, known: Peaks, base: Peaks, count: int, rng: np.random.Generator
+) -> np.ndarray:
     """As far out as the known peaks are apart, but in any direction: a few span only a few."""
     middle = appeal(known) @ known.centre
     offsets = base.scale.whiten(rng.choice(known.centre, count, p=appeal(known)) - middle)
@@ -107,7 +126,9 @@ def _as_far(known: Peaks, base: Peaks, count: int, rng: np.random.Generator) -> 
     return middle + base.scale.spread(sizes * rng.standard_normal(offsets.shape))
 
 
-def _by_analogy(known: Peaks, base: Peaks, count: int, rng: np.random.Generator) -> np.ndarray:
+def _by_analogy(
+    model: Model, known: Peaks, base: Peaks, count: int, rng: np.random.Generator
+) -> np.ndarray:
     """Guesses at a symmetry: changes of sign, swaps, lattices and blends of known peaks."""
     centre, dimension = base.centre, len(base.centre)
     first, second = rng.choice(known.centre, (2, count), p=appeal(known))
@@ -125,6 +146,23 @@ def _by_analogy(known: Peaks, base: Peaks, count: int, rng: np.random.Generator)
     ]
     chosen = np.array(guesses)[rng.integers(len(guesses), size=count), rows]
     return chosen + base.scale.spread(rng.standard_normal(chosen.shape))
+
+
+class Source(NamedTuple):
+    draw: Callable[[Model, Peaks, Peaks, int, np.random.Generator], np.ndarray]
+    parts: int  # its share of the guesses
+    fewest_optima: int = 1  # that must be known
+
+
+SOURCES = {
+    "ordinary": Source(_ordinary, 1),
+    "magnitudes": Source(_magnitudes, 2),
+    "own magnitudes": Source(_own_magnitudes, 1),
+    "around": Source(_around, 3),
+    "symmetries": Source(_by_analogy, 1),
+    "among": Source(_among, 4, fewest_optima=2),
+    "as far": Source(_as_far, 6, fewest_optima=2),
+}
 
 
 def _flights(prober: Prober, base: Peaks, count: int, rng: np.random.Generator) -> np.ndarray:

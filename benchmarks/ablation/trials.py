@@ -1,0 +1,148 @@
+"""One problem, with the whole sampler and then with each part switched off."""
+
+import json
+import time
+from collections.abc import Container, Iterator
+from contextlib import nullcontext, suppress
+from pathlib import Path
+from typing import NamedTuple
+from unittest.mock import patch
+
+import jax
+import numpy as np
+
+from benchmarks.ablation import switches
+from benchmarks.ablation.problems import PROBLEMS
+from benchmarks.ablation.switches import NOTHING, Switch
+from rahmc_core import Result, SamplingError
+from rahmc_core.jobs.local import LocalRun
+from rahmc_core.jobs.validation import validate_job
+from rahmc_core.kernels.scales import Scale
+from rahmc_core.modes.chart import Chart
+from rahmc_core.runtime.packing import unpack
+from rahmc_core.scouting.descent import Descent
+from rahmc_core.scouting.prober import Prober
+from rahmc_core.spec.job import Job
+from rahmc_core.targets import build_model
+
+_CHAINS = 2  # half of the default's time, after the same search
+# 200 independent draws, the fewest that the verdict accepts, are further off once in a hundred.
+_MOST_DISTANCE = 0.115
+_HEAVY = 0.01  # of the draws, for a mode that a search must reach
+_SEARCHES = 4  # for each problem and switch: they end early, and so are cheap
+
+_compilations: list[str] = []
+jax.monitoring.register_event_duration_secs_listener(
+    lambda event, *_, **__: _compilations.append(event)
+)
+
+
+class Trial(NamedTuple):
+    stage: str
+    part: str  # that was off
+    problem: str
+    outcome: str
+    cost: float  # as a multiple of the whole sampler's
+
+
+class _AllReachedError(Exception):
+    pass
+
+
+class Bench:
+    def __init__(self, name: str, seed: int) -> None:
+        self._name, self._seed = name, seed
+        self._problem = PROBLEMS[name](np.random.default_rng(seed))
+        self._job = Job.model_validate(
+            {"target": self._problem.target, "chains": _CHAINS, "evidence": False}
+        )
+        self._layout, self._model = validate_job(self._job), build_model(self._job.target)
+        run = self._run(seed)
+        while run.tasks[0].name.startswith("scout"):
+            run.finish_wave()
+        self._scouted = run.tasks
+        run.reach(self._job.draws)
+        self._chart: Chart = unpack(run.tasks[0].state).sampler.chart
+        self._whole = run.result()
+
+    def trials(self, parts: Container[str] | None) -> Iterator[Trial]:
+        def chosen(table: dict[str, Switch]) -> dict[str, Switch]:
+            return {part: own for part, own in table.items() if not parts or part in parts}
+
+        wanted = self._heavy_modes()
+        for seed in range(1000 * self._seed, 1000 * self._seed + _SEARCHES * bool(wanted)):
+            _, usual = self._search(nullcontext, seed, wanted)
+            for part, switch in chosen(switches.SEARCH).items():
+                outcome, cost = self._search(switch, seed + 500 * (part == NOTHING), wanted)
+                yield Trial("search", part, self._name, outcome, cost / usual)
+
+        settings = [chain.settings for chain in self._whole.summary.chains]
+        stage, table = "atlas", switches.ATLAS
+        if any("levels" in own for own in settings):
+            stage, table = "scans", switches.SCANS | switches.RULES
+        _, usual, path = self._sample(nullcontext, self._seed)
+        for part, switch in chosen(table).items():
+            if part in switches.RULES and min(own.get("levels", 1) for own in settings) > 1:
+                continue
+            outcome, cost, own = self._sample(switch, self._seed + 500 * (part == NOTHING))
+            # The same draws mean that the part did nothing here, whatever the clock says.
+            yield Trial(stage, part, self._name, outcome, 1.0 if own == path else cost / usual)
+
+    def _run(self, seed: int) -> LocalRun:
+        return LocalRun(self._job.model_copy(update={"seed": seed}), self._layout, self._model)
+
+    def _heavy_modes(self) -> set[int]:
+        """Those that a descent can reach, as it cannot a funnel's middle or a slab."""
+        peaks, labels = self._chart.peaks, self._whole.draws["mode"]
+        rows = np.unique(peaks.centre, axis=0, return_index=True)[1]
+        modes = self._chart.mode[rows[~peaks.settled[rows]]].tolist()
+        return {mode for mode in modes if np.mean(labels == mode) > _HEAVY}
+
+    def _search(self, switch: Switch, seed: int, wanted: set[int]) -> tuple[str, int]:
+        """The outcome, and the evaluations until descents had reached every wanted mode."""
+        peaks, missing, spent, descend = self._chart.peaks, set(wanted), 0, Prober.descend
+
+        def watched(prober: Prober, starts: np.ndarray, scale: Scale, most: int = 0) -> Descent:
+            nonlocal spent
+            descents = descend(prober, starts, scale, most)
+            spent += int(descents.evaluations.sum())
+            if most != 1:
+                distances = peaks.distances(descents.end.position)
+                distances[~(abs(descents.end.lp - peaks.height[:, None]) < 1)] = np.inf
+                reached = distances.argmin(0)[distances.min(0) < 25]
+                missing.difference_update(self._chart.mode[reached].tolist())
+            if not missing:
+                raise _AllReachedError
+            return descents
+
+        run = self._run(seed)
+        with switch(), patch.object(Prober, "descend", watched), suppress(_AllReachedError):
+            while not run.tasks[0].chain_count:
+                run.finish_wave()
+        return "missed" if missing else "right", spent
+
+    def _sample(self, switch: Switch, seed: int) -> tuple[str, float, bytes]:
+        """The outcome, CPU seconds after scouting per effective draw, and the draws' `lp`."""
+        run, began, compiled = self._run(seed), time.process_time(), len(_compilations)
+        run.tasks = self._scouted
+        try:
+            with switch():
+                run.reach(self._job.draws)
+        except SamplingError:
+            return "unconverged", np.nan, b""
+        if len(_compilations) > compiled:
+            return self._sample(switch, seed)
+        seconds, result = time.process_time() - began, run.result()
+        right = not self._problem.laws or self._problem.distance(result.draws) <= _MOST_DISTANCE
+        outcome = ("right" if right else "wrong") if result.summary.converged else "unconverged"
+        return outcome, seconds / self._least_ess(result), result.draws["lp"].tobytes()
+
+    def _least_ess(self, result: Result) -> float:
+        names = [own.name for own in self._layout.variables if own.role == "parameter"]
+        figures = [result.summary.variables[name] for name in names]
+        sizes = [np.array([own.ess_bulk, own.ess_tail], float).ravel() for own in figures]
+        return float(np.nan_to_num(np.concatenate(sizes), nan=1).min())
+
+
+def save_trials(path: Path, name: str, seed: int, parts: Container[str] | None) -> None:
+    path.write_text(json.dumps(list(Bench(name, seed).trials(parts))))
