@@ -6,7 +6,7 @@ import time
 import psutil
 import pytest
 
-from rahmc_service.offload import Lane, Offload, SideProcessDied
+from rahmc_service.processes.offload import Lane, Offload, SideProcessDied
 from tests.serving import is_alive, wait_until
 
 

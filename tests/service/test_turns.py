@@ -5,8 +5,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from rahmc_service.scheduler import turns as module
-from rahmc_service.scheduler.turns import Turns
+from rahmc_service.jobs.scheduler import turns as module
+from rahmc_service.jobs.scheduler.turns import Turns
 
 
 class Bench:

@@ -52,7 +52,7 @@ def serve(
 
     try:
         settings = load_settings(**{name: flag for name, flag in flags.items() if flag is not None})
-        from rahmc_service import server
+        from rahmc_service.cli import server
 
         server.serve(settings)
     except StartupError as error:

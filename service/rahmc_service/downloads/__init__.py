@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from rahmc_service.downloads import netcdf, npz, text
 from rahmc_service.downloads.selection import Selection, select
-from rahmc_service.offload import Offload
+from rahmc_service.processes.offload import Offload
 from rahmc_service.store import Store
 
 __all__ = ["FORMATS", "begin", "select"]

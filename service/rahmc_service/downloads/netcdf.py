@@ -16,7 +16,7 @@ import numpy as np
 
 from rahmc_service.downloads.selection import Selection
 from rahmc_service.errors import StorageError
-from rahmc_service.offload import Lane, Offload
+from rahmc_service.processes.offload import Lane, Offload
 from rahmc_service.store import Reader, Store
 
 _BLOCK_NUMBERS = 500_000

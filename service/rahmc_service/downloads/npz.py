@@ -8,7 +8,7 @@ from collections.abc import AsyncIterator, Iterator
 import numpy as np
 
 from rahmc_service.downloads.selection import Selection
-from rahmc_service.offload import Offload
+from rahmc_service.processes.offload import Offload
 from rahmc_service.store import Store
 
 _BLOCK_NUMBERS = 250_000

@@ -10,7 +10,7 @@ from pydantic_core import to_json
 
 from rahmc_core.runtime.model import Variable
 from rahmc_service.downloads.selection import Block, Selection
-from rahmc_service.offload import Lane, Offload
+from rahmc_service.processes.offload import Lane, Offload
 from rahmc_service.store import Store
 
 _BLOCK_NUMBERS = 100_000

@@ -2,8 +2,8 @@
 
 from collections import OrderedDict
 
+from rahmc_service.jobs.summaries import Summaries
 from rahmc_service.schemas import Status
-from rahmc_service.summaries import Summaries
 
 _REMEMBERED = 8
 

@@ -6,10 +6,10 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Depends, Query, Request, Response
 from pydantic_core import to_json
 
-from rahmc_service.context import Current
 from rahmc_service.errors import Refusal
-from rahmc_service.offload import Lane
-from rahmc_service.routes.shared import JobId, reply
+from rahmc_service.http.context import Current
+from rahmc_service.http.routes.shared import JobId, reply
+from rahmc_service.processes.offload import Lane
 from rahmc_service.web import plots, tables
 from rahmc_service.web.entries import find_entry
 

@@ -15,7 +15,7 @@ from rahmc_core.limits import Limits
 
 from rahmc_core import plan
 from rahmc_core.targets import build_model
-from rahmc_service import analysis, intake
+from rahmc_service.jobs import analysis, intake
 from rahmc_service.store import Store
 
 TARGET = {

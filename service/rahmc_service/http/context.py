@@ -4,13 +4,13 @@ from typing import Annotated
 
 from fastapi import Depends, Request
 
-from rahmc_service.jobs import Jobs
-from rahmc_service.metrics import Metrics
-from rahmc_service.offload import Offload
-from rahmc_service.scheduler import Workshop
+from rahmc_service.jobs.lifecycle import Jobs
+from rahmc_service.jobs.scheduler import Workshop
+from rahmc_service.jobs.summaries import Summaries
+from rahmc_service.observability.metrics import Metrics, Readings
+from rahmc_service.processes.offload import Offload
 from rahmc_service.settings import Settings
 from rahmc_service.store import Store
-from rahmc_service.summaries import Summaries
 from rahmc_workers import Pool
 
 
@@ -21,7 +21,18 @@ class Service:
         self.workshop = Workshop(settings, store, pool, offload, self.metrics)
         self.jobs = Jobs(self.workshop)
         self.summaries = Summaries(store, self.jobs, offload)
-        self.metrics.watch(store, pool, self.workshop.turns)
+        self.metrics.watch(self._readings)
+
+    def _readings(self) -> Readings:
+        turns = self.workshop.turns
+        return Readings(
+            jobs=self.store.count_by_state(),
+            workers=self.pool.size,
+            busy_workers=turns.busy,
+            waiting_tasks=turns.waiting,
+            compilations=self.pool.compilations,
+            data_dir=self.store.directory,
+        )
 
 
 async def _current(request: Request) -> Service:

@@ -6,8 +6,8 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 
 from rahmc_core.spec.job import Job
-from rahmc_service.context import Current
-from rahmc_service.routes.shared import IdempotencyKey, JobId, body_of, problems, reply
+from rahmc_service.http.context import Current
+from rahmc_service.http.routes.shared import IdempotencyKey, JobId, body_of, problems, reply
 from rahmc_service.schemas import Extension, JobPage, Status
 
 router = APIRouter(tags=["jobs"])

@@ -14,8 +14,8 @@ from rahmc_core.spec.job import Job
 from rahmc_core.spec.limits import Limits
 from rahmc_core.spec.targets import Target
 from rahmc_core.targets import inspect_target
-from rahmc_service import wording
 from rahmc_service.errors import Refusal
+from rahmc_service.jobs import wording
 from rahmc_service.schemas import Point
 from rahmc_service.store import Reader, Submission
 

@@ -17,8 +17,8 @@ from typing import Any
 LENGTH = struct.Struct("!Q")
 
 _PRELOADED = (
-    "rahmc_service.intake",
-    "rahmc_service.analysis",
+    "rahmc_service.jobs.intake",
+    "rahmc_service.jobs.analysis",
     "rahmc_core.diagnostics.summary",
     "arviz_stats.base",  # or each side process spends a second on its first summary
 )

@@ -7,8 +7,8 @@ from starlette.datastructures import Headers
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from rahmc_service import problems
 from rahmc_service.errors import Refusal
+from rahmc_service.http import problems
 from rahmc_service.settings import Settings, is_loopback
 
 _PRIVATE = ("/v1", "/metrics")

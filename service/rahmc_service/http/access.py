@@ -7,7 +7,7 @@ from http import HTTPMethod
 from starlette.datastructures import MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from rahmc_service.metrics import Metrics
+from rahmc_service.observability.metrics import Metrics
 
 log = logging.getLogger(__name__)
 

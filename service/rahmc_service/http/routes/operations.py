@@ -3,9 +3,9 @@
 from fastapi import APIRouter, Request, Response
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
-from rahmc_service.context import Current
 from rahmc_service.errors import Refusal
-from rahmc_service.routes.shared import problems, reply
+from rahmc_service.http.context import Current
+from rahmc_service.http.routes.shared import problems, reply
 from rahmc_service.schemas import Health
 
 router = APIRouter(tags=["operations"])

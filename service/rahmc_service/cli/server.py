@@ -12,11 +12,13 @@ from types import FrameType
 
 import uvicorn
 
-from rahmc_service import intake, logs
-from rahmc_service.app import create_app
-from rahmc_service.context import Service
+from rahmc_service import web
 from rahmc_service.errors import StartupError
-from rahmc_service.offload import Lane, Offload
+from rahmc_service.http.app import create_app
+from rahmc_service.http.context import Service
+from rahmc_service.jobs import intake
+from rahmc_service.observability import logs
+from rahmc_service.processes.offload import Lane, Offload
 from rahmc_service.settings import Settings, is_loopback
 from rahmc_service.store import Store
 from rahmc_workers import Pool, PoolOptions, RayUnavailable
@@ -55,7 +57,7 @@ def serve(settings: Settings) -> None:
 class _Server(uvicorn.Server):
     def __init__(self, service: Service) -> None:
         config = uvicorn.Config(
-            create_app(service),
+            create_app(service, web.install),
             lifespan="off",
             ws="none",
             log_config=None,

@@ -12,7 +12,7 @@ from pydantic import BaseModel, Field
 from rahmc_core.diagnostics.schema import EvidenceSummary, SummaryWarning
 from rahmc_core.spec.targets import BuiltinTarget, ExpressionTarget, PluginTarget
 from rahmc_core.targets.hints import listing
-from rahmc_service.intake import stored_job
+from rahmc_service.jobs.intake import stored_job
 from rahmc_service.store import Reader
 
 _NO_EVIDENCE = (

@@ -1,20 +1,21 @@
 """The HTTP application."""
 
+from collections.abc import Callable
 from importlib.metadata import version
 
 from fastapi import FastAPI
 
-from rahmc_service import problems, routes, web
-from rahmc_service.access import AccessLog
-from rahmc_service.context import Service
-from rahmc_service.guard import Guard
-from rahmc_service.routes import openapi, operations
+from rahmc_service.http import problems, routes
+from rahmc_service.http.access import AccessLog
+from rahmc_service.http.context import Service
+from rahmc_service.http.guard import Guard
+from rahmc_service.http.routes import openapi, operations
 
 _DESCRIPTION = """Samples posteriors with several modes. Submit a job, wait for it, then read its
 summary and draws. If the service has a token, send it as `Authorization: Bearer TOKEN`."""
 
 
-def create_app(service: Service) -> FastAPI:
+def create_app(service: Service, install_page: Callable[[FastAPI], None]) -> FastAPI:
     app = FastAPI(
         title="rahmc",
         version=version("rahmc"),
@@ -27,7 +28,7 @@ def create_app(service: Service) -> FastAPI:
     for router in routes.ROUTERS:
         app.include_router(router, prefix="/v1")
     app.include_router(operations.unversioned)
-    web.install(app)
+    install_page(app)
     problems.install(app)
     openapi.install(app)
     app.add_middleware(Guard, settings=service.settings)

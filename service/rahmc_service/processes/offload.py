@@ -15,7 +15,7 @@ from collections.abc import Callable
 from enum import Enum, auto
 from typing import Any, TypeVar
 
-from rahmc_service import forker
+from rahmc_service.processes import forker
 
 T = TypeVar("T")
 

@@ -10,8 +10,8 @@ from starlette.requests import ClientDisconnect
 from starlette.routing import Match
 
 from rahmc_core.spec.errors import SpecError
-from rahmc_service import wording
 from rahmc_service.errors import Refusal, StorageError
+from rahmc_service.jobs import wording
 from rahmc_service.schemas import DrawsQuery, Fault, Problem
 
 log = logging.getLogger(__name__)

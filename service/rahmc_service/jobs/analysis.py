@@ -13,7 +13,7 @@ from rahmc_core.spec.job import Job
 from rahmc_core.spec.limits import Limits
 from rahmc_core.targets.hints import listing
 from rahmc_service.errors import Refusal
-from rahmc_service.intake import stored_job
+from rahmc_service.jobs.intake import stored_job
 from rahmc_service.store import Reader
 
 _NO_MODES = "modes need `auto` tuning, and some draws"

@@ -7,11 +7,11 @@ from fastapi import APIRouter, Request, Response
 
 from rahmc_core.spec.errors import SamplingError
 from rahmc_core.targets import Evaluation, builtin_catalogue
-from rahmc_service import intake
-from rahmc_service.context import Current
 from rahmc_service.errors import Refusal
-from rahmc_service.offload import Lane
-from rahmc_service.routes.shared import body_of, problems, reply
+from rahmc_service.http.context import Current
+from rahmc_service.http.routes.shared import body_of, problems, reply
+from rahmc_service.jobs import intake
+from rahmc_service.processes.offload import Lane
 from rahmc_service.schemas import Catalogue, Point
 from rahmc_workers import WorkerCrashed, WorkerHung, WorkerLost
 

@@ -7,12 +7,12 @@ from fastapi import APIRouter, Request, Response
 from starlette.datastructures import FormData, UploadFile
 from starlette.exceptions import HTTPException
 
-from rahmc_service.context import Current
 from rahmc_service.datafiles import FileError, attach_data, read_job
 from rahmc_service.datafiles.errors import UnknownNameError, quoted
 from rahmc_service.errors import Refusal
-from rahmc_service.offload import Lane
-from rahmc_service.routes.shared import IdempotencyKey, problems, reply
+from rahmc_service.http.context import Current
+from rahmc_service.http.routes.shared import IdempotencyKey, problems, reply
+from rahmc_service.processes.offload import Lane
 from rahmc_service.schemas import Status
 
 router = APIRouter(tags=["jobs"])

@@ -1,21 +1,28 @@
 """What `/metrics` tells Prometheus."""
 
 import shutil
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, get_args
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import NamedTuple, get_args
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from rahmc_service.schemas import State
-from rahmc_service.store import Reader
-from rahmc_workers import Pool
-
-if TYPE_CHECKING:
-    from rahmc_service.scheduler.turns import Turns
 
 _SECONDS = (0.001, 0.005, 0.025, 0.1, 0.5, 2, 10, 60)
+
+
+class Readings(NamedTuple):
+    """The service as it is when Prometheus asks."""
+
+    jobs: Mapping[str, int]  # by state
+    workers: int
+    busy_workers: int
+    waiting_tasks: int
+    compilations: int
+    data_dir: Path
 
 
 class Metrics:
@@ -32,8 +39,8 @@ class Metrics:
         self.segment_seconds = self._timer("segment_seconds", "Time for a worker to answer.")
         self.commit_seconds = self._timer("commit_seconds", "Time to store a segment.")
 
-    def watch(self, store: Reader, pool: Pool, turns: "Turns") -> None:
-        self.registry.register(_Readings(store, pool, turns))
+    def watch(self, read: Callable[[], Readings]) -> None:
+        self.registry.register(_Gauges(read))
 
     def _counter(self, name: str, text: str, *labels: str) -> Counter:
         return Counter(name, text, labels, namespace="rahmc", registry=self.registry)
@@ -44,21 +51,21 @@ class Metrics:
         )
 
 
-class _Readings(Collector):
-    def __init__(self, store: Reader, pool: Pool, turns: "Turns") -> None:
-        self._store, self._pool, self._turns = store, pool, turns
+class _Gauges(Collector):
+    def __init__(self, read: Callable[[], Readings]) -> None:
+        self._read = read
 
     def collect(self) -> Iterator[Metric]:
+        now = self._read()
         jobs = GaugeMetricFamily("rahmc_jobs", "Jobs in the store.", labels=["state"])
-        counts = self._store.count_by_state()
         for state in get_args(State):
-            jobs.add_metric([state], counts.get(state, 0))
+            jobs.add_metric([state], now.jobs.get(state, 0))
         yield jobs
-        yield GaugeMetricFamily("rahmc_workers", "Workers that are ready.", self._pool.size)
-        yield GaugeMetricFamily("rahmc_workers_busy", "Workers in a segment.", self._turns.busy)
-        yield GaugeMetricFamily("rahmc_tasks_waiting", "Tasks with no worker.", self._turns.waiting)
+        yield GaugeMetricFamily("rahmc_workers", "Workers that are ready.", now.workers)
+        yield GaugeMetricFamily("rahmc_workers_busy", "Workers in a segment.", now.busy_workers)
+        yield GaugeMetricFamily("rahmc_tasks_waiting", "Tasks with no worker.", now.waiting_tasks)
         yield CounterMetricFamily(
-            "rahmc_compilations", "Programs that no cache held.", self._pool.compilations
+            "rahmc_compilations", "Programs that no cache held.", now.compilations
         )
-        free = shutil.disk_usage(self._store.directory).free
+        free = shutil.disk_usage(now.data_dir).free
         yield GaugeMetricFamily("rahmc_disk_free_bytes", "Room in the data directory.", free)

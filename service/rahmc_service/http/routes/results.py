@@ -9,10 +9,10 @@ from fastapi.responses import StreamingResponse
 from rahmc_core.diagnostics.schema import Summary
 from rahmc_core.runtime.model import Layout
 from rahmc_service import downloads
-from rahmc_service.comparison import Comparison
-from rahmc_service.context import Current
 from rahmc_service.errors import Refusal
-from rahmc_service.routes.shared import JobId, problems, reply
+from rahmc_service.http.context import Current
+from rahmc_service.http.routes.shared import JobId, problems, reply
+from rahmc_service.jobs.comparison import Comparison
 from rahmc_service.schemas import Draws, DrawsQuery
 
 router = APIRouter(tags=["results"])

@@ -14,11 +14,11 @@ from typing import Any
 
 from rahmc_core.runtime.tasks import Segment, Task
 from rahmc_core.spec.job import Job
-from rahmc_service import analysis, intake
-from rahmc_service.metrics import Metrics
-from rahmc_service.offload import Lane, Offload
-from rahmc_service.scheduler import failures
-from rahmc_service.scheduler.turns import Turns
+from rahmc_service.jobs import analysis, intake
+from rahmc_service.jobs.scheduler import failures
+from rahmc_service.jobs.scheduler.turns import Turns
+from rahmc_service.observability.metrics import Metrics
+from rahmc_service.processes.offload import Lane, Offload
 from rahmc_service.settings import Settings
 from rahmc_service.store import Store
 from rahmc_workers import Pool, WorkerCrashed, WorkerHung, WorkerLost

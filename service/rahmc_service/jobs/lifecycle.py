@@ -9,10 +9,10 @@ from weakref import WeakValueDictionary
 
 from rahmc_core.spec.errors import SamplingError, SpecError
 from rahmc_core.spec.job import Job
-from rahmc_service import intake
 from rahmc_service.errors import Refusal
-from rahmc_service.offload import Lane
-from rahmc_service.scheduler import Run, Workshop
+from rahmc_service.jobs import intake
+from rahmc_service.jobs.scheduler import Run, Workshop
+from rahmc_service.processes.offload import Lane
 from rahmc_service.schemas import Extension, Status
 from rahmc_service.store import Key
 from rahmc_workers import WorkerCrashed, WorkerHung, WorkerLost

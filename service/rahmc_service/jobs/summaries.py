@@ -5,9 +5,9 @@ from collections import OrderedDict
 from collections.abc import Sequence
 from datetime import datetime
 
-from rahmc_service import analysis, comparison
-from rahmc_service.jobs import Jobs
-from rahmc_service.offload import Lane, Offload
+from rahmc_service.jobs import analysis, comparison
+from rahmc_service.jobs.lifecycle import Jobs
+from rahmc_service.processes.offload import Lane, Offload
 from rahmc_service.schemas import Status
 from rahmc_service.store import Store
 

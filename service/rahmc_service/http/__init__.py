@@ -1,0 +1,1 @@
+"""The application: who gets in, the routes, and errors as replies."""

@@ -1,0 +1,1 @@
+"""A job's life in the service: intake, the scheduler and summaries."""

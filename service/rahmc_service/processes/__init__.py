@@ -1,0 +1,1 @@
+"""Side processes, for work that would stall the event loop."""
