@@ -12,10 +12,10 @@ from benchmarks.paper.markdown import machine, markdown_table
 from benchmarks.paper.targets import Target
 from rahmc_core import sample
 from rahmc_core.kernels.dynamics import Dynamics, build_dynamics
+from rahmc_core.kernels.integrator import IntegratorParameters, System
 from rahmc_core.kernels.phase import Point
 from rahmc_core.kernels.rahmc import transition
 from rahmc_core.kernels.scales import Diagonal
-from rahmc_core.kernels.trajectory import Course, System
 from rahmc_core.spec.sampler import Sampler
 
 
@@ -105,7 +105,7 @@ def _switches(
 
     def one(position: Any, momentum: Any, size: Any, friction: Any, sign: Any) -> Any:
         start = Point(position, *target.density(position))
-        course = Course(size, friction, steps, sign, reflect)
+        course = IntegratorParameters(size, friction, steps, sign, reflect)
         proposal, info = transition(system, start, course, momentum, 0.0)
         switched = target.component(proposal.position) != target.component(position)
         return switched * info.acceptance_rate, info.n_steps

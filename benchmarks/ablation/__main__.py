@@ -14,7 +14,7 @@ from benchmarks.ablation.trials import Trial, save_trials
 from benchmarks.service.harness import print_table
 
 _FAILURES = {"search": ["missed"], "atlas": ["unconverged", "wrong"]}
-_FAILURES["scans"] = _FAILURES["atlas"]
+_FAILURES["trajectories"] = _FAILURES["scans"] = _FAILURES["atlas"]
 
 
 def main() -> None:

@@ -65,6 +65,56 @@ def _labellings(rng: Generator) -> Problem:
     return Problem(target, {("lowest", 0): Law.of_classes(np.ones(4))}, np.nan)
 
 
+def _scattered(count: int, dimension: int, rng: Generator) -> Problem:
+    centres, widths = rng.normal(40, 15, (count, dimension)), rng.uniform(0.8, 1.2, (count, 1))
+    terms = "sum(normal_logpdf(x, centres, widths), axis=1)"
+    return mixture(rng, count, terms, {"shape": [dimension]}, centres=centres, widths=widths)
+
+
+def _lopsided(rng: Generator) -> Problem:
+    """Logarithms of gamma variables, so skewed that Laplace's masses are far off."""
+    terms = "sum(a * (x - centres) - exp(x - centres) - lgamma(a), axis=1)"
+    a = rng.uniform(0.8, 1.2, (2, 1)) * [[0.6], [1.5]]
+    return mixture(
+        rng, 2, terms, {"shape": [30]}, a=a, centres=[[0] * 15 + [9] * 15, [9] * 15 + [0] * 15]
+    )
+
+
+def _heavy_tails(rng: Generator) -> Problem:
+    terms = "sum(student_t_logpdf(x, freedom, centres, 1), axis=1)"
+    centres, freedom = rng.normal(0, 60, (2, 6)), [[1.5], [4]]
+    return mixture(rng, 2, terms, {"shape": [6]}, centres=centres, freedom=freedom)
+
+
+def _mirrored(rng: Generator) -> Problem:
+    """A matrix of rank one, whose two factors can change sign together."""
+    y = np.outer(*rng.normal(0, 1.5, (2, 8))) + rng.normal(0, 0.3, (8, 8))
+    target = expression(
+        "sum(normal_logpdf(y, u[:, None] * v, 0.3)) - sum(u**2 + v**2) / 2",
+        {"u": {"shape": [8]}, "v": {"shape": [8]}},
+        {"y": y},
+        {"side": "argmax([u[0], -u[0]])"},
+    )
+    return Problem(target, {("side", 0): Law.of_classes(np.ones(2))}, np.nan)
+
+
+def _alike(count: int, dimension: int, apart: float, rng: Generator) -> Problem:
+    centres = rng.normal(0, apart / np.sqrt(2 * dimension), (count, dimension))
+    terms = "sum(normal_logpdf(x, centres, 1), axis=1)"
+    return mixture(rng, count, terms, {"shape": [dimension]}, centres=centres)
+
+
+def _rings(rng: Generator) -> Problem:
+    terms = "normal_logpdf(sqrt(sum(x**2)), radii, 0.3) - log(radii)"
+    return mixture(rng, 2, terms, {"shape": [2]}, radii=rng.uniform(0.9, 1.1, 2) * [3, 7])
+
+
+# These are sampled with `mode_jumps: false`.
+WITHOUT_JUMPS: dict[str, Callable[[Generator], Problem]] = {
+    "two_alike": partial(_alike, 2, 10, 20),
+    "twelve_alike": partial(_alike, 12, 2, 40),
+    "rings": _rings,
+}
 PROBLEMS: dict[str, Callable[[Generator], Problem]] = {
     **FAMILIES,
     "needle_5": partial(_needle, 5, 0.5),
@@ -74,6 +124,12 @@ PROBLEMS: dict[str, Callable[[Generator], Problem]] = {
     "skewed": _skewed,
     "undeclared_bounds": _undeclared_bounds,
     "labellings": _labellings,
+    "scattered_4": partial(_scattered, 40, 4),
+    "scattered_30": partial(_scattered, 8, 30),
+    "lopsided": _lopsided,
+    "heavy_tails": _heavy_tails,
+    "mirrored": _mirrored,
+    **WITHOUT_JUMPS,
     "eight_schools": partial(_ordinary, posteriors.schools),
     "robust_regression": partial(_ordinary, posteriors.robust),
     "grouped_counts": partial(_ordinary, posteriors.grouped_counts),

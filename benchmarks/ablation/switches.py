@@ -3,24 +3,25 @@
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
+from typing import Any
 from unittest.mock import patch
 
 import numpy as np
 
 from rahmc_core.adaptation import (
     candidates,
-    effort,
     escalation,
     levels,
-    locality,
+    move_mix,
     rounds,
     scans,
     schedule,
     settings,
     tuner,
+    within_mode,
 )
 from rahmc_core.chains import auto
-from rahmc_core.scouting import redraws, scout, sorties, survey, waves
+from rahmc_core.scouting import atlas_builder, proposals, redraws, scout, waves
 
 Switch = Callable[[], AbstractContextManager[object]]
 # The row that shows what chance alone does. It is run with another seed.
@@ -36,17 +37,17 @@ def _constant(value: object) -> Callable[..., object]:
 
 
 def _source(name: str) -> Switch:
-    others = {key: source for key, source in sorties.SOURCES.items() if key != name}
-    return _set(sorties, SOURCES=others)
+    others = {key: source for key, source in proposals.SOURCES.items() if key != name}
+    return _set(proposals, SOURCES=others)
 
 
-def _no_starts(prober: scout.Prober, *_: object) -> redraws.Starts:
-    return redraws.Starts(np.empty((0, prober.dimension)), np.empty(0))
+def _no_starts(evaluator: scout.Evaluator, *_: object) -> redraws.Starts:
+    return redraws.Starts(np.empty((0, evaluator.dimension)), np.empty(0))
 
 
-def _atlas_moves(**changes: float) -> Switch:
-    share = effort.share_effort
-    return _set(effort, share_effort=lambda *a, **k: share(*a, **k)._replace(**changes))
+def _atlas_moves(**changes: Any) -> Switch:
+    share = move_mix.mix_moves
+    return _set(move_mix, mix_moves=lambda *a, **k: share(*a, **k)._replace(**changes))
 
 
 def _scan_move(kind: int) -> Switch:
@@ -56,12 +57,12 @@ def _scan_move(kind: int) -> Switch:
 
 
 def _without_jumps() -> Switch:
-    share = effort.share_effort
-    return _set(effort, share_effort=lambda *a, **k: share(*a, **k | {"may_jump": False}))
+    share = move_mix.mix_moves
+    return _set(move_mix, mix_moves=lambda *a, **k: share(*a, **k | {"may_jump": False}))
 
 
 def _without_ladder() -> Switch:
-    choose, close = escalation.choose_course, escalation.close_round
+    choose, close = escalation.next_phase, escalation.close_round
 
     def untempered(job: escalation.Job) -> escalation.Job:
         return job.model_copy(update={"sampler": job.sampler.model_copy(update=off)})
@@ -69,51 +70,56 @@ def _without_ladder() -> Switch:
     off = {"tempering": False}
     return _set(
         escalation,
-        choose_course=lambda job, *rest: choose(untempered(job), *rest),
+        next_phase=lambda job, *rest: choose(untempered(job), *rest),
         close_round=lambda job, *rest: close(untempered(job), *rest),
     )
 
 
 SEARCH: dict[str, Switch] = {
     NOTHING: nullcontext,
-    **{f"starts: {name}": _source(name) for name in sorties.SOURCES},
-    "starts: repelling-attracting": _set(sorties, _FLIGHT_CHANCE=-1),
+    **{f"starts: {name}": _source(name) for name in proposals.SOURCES},
+    "starts: repelling-attracting": _set(proposals, _TRAJECTORY_CHANCE=-1),
     "starts: relabelled": _set(scout, relabelled=_no_starts),
     "starts: redrawn": _set(scout, _REDRAWN_SHARE=0, _DEEP_REDRAWN_SHARE=0),
-    "sifting of guesses": _set(sorties, _MOST_SIFTED_PEAKS=0),
+    "screening of guesses": _set(proposals, _MOST_SCREENED_OPTIMA=0),
     "waves for rare modes": _set(waves, _has_rare_modes=_constant(False)),
-    "waves for the census": _set(waves, _depth=_constant(0)),
+    "waves for the frequencies": _set(waves, _depth=_constant(0)),
 }
 
 # For problems on which the atlas's three moves are enough.
 ATLAS: dict[str, Switch] = {
     NOTHING: nullcontext,
-    "repelling-attracting trajectories": _atlas_moves(trajectories=0, brief=0),
+    "repelling-attracting trajectories": _atlas_moves(trajectories=0, one_step=0),
     "jumps": _without_jumps(),
-    "local trajectories of several steps": _atlas_moves(brief=1),
-    "slabs": _set(survey, slab_under=_constant(None)),
+    "local trajectories of several steps": _atlas_moves(one_step=1),
+    "slabs": _set(atlas_builder, slab_under=_constant(None)),
     "windows in one mode": _set(schedule, _POOR_FIT=np.inf),
-    "scales from draws": _set(locality, improve_fit=_constant(None)),
+    "scales from draws": _set(within_mode, improve_fit=_constant(None)),
     "masses from one mode's draws": _set(
-        locality, log_mass=lambda modes, mode, draws: modes.log_mass[mode]
+        within_mode, log_mass=lambda modes, mode, draws: modes.log_mass[mode]
     ),
     "masses from visits": _set(tuner.Tuner, _reweigh=_constant(None)),
     "flattened jump weights": _set(
         settings.Settings, weights=lambda self: self.modes.shares() + 1e-300
     ),
-    "trajectory length": _set(locality, duration=_constant(locality.QUARTER_TURN)),
-    "number of local trajectories": _set(locality, locals_needed=_constant(1)),
-    "one-step local trajectories": _atlas_moves(brief=0),
+    "trajectory length": _set(within_mode, duration=_constant(within_mode.QUARTER_TURN)),
+    "number of local trajectories": _set(within_mode, locals_needed=_constant(1)),
     "scales at walls": _set(tuner, _WALLED=np.inf),
     "trajectory length at walls": _set(
         tuner.Tuner,
-        _unblocked=lambda _, own, *rest: own.time_scale * locality.duration(own.modes, *rest),
+        _unblocked=lambda _, own, *rest: own.time_scale * within_mode.duration(own.modes, *rest),
     ),
     "occasional small steps": _set(settings, _SMALL_STEP_CHANCE=0),
-    "raised target acceptance": _set(tuner.Tuner, _heed_blunders=_constant(None)),
+    "raised target acceptance": _set(tuner.Tuner, _raise_target_accept=_constant(None)),
     "last shrinking of steps": _set(tuner.Tuner, _shrink_steps=_constant(None)),
     "steps lent to unvisited modes": _set(tuner.Tuner, _lend_steps=_constant(None)),
-    "calmer dual averaging": _set(auto, _CALM=auto._AGILE),
+    "calmer dual averaging": _set(auto, _LATER_SHRINKAGE=auto._FIRST_SHRINKAGE),
+}
+
+# For problems that are sampled without jumps.
+TRAJECTORIES: dict[str, Switch] = {
+    NOTHING: nullcontext,
+    "one-step local trajectories": _atlas_moves(one_step=0),
     "choice of friction and length": _set(candidates.Candidates, credit=_constant(None)),
     "unit step from local steps": _set(tuner, _unit_step=lambda own: own.time_scale),
 }
@@ -126,13 +132,13 @@ SCANS: dict[str, Switch] = {
     **{f"moves: {name}": _scan_move(kind) for kind, name in enumerate(levels.KIND_NAMES)},
     "time given to moves that travel": _set(rounds, _LEAST_MERIT=1),
     "splitting of curved modes": _set(levels, _SPLITS_PER_ROUND=0),
-    "occasional small steps": _set(scans, _CAREFUL_CHANCE=0),
+    "occasional small steps": _set(scans, _SMALL_STEP_CHANCE=0),
 }
 
 # For those too, where one of these rules may be why they make scans.
 RULES: dict[str, Switch] = {
     "scans for funnels": _set(escalation, _has_funnel=_constant(False)),
-    "scans for kinks": _set(escalation, _CRAWLING=np.inf),
+    "scans for kinks": _set(escalation, _MANY_STEPS=np.inf),
     "scans for heavy tails": _set(escalation, _MANY_OUTLYING=np.inf),
     "scans for untested modes": _set(escalation, _has_untested_mode=_constant(False)),
 }

@@ -12,16 +12,17 @@ import jax
 import numpy as np
 
 from benchmarks.ablation import switches
-from benchmarks.ablation.problems import PROBLEMS
+from benchmarks.ablation.problems import PROBLEMS, WITHOUT_JUMPS
 from benchmarks.ablation.switches import NOTHING, Switch
 from rahmc_core import Result, SamplingError
 from rahmc_core.jobs.local import LocalRun
 from rahmc_core.jobs.validation import validate_job
 from rahmc_core.kernels.scales import Scale
-from rahmc_core.modes.chart import Chart
+from rahmc_core.modes.partition import Partition
+from rahmc_core.runtime.arrays import Vectors
 from rahmc_core.runtime.packing import unpack
 from rahmc_core.scouting.descent import Descent
-from rahmc_core.scouting.prober import Prober
+from rahmc_core.scouting.evaluator import Evaluator
 from rahmc_core.spec.job import Job
 from rahmc_core.targets import build_model
 
@@ -53,16 +54,17 @@ class Bench:
     def __init__(self, name: str, seed: int) -> None:
         self._name, self._seed = name, seed
         self._problem = PROBLEMS[name](np.random.default_rng(seed))
-        self._job = Job.model_validate(
-            {"target": self._problem.target, "chains": _CHAINS, "evidence": False}
-        )
+        job = {"target": self._problem.target, "chains": _CHAINS, "evidence": False}
+        if name in WITHOUT_JUMPS:
+            job |= {"sampler": {"mode_jumps": False}, "draws": 5000}
+        self._job = Job.model_validate(job)
         self._layout, self._model = validate_job(self._job), build_model(self._job.target)
         run = self._run(seed)
         while run.tasks[0].name.startswith("scout"):
             run.finish_wave()
         self._scouted = run.tasks
         run.reach(self._job.draws)
-        self._chart: Chart = unpack(run.tasks[0].state).sampler.chart
+        self._partition: Partition = unpack(run.tasks[0].state).sampler.partition
         self._whole = run.result()
 
     def trials(self, parts: Container[str] | None) -> Iterator[Trial]:
@@ -78,45 +80,47 @@ class Bench:
 
         settings = [chain.settings for chain in self._whole.summary.chains]
         stage, table = "atlas", switches.ATLAS
-        if any("levels" in own for own in settings):
+        if self._name in WITHOUT_JUMPS:
+            stage, table = "trajectories", switches.TRAJECTORIES
+        elif any("levels" in own for own in settings):
             stage, table = "scans", switches.SCANS | switches.RULES
-        _, usual, path = self._sample(nullcontext, self._seed)
+        _, least, path = self._sample(nullcontext, self._seed)
         for part, switch in chosen(table).items():
             if part in switches.RULES and min(own.get("levels", 1) for own in settings) > 1:
                 continue
-            outcome, cost, own = self._sample(switch, self._seed + 500 * (part == NOTHING))
+            outcome, price, own = self._sample(switch, self._seed + 500 * (part == NOTHING))
             # The same draws mean that the part did nothing here, whatever the clock says.
-            yield Trial(stage, part, self._name, outcome, 1.0 if own == path else cost / usual)
+            yield Trial(stage, part, self._name, outcome, 1.0 if own == path else price / least)
 
     def _run(self, seed: int) -> LocalRun:
         return LocalRun(self._job.model_copy(update={"seed": seed}), self._layout, self._model)
 
     def _heavy_modes(self) -> set[int]:
         """Those that a descent can reach, as it cannot a funnel's middle or a slab."""
-        peaks, labels = self._chart.peaks, self._whole.draws["mode"]
-        rows = np.unique(peaks.centre, axis=0, return_index=True)[1]
-        modes = self._chart.mode[rows[~peaks.settled[rows]]].tolist()
+        optima, labels = self._partition.optima, self._whole.draws["mode"]
+        rows = np.unique(optima.centre, axis=0, return_index=True)[1]
+        modes = self._partition.mode[rows[~optima.mean_field[rows]]].tolist()
         return {mode for mode in modes if np.mean(labels == mode) > _HEAVY}
 
     def _search(self, switch: Switch, seed: int, wanted: set[int]) -> tuple[str, int]:
         """The outcome, and the evaluations until descents had reached every wanted mode."""
-        peaks, missing, spent, descend = self._chart.peaks, set(wanted), 0, Prober.descend
+        optima, missing, spent, descend = self._partition.optima, set(wanted), 0, Evaluator.descend
 
-        def watched(prober: Prober, starts: np.ndarray, scale: Scale, most: int = 0) -> Descent:
+        def watched(evaluator: Evaluator, starts: Vectors, scale: Scale, most: int = 0) -> Descent:
             nonlocal spent
-            descents = descend(prober, starts, scale, most)
+            descents = descend(evaluator, starts, scale, most)
             spent += int(descents.evaluations.sum())
             if most != 1:
-                distances = peaks.distances(descents.end.position)
-                distances[~(abs(descents.end.lp - peaks.height[:, None]) < 1)] = np.inf
+                distances = optima.distances(descents.end.position)
+                distances[~(np.abs(descents.end.lp - optima.height[:, None]) < 1)] = np.inf
                 reached = distances.argmin(0)[distances.min(0) < 25]
-                missing.difference_update(self._chart.mode[reached].tolist())
+                missing.difference_update(self._partition.mode[reached].tolist())
             if not missing:
                 raise _AllReachedError
             return descents
 
         run = self._run(seed)
-        with switch(), patch.object(Prober, "descend", watched), suppress(_AllReachedError):
+        with switch(), patch.object(Evaluator, "descend", watched), suppress(_AllReachedError):
             while not run.tasks[0].chain_count:
                 run.finish_wave()
         return "missed" if missing else "right", spent

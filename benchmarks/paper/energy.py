@@ -11,9 +11,9 @@ from scipy.stats import ttest_1samp
 from benchmarks.paper.markdown import markdown_table
 from benchmarks.paper.targets import Target
 from rahmc_core.kernels.dynamics import Euclidean
+from rahmc_core.kernels.integrator import System, conformal_step
 from rahmc_core.kernels.phase import Phase, Point
 from rahmc_core.kernels.scales import Unit
-from rahmc_core.kernels.trajectory import System, conformal_step
 
 _STEP_SIZE = 1e-3
 _MARKS = 50  # where the energy is recorded, in each half

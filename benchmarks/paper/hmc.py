@@ -10,10 +10,10 @@ import numpy as np
 from benchmarks.paper.runs import Row, Run, Size, adapted, collected, starts
 from benchmarks.paper.targets import Target
 from rahmc_core.kernels.dynamics import Euclidean
+from rahmc_core.kernels.integrator import IntegratorParameters, System
 from rahmc_core.kernels.phase import Point
 from rahmc_core.kernels.rahmc import transition
 from rahmc_core.kernels.scales import Unit
-from rahmc_core.kernels.trajectory import Course, System
 
 _MOST_STEPS = 2048
 
@@ -30,7 +30,7 @@ def _chain(target: Target, size: Size, start: Any, length: float, noise: Any) ->
 
     def move(point: Point, step_size: Any, noise: Any) -> tuple[Point, Row, Any]:
         steps = jnp.clip(jnp.round(length / step_size), 1, _MOST_STEPS).astype(int)
-        point, info = transition(system, point, Course(step_size, 0.0, steps), *noise)
+        point, info = transition(system, point, IntegratorParameters(step_size, 0.0, steps), *noise)
         return point, Row(point.position, info.acceptance_rate, info.n_steps), info.acceptance_rate
 
     return adapted(move, Point(start, *target.density(start)), noise, size.warmup)

@@ -13,10 +13,10 @@ import jax.numpy as jnp
 from benchmarks.paper.runs import Row, Run, Size, adapted, collected, starts
 from benchmarks.paper.targets import Target
 from rahmc_core.kernels.dynamics import Euclidean
+from rahmc_core.kernels.integrator import IntegratorParameters, System
 from rahmc_core.kernels.phase import Point
 from rahmc_core.kernels.rahmc import transition
 from rahmc_core.kernels.scales import Unit
-from rahmc_core.kernels.trajectory import Course, System
 
 # Without a floor on the inverse temperature, the extended density need not be proper.
 _HOTTEST = 0.01
@@ -55,7 +55,7 @@ def _chain(target: Target, size: Size, start: Any, steps: int, keys: Any) -> Row
 
     def move(point: Point, step_size: Any, keys: Any) -> tuple[Point, Row, Any]:
         jitter, accept, pick = jax.random.uniform(keys[0], (3,))
-        course = Course(step_size * (0.8 + 0.4 * jitter), 0.0, steps)
+        course = IntegratorParameters(step_size * (0.8 + 0.4 * jitter), 0.0, steps)
         momentum = jax.random.normal(keys[1], start.shape)
         point, info = transition(system, point, course, momentum, accept)
         weights = extended_density(target, point.position)[2]

@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.paper.runs import Row, Run, Size, collected, starts
 from benchmarks.paper.targets import Target
-from rahmc_core.kernels.trajectory import choose
+from rahmc_core.runtime.trees import select
 
 # Added to the density in the forced moves, so that they end where it underflows.
 _LOG_FLOOR = np.log(1e-308)
@@ -57,7 +57,7 @@ def _chain(target: Target, start: Any, scale: float, keys: Any) -> Row:
         log_ratio = proposal.lp + jnp.minimum(current.height - auxiliary.height, 0)
         log_ratio -= current.lp + jnp.minimum(proposal.height - below.height, 0)
         probability = jnp.exp(jnp.minimum(log_ratio, 0))
-        state = choose(jax.random.uniform(keys[3]) < probability, (proposal, below), state)
+        state = select(jax.random.uniform(keys[3]) < probability, (proposal, below), state)
         return state, Row(state[0].position, probability, tries.sum())
 
     first = _Place(start, target.density(start)[0])

@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks.paper.targets import Target
 from rahmc_core import sample
 from rahmc_core.kernels import dual_averaging
-from rahmc_core.kernels.trajectory import choose
+from rahmc_core.runtime.trees import select
 
 _TARGET_ACCEPT = 0.6
 _FIRST_STEP = 0.1
@@ -66,7 +66,7 @@ def adapted(move: Callable[..., tuple[Any, Row, Any]], state: Any, noise: Any, w
         size = jnp.exp(jnp.where(adapting, averaging.current, averaging.average))
         state, made, rate = move(state, size, row)
         updated = dual_averaging.update(averaging, _TARGET_ACCEPT - rate, _SHRINKAGE)
-        return (state, choose(adapting, updated, averaging)), made
+        return (state, select(adapting, updated, averaging)), made
 
     adapting = np.arange(len(jax.tree.leaves(noise)[0])) < warmup
     averaging = dual_averaging.begin(np.log(_FIRST_STEP), _OPTIMISM)

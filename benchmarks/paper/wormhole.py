@@ -17,9 +17,11 @@ from benchmarks.paper.mode_library import Library, find_modes
 from benchmarks.paper.runs import Row, Run, Size, adapted, collected, starts
 from benchmarks.paper.targets import Target
 from rahmc_core.kernels.dynamics import Euclidean
+from rahmc_core.kernels.integrator import IntegratorParameters, System, integrate
+from rahmc_core.kernels.metropolis import acceptance_probability
 from rahmc_core.kernels.phase import Phase, Point
 from rahmc_core.kernels.scales import Unit
-from rahmc_core.kernels.trajectory import Course, System, acceptance, choose, travel
+from rahmc_core.runtime.trees import select
 
 _WORLD_DISTANCE = 1.0
 _INFLUENCE = 1.0
@@ -77,7 +79,7 @@ def _chain(
         reached, _, back = _wormholes(library, there.position)
         reversible = (reached == taken) & (here[-1] * there.position[-1] < 0)
         correction = jnp.where(reversible, jnp.log(back[origin] / chances[taken]), -jnp.inf)
-        phase = choose(jumped, Phase(there, phase.momentum, there.gradient), phase)
+        phase = select(jumped, Phase(there, phase.momentum, there.gradient), phase)
         return phase, jnp.where(jumped, correction, 0), jumped
 
     def independent(point: Point, normal: Any, pick: Any, uniform: Any) -> Point:
@@ -88,21 +90,22 @@ def _chain(
             p.lp + p.position[-1] ** 2 / 2 - library.log_density(p.position[:-1])
             for p in (proposal, point)
         )
-        return choose(free & (jnp.log(uniform) < new - old), proposal, point)
+        return select(free & (jnp.log(uniform) < new - old), proposal, point)
 
     def move(point: Point, step_size: Any, noise: Any) -> tuple[Point, Row, Any]:
         (momentum, normal), (jitter, way, accept, *others) = noise
-        course = Course(step_size * (0.8 + 0.4 * jitter), 0.0, half)
+        course = IntegratorParameters(step_size * (0.8 + 0.4 * jitter), 0.0, half)
         first = Phase(point, momentum, point.gradient)
-        midway = travel(system, first, course).phase
+        midway = integrate(system, first, course).phase
         beyond, correction, jumped = through(midway, way)
-        last = travel(system, beyond, course).phase
-        probability = acceptance(system.energy(first) - system.energy(last) + correction, last)
-        point = independent(choose(accept < probability, last.point, point), normal, *others)
+        last = integrate(system, beyond, course).phase
+        log_ratio = system.energy(first) - system.energy(last) + correction
+        probability = acceptance_probability(log_ratio, last.point)
+        point = independent(select(accept < probability, last.point, point), normal, *others)
         # The step size answers for the integrator's error alone, not for what a wormhole costs.
         error = system.energy(midway) - system.energy(first)
         error += jnp.where(jumped, 0, system.energy(last) - system.energy(beyond))
         row = Row(point.position[:-1], probability, 2 * half + jumped + free)
-        return point, row, acceptance(-error, midway)
+        return point, row, acceptance_probability(-error, midway.point)
 
     return adapted(move, at(start), noise, size.warmup)

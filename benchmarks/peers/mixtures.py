@@ -11,6 +11,7 @@ import numpy as np
 from scipy import stats
 
 from rahmc_client import builtin, expression
+from rahmc_core.runtime.arrays import Array
 from rahmc_core.runtime.model import Model
 from rahmc_core.spec.job import Job
 from rahmc_core.targets import build_model
@@ -31,10 +32,10 @@ class Mixture:
     def model(self) -> Model:
         return build_model(Job.model_validate({"target": self.target}).target)
 
-    def log_density(self, position: jax.Array) -> jax.Array:
+    def log_density(self, position: jax.Array) -> Array:
         """The code that rahmc runs, so that no sampler has a cheaper gradient than another."""
 
-        def both(at: tuple[jax.Array], along: tuple[jax.Array]) -> tuple[jax.Array, jax.Array]:
+        def both(at: tuple[jax.Array], along: tuple[jax.Array]) -> tuple[Array, Array]:
             value, gradient = self.model.value_and_grad(at[0], self.model.data)
             return value, gradient @ along[0]
 

@@ -3,13 +3,14 @@
 import numpy as np
 
 from rahmc_core.kernels.phase import Point
+from rahmc_core.runtime.arrays import CoordinateMask, Floats
 from rahmc_core.targets.circles import wrapped
 
 _MOST_COORDINATES = 48
 _TAIL = 0.05
 
 
-def autocorrelation_time(points: Point, circular: np.ndarray) -> float:
+def autocorrelation_time(points: Point, circular: CoordinateMask) -> float:
     """The longest, in iterations, less what the longest of so many would owe to chance.
 
     `points` are shaped (iteration, chain, ...).
@@ -30,7 +31,7 @@ def autocorrelation_time(points: Point, circular: np.ndarray) -> float:
     return float(longest / (1 + min(noise, 1)))
 
 
-def _mid_ranks(values: np.ndarray) -> np.ndarray:
+def _mid_ranks(values: Floats) -> Floats:
     """Ties share a rank. In the order of time, those of a plateau would look like a trend."""
     _, places, counts = np.unique(values, return_inverse=True, return_counts=True)
     return (counts.cumsum() - (counts + 1) / 2)[places]

@@ -7,7 +7,9 @@ size. Successes are rare, so each candidate borrows from its neighbours.
 from dataclasses import dataclass, field
 
 import numpy as np
+from jaxtyping import Float
 
+from rahmc_core.runtime.arrays import Floats, Ints
 from rahmc_core.runtime.packing import packable
 
 _AXES = (
@@ -29,23 +31,23 @@ EXPLORING = _FAR / _FAR.sum()
 @packable("candidate_grid")
 @dataclass
 class Candidates:
-    rewards: np.ndarray = field(default_factory=lambda: np.zeros(len(COSTS)))
-    costs: np.ndarray = field(default_factory=lambda: np.zeros(len(COSTS)))
+    rewards: Float[np.ndarray, " candidate"] = field(default_factory=lambda: np.zeros(len(COSTS)))
+    costs: Float[np.ndarray, " candidate"] = field(default_factory=lambda: np.zeros(len(COSTS)))
 
-    def credit(self, picks: np.ndarray, rewards: np.ndarray, chains: int) -> None:
+    def credit(self, picks: Ints, rewards: Floats, chains: int) -> None:
         np.add.at(self.rewards, picks, rewards)
         np.add.at(self.costs, picks, chains * COSTS[picks])
 
-    def to_try(self) -> np.ndarray:
-        """Chances that close in on the best candidates as the evidence grows."""
+    def to_try(self) -> Floats:
+        """Chances that close in on the best candidates as successes mount."""
         chances = 1 / np.sqrt(COSTS)
         if self.rewards.any():
             rates = self._rates(doubt=1.0)
             chances *= (rates / rates.max()) ** min(np.log1p(self.rewards.sum()), 5)
         return chances / chances.sum()
 
-    def best(self) -> tuple[np.ndarray, float]:
-        """Chances for a small mixture of candidates, and its reward per gradient."""
+    def best(self) -> tuple[Floats, float]:
+        """Chances for a small mix of candidates, and its reward per gradient."""
         if not self.rewards.any():
             return EXPLORING, 0.0
         rates = self._rates(doubt=0.0)
@@ -54,13 +56,13 @@ class Candidates:
         chances[top] = rates[top] ** 4 / (rates[top] ** 4).sum()
         return chances, float(chances @ rates)
 
-    def _rates(self, doubt: float) -> np.ndarray:
-        """Rungs with little evidence get the mean rate times `doubt`."""
+    def _rates(self, doubt: float) -> Floats:
+        """Candidates that were seldom tried get the mean rate times `doubt`."""
         mean = self.rewards.sum() / self.costs.sum()
         return (_smoothed(self.rewards) + doubt) / (_smoothed(self.costs) + (2 - doubt) / mean)
 
 
-def _smoothed(values: np.ndarray) -> np.ndarray:
+def _smoothed(values: Floats) -> Floats:
     grid = values.reshape(_SHAPE)
     for length in _SHAPE:
         gaps = np.subtract.outer(np.arange(length), np.arange(length))

@@ -25,9 +25,11 @@ from rahmc_core.kernels.phase import Point
 from rahmc_core.kernels.tempering import Reference
 from rahmc_core.modes import shapes
 from rahmc_core.modes.components import Components
-from rahmc_core.modes.peaks import Peaks
+from rahmc_core.modes.optima import Optima
+from rahmc_core.runtime.arrays import Floats, Ints, Mask
 from rahmc_core.runtime.cost import OVERHEAD, affordable
 from rahmc_core.runtime.packing import packable
+from rahmc_core.runtime.trees import take
 from rahmc_core.scouting.results import SearchResult
 from rahmc_core.spec.job import Job
 
@@ -38,10 +40,10 @@ _WARMUP_SECONDS, _SAMPLING_SECONDS = 2.5, 4.5
 # Autocorrelation times. Above the second, 4 chains of 1000 draws often fail on R-hat.
 _SUSPECT, _SLOW = 2.5, 3.5
 _LAST_WINDOWS = 0.28  # the share of the warm-up that follows the last change of scales
-_MANY_BLUNDERS = 0.02  # of local trajectories
+_MANY_NEAR_DIVERGENCES = 0.02  # of local trajectories
 _OUTLYING, _MANY_OUTLYING = 80.0, 0.05  # a squared distance from every mode, and a share of draws
 # In few dimensions, trajectories of this many steps are held back by kinks, which jumps ignore.
-_FEW_DIMENSIONS, _CRAWLING = 8, 24
+_FEW_DIMENSIONS, _MANY_STEPS = 8, 24
 _FIRST_SCANS, _FIRST_SCANS_ALONE = 16, 128
 _FIRST_LEVELS = 16
 _FEWEST_ROUNDS = 4
@@ -68,12 +70,12 @@ class LadderAdaptation:
     seconds: float = 0.0  # that they took, by estimate
 
 
-def choose_course(
+def next_phase(
     job: Job, search: SearchResult | None, settings: Settings, tuner: Tuner, tried: bool
 ) -> Literal["sample", "trial", "scans", "ladder"]:
     """What follows the atlas's warm-up, or its trial. `scans` is a ladder of the target alone."""
     sampler, circular = job.sampler, settings.modes.circular[0]
-    if search is None or search.hopeless or len(circular) > MOST_DIMENSIONS:
+    if search is None or search.faulty or len(circular) > MOST_DIMENSIONS:
         return "sample"
     if sampler.tempering is True:
         return "ladder"
@@ -81,33 +83,37 @@ def choose_course(
         return "sample"
     if not search.complete and sampler.tempering == "auto":
         return "ladder"
-    if _has_funnel(settings) or is_crawling(job, settings):
+    if _has_funnel(settings) or has_tiny_steps(job, settings):
         return "scans"
     recent = tuner.draws.take(np.s_[0 if tried else -int(_LAST_WINDOWS * job.warmup) :])
     slowness = autocorrelation_time(recent.points, circular)
     shares, visits = settings.modes.shares(), np.bincount(recent.labels.ravel())
     unvisited = _unvisited(shares, np.append(visits, np.zeros(len(shares) - len(visits))))
     unvisited |= _has_untested_mode(settings.modes, visits)
-    blunders = tuner.tally.blunders.sum() / max(tuner.tally.locals.sum(), 1)
+    near_divergences = tuner.counts.near_divergences.sum() / max(tuner.counts.locals.sum(), 1)
     if _outlying_share(settings.modes, recent.points) > _MANY_OUTLYING:
         return "scans"
-    if unvisited or slowness > _SLOW or (tried and blunders > _MANY_BLUNDERS):
+    if unvisited or slowness > _SLOW or (tried and near_divergences > _MANY_NEAR_DIVERGENCES):
         return "scans" if tried or slowness > 3 * _SLOW else "trial"
-    return "trial" if not tried and (slowness > _SUSPECT or blunders > _MANY_BLUNDERS) else "sample"
+    return (
+        "trial"
+        if not tried and (slowness > _SUSPECT or near_divergences > _MANY_NEAR_DIVERGENCES)
+        else "sample"
+    )
 
 
-def is_crawling(job: Job, settings: Settings) -> bool:
+def has_tiny_steps(job: Job, settings: Settings) -> bool:
     """Whether more of the atlas's warm-up would be wasted."""
     few = settings.modes.centre.shape[1] <= _FEW_DIMENSIONS
-    return few and _may_escalate(job) and settings.local_steps() > _CRAWLING
+    return few and _may_escalate(job) and settings.local_steps() > _MANY_STEPS
 
 
 def _has_funnel(settings: Settings) -> bool:
     """A short warm-up may not have seen its neck."""
-    return bool(settings.modes.settled[settings.notable()].any())
+    return bool(settings.modes.mean_field[settings.notable()].any())
 
 
-def _has_untested_mode(modes: Peaks, visits: np.ndarray) -> bool:
+def _has_untested_mode(modes: Optima, visits: Ints) -> bool:
     """A chain that never changed mode has not tested the mass of one that is poorly fitted."""
     doubt = np.fmin(modes.misfit + modes.misfit[visits.argmax()], 5)
     rivals = np.count_nonzero(modes.shares() * np.exp(doubt) > _UNVISITED)
@@ -118,7 +124,7 @@ def _may_escalate(job: Job) -> bool:
     return job.warmup >= LEAST_WARMUP and job.sampler.mode_jumps is not False
 
 
-def allowed_kinds(job: Job) -> np.ndarray:
+def allowed_kinds(job: Job) -> Mask:
     leaps = np.isin(KINDS, [JUMP, DIFFERENCE, COORDINATES])
     return ~leaps | (job.sampler.mode_jumps is not False)
 
@@ -134,7 +140,7 @@ def begin(
     ladder: bool,
 ) -> tuple[list[Level], LadderAdaptation]:
     """The first levels, from some `draws` of the target."""
-    chances = allowed_kinds(job) * SHARES / [6, 6, 20, 1, 1, 1]  # by their gradients
+    chances = allowed_kinds(job) * SHARES / np.array([6, 6, 20, 1, 1, 1])  # by their gradients
     blank = Level(
         beta=1.0,
         components=with_background(modes, reference),
@@ -179,16 +185,15 @@ def close_round(
     enough &= adaptation.seconds > _LEAST_SECONDS * job.warmup / 1000
     if not alone:
         enough &= seen.trips.count >= _ENOUGH_TRIPS
-        enough &= seen.rejection_rates().max() < _MOST_REJECTION
+        enough &= bool(seen.rejection_rates().max() < _MOST_REJECTION)
     finished = adaptation.rounds >= _FEWEST_ROUNDS and (enough or left < seconds)
     failed = unvisited or slowness > _HOPELESS * most_scans
     if alone and finished and failed and job.sampler.tempering is not False:
         adaptation.seconds = 0.0
         return _grow_ladder(adaptation, levels[0], draws[0], reference, rng), 0
 
-    betas = old = np.array([level.beta for level in levels])
-    if not (alone or finished):
-        betas = respaced(old, seen.rejection_rates())
+    old = np.array([level.beta for level in levels])
+    betas = old if alone or finished else respaced(old, seen.rejection_rates())
     hot = [
         _hot_level(levels[row], beta, draws[row], adaptation.modes, reference, rng)
         for beta, row in zip(betas[:-1], nearest_levels(old, betas), strict=False)
@@ -206,12 +211,12 @@ def close_round(
     return levels, math.ceil(min(wanted, most_scans))
 
 
-def nearest_levels(old: np.ndarray, new: np.ndarray) -> np.ndarray:
+def nearest_levels(old: Floats, new: Floats) -> Ints:
     """For each new beta, the row of the nearest old one. Only 0 stands for 0, if there is one."""
     return abs(np.log(np.divide.outer(new + 1e-300, old + 1e-300))).argmin(1)
 
 
-def _outlying_share(modes: Peaks, points: Point) -> float:
+def _outlying_share(modes: Optima, points: Point) -> float:
     """Of draws far out in heavy tails, where a chain can be lost for long but seldom is."""
     positions = np.concatenate(points.position)
     return float((modes.distances(positions).min(0) > _OUTLYING + 4 * positions.shape[1]).mean())
@@ -232,7 +237,7 @@ def _grow_ladder(
     narrowest = (shapes.widths_of(adaptation.modes.take(0).scale) / reference.width).min()
     hottest = float(np.clip(narrowest**2, 100 * LEAST_BETA, 0.01))
     betas = np.append(0, np.geomspace(hottest, 1, _FIRST_LEVELS - 1))
-    few = shapes.each(lambda array: array[:: len(array) // 64 + 1], draws)
+    few = take(draws, np.s_[:: len(draws.lp) // 64 + 1])
     target_like = target._replace(step_factors=np.ones(2))
     hot = [_hot_level(target_like, b, few, adaptation.modes, reference, rng) for b in betas[:-1]]
     adaptation.rounds, adaptation.round = 0, Round.begin(_FIRST_SCANS, len(betas))
@@ -257,6 +262,6 @@ def _finite(draws: Point | None, level: Level) -> Point:
     return draws if level.beta else draws._replace(gradient=np.zeros_like(draws.gradient))
 
 
-def _unvisited(shares: np.ndarray, visits: np.ndarray) -> bool:
+def _unvisited(shares: Floats, visits: Ints) -> bool:
     """Whether a mode that should have much of the mass got next to none of the draws."""
     return bool(((shares > _UNVISITED) & (visits < shares * visits.sum() / 20)).any())

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Bool, Int
 
-from rahmc_core.kernels.moves import JUMP, LOCAL, Outcome
+from rahmc_core.kernels.moves import JUMP, LOCAL, MoveInfo
 from rahmc_core.kernels.phase import Point
-from rahmc_core.modes import shapes
-from rahmc_core.modes.peaks import joined
+from rahmc_core.runtime.arrays import Array, BatchedBool, Floats, Ints
 from rahmc_core.runtime.packing import packable
+from rahmc_core.runtime.trees import Rows, joined, take
 
 _HOPELESS = 1e-8
 _NUMBERS_KEPT = 2**19
@@ -21,10 +22,10 @@ class Draws(NamedTuple):
     """The ends of iterations, shaped (iteration, chain, ...)."""
 
     points: Point
-    labels: np.ndarray
+    labels: Int[Array, "iteration chain"]
 
-    def take(self, rows: object) -> "Draws":
-        return shapes.each(lambda array: array[rows], self)
+    def take(self, rows: Rows) -> "Draws":
+        return take(self, rows)
 
 
 def with_draws(earlier: Draws | None, later: Draws) -> Draws:
@@ -34,42 +35,46 @@ def with_draws(earlier: Draws | None, later: Draws) -> Draws:
     return (later if earlier is None else joined(earlier, later)).take(np.s_[-room:])
 
 
-def blundered(kinds: np.ndarray, outcomes: Outcome) -> np.ndarray:
+def nearly_diverged(kinds: Ints, infos: MoveInfo) -> Bool[Array, "move chain"]:
     """Local trajectories that diverged or nearly did, which foretell the rarer divergences."""
-    return (kinds == LOCAL)[:, None] & (outcomes.accuracy < _HOPELESS) & ~outcomes.blocked
+    return (kinds == LOCAL)[:, None] & (infos.accuracy < _HOPELESS) & ~infos.blocked
 
 
-@packable("move_tally")
+@packable("move_counts")
 @dataclass
-class Tally:
+class MoveCounts:
     """Counts for each mode."""
 
-    visits: np.ndarray
-    locals: np.ndarray
-    blunders: np.ndarray
-    blocked: np.ndarray
-    jumps: np.ndarray  # tried from it, those to itself included
-    escapes: np.ndarray  # from it, by a jump
+    visits: Floats
+    locals: Floats
+    near_divergences: Floats
+    blocked: Floats
+    jumps: Floats  # tried from it, those to itself included
+    escapes: Floats  # from it, by a jump
     switches: int = 0  # between any modes, by any move
 
     @classmethod
-    def blank(cls, modes: int) -> "Tally":
+    def blank(cls, modes: int) -> "MoveCounts":
         return cls(*np.zeros((6, modes)))
 
     def add(
-        self, kinds: np.ndarray, outcomes: Outcome, before: np.ndarray, after: np.ndarray
+        self,
+        kinds: Ints,
+        infos: MoveInfo,
+        before: Int[Array, "move chain"],
+        after: Int[Array, "move chain"],
     ) -> None:
-        """`before` and `after` are the chart's labels around each move."""
+        """`before` and `after` are the partition's labels around each move."""
 
-        def count(labels: np.ndarray, amounts: np.ndarray) -> np.ndarray:
+        def count(labels: Int[Array, "move chain"], amounts: BatchedBool) -> Floats:
             amounts = np.broadcast_to(amounts, labels.shape)
             return np.bincount(labels.ravel(), amounts.ravel(), len(self.visits))
 
         local, jump = (kinds == LOCAL)[:, None], (kinds == JUMP)[:, None]
         self.visits += count(after, local)
-        self.locals += count(outcomes.label, local)
-        self.blunders += count(outcomes.label, blundered(kinds, outcomes))
-        self.blocked += count(outcomes.label, outcomes.blocked)
+        self.locals += count(infos.label, local)
+        self.near_divergences += count(infos.label, nearly_diverged(kinds, infos))
+        self.blocked += count(infos.label, infos.blocked)
         self.jumps += count(before, jump)
         self.escapes += count(before, jump & (before != after))
         self.switches += int(np.count_nonzero(before != after))

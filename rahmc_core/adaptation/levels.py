@@ -10,8 +10,10 @@ from rahmc_core.kernels.scales import Dense, Scale
 from rahmc_core.kernels.tempering import Reference
 from rahmc_core.modes import shapes
 from rahmc_core.modes.components import Components, refitted, with_splits
-from rahmc_core.modes.peaks import Peaks, joined, stacked
+from rahmc_core.modes.optima import Optima
+from rahmc_core.runtime.arrays import Floats, Vectors
 from rahmc_core.runtime.packing import packable
+from rahmc_core.runtime.trees import joined, stacked
 from rahmc_core.targets.circles import wrapped
 
 # The kinds of move. A plain trajectory ignores the label, and so can follow a rugged landscape.
@@ -30,14 +32,14 @@ class Level(NamedTuple):
     beta: float
     components: Components  # for local trajectories and jumps
     metric: Scale  # for plain and repelling-attracting trajectories
-    steps: np.ndarray  # a step size for each component, and last for the metric
-    step_factors: np.ndarray  # on those, for local and for plain trajectories
-    chances: np.ndarray  # of each kind of move
-    archive: np.ndarray  # positions
+    steps: Floats  # a step size for each component, and last for the metric
+    step_factors: Floats  # on those, for local and for plain trajectories
+    chances: Floats  # of each kind of move
+    archive: Vectors  # positions
     excess: float  # the typical log of the target over the reference
 
 
-def mode_components(modes: Peaks, weights: np.ndarray) -> Components:
+def mode_components(modes: Optima, weights: Floats) -> Components:
     heaviest = np.argsort(-weights, kind="stable")[:_MOST_COMPONENTS]
     return Components(modes.centre, modes.scale, weights, weights, modes.circular).take(heaviest)
 
@@ -93,13 +95,13 @@ def room_for_splits(levels: Sequence[Level], modes: Components) -> int:
     return _MOST_SPLITS - (len(levels[-1].components.weight) - len(modes.weight))
 
 
-def _fisher_metric(positions: np.ndarray, forces: np.ndarray) -> Scale:
+def _fisher_metric(positions: Vectors, forces: Vectors) -> Scale:
     """The inverse of the gradients' covariance: the size of one well, however many there are."""
     count, dimension = positions.shape
     # A few huge gradients would set every width.
-    most = 3 * np.quantile(abs(forces), 0.9, axis=0)
+    most = 3 * np.quantile(np.abs(forces), 0.9, axis=0)
     forces = forces.clip(-most, most)
-    spreads = positions.std(0) + 1e-9 * abs(positions).mean(0) + 1e-100
+    spreads = positions.std(0) + 1e-9 * np.abs(positions).mean(0) + 1e-100
     widths = ((forces**2).mean(0) + spreads**-2) ** -0.5
     scale = shapes.diagonal(widths)
     if not isinstance(scale, Dense) or count < 4 * dimension:
@@ -109,7 +111,7 @@ def _fisher_metric(positions: np.ndarray, forces: np.ndarray) -> Scale:
     return shapes.dense(widths[:, None] * shapes.power(coupling, -0.5))
 
 
-def _stable_step(scale: Scale, forces: np.ndarray) -> float:
+def _stable_step(scale: Scale, forces: Vectors) -> float:
     """Leapfrog's error grows with the step's fourth power and the sum of squared curvatures.
 
     That sum is the mean square of the product of two independent whitened gradients.

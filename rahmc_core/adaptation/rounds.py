@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
 from rahmc_core.adaptation.autocorrelation import autocorrelation_time
 from rahmc_core.adaptation.levels import JUMP, KINDS, LOCAL, PLAIN, Level
@@ -16,9 +17,9 @@ from rahmc_core.kernels.ladder import StepInfo
 from rahmc_core.kernels.phase import Point
 from rahmc_core.kernels.tempering import swap_log_ratio
 from rahmc_core.modes import shapes
-from rahmc_core.modes.peaks import joined
-from rahmc_core.runtime.arrays import Array
+from rahmc_core.runtime.arrays import Array, Floats, Ints, Mask
 from rahmc_core.runtime.packing import packable
+from rahmc_core.runtime.trees import joined, take
 from rahmc_core.targets.circles import wrapped
 
 # Of a level's time, what each kind of move gets if it carries draws as far as any other does.
@@ -39,7 +40,7 @@ LEAST_BETA = 1e-9
 class RoundTrips:
     """Journeys of replicas from the reference to the target and back."""
 
-    last_end: np.ndarray  # for each replica: -1 none yet, 0 the reference, 1 the target after it
+    last_end: Ints  # for each replica: -1 none yet, 0 the reference, 1 the target after it
     count: int = 0
 
     @classmethod
@@ -57,13 +58,13 @@ class RoundTrips:
 
 
 class MoveTotals(NamedTuple):
-    """Each shaped (level, kind)."""
-
-    tries: np.ndarray
-    gradients: np.ndarray
-    travel: np.ndarray  # squared, in units of the level's spread, and at most 1 in a coordinate
-    tested: np.ndarray  # trajectories at the full step size
-    accuracy: np.ndarray  # of those
+    tries: Float[Array, "level kind"]
+    gradients: Float[Array, "level kind"]
+    travel: Float[
+        Array, "level kind"
+    ]  # squared, in units of the level's spread, and at most 1 in a coordinate
+    tested: Float[Array, "level kind"]  # trajectories at the full step size
+    accuracy: Float[Array, "level kind"]  # of those
 
 
 @packable("ladder_round")
@@ -73,8 +74,10 @@ class Round:
 
     length: int  # in scans
     draws: list[Point | None]  # of each level
-    totals: np.ndarray  # see MoveTotals
-    rejections: np.ndarray  # between neighbours: the sum of their chances, and their count
+    totals: Float[Array, "total level kind"]  # see MoveTotals
+    rejections: Float[
+        Array, "2 gap"
+    ]  # between neighbours: the sum of their chances, and their count
     trips: RoundTrips
     done: int = 0
 
@@ -89,7 +92,7 @@ class Round:
         for index, last in enumerate(maker.last):
             stride = self._stride(levels[index], len(circular))
             kept = np.s_[(-self.done - 1) % stride :: stride, last]
-            new, old = shapes.each(lambda array, at=kept: array[at], made.point), self.draws[index]
+            new, old = take(made.point, kept), self.draws[index]
             self.draws[index] = new if old is None else joined(old, new)
 
         spreads = np.array([level.archive[:64].std(0) + 1e-300 for level in levels])
@@ -97,8 +100,8 @@ class Round:
         travel = np.zeros(scans.kinds.shape)
         travel[:, 1:] = np.fmin(moved**2, 1).sum(-1)
         travel[:, maker.first] = 0
-        tested = ~scans.careful
-        amounts = [1, made.outcome.gradients, travel, tested, tested * made.outcome.accuracy]
+        tested = ~scans.small_step
+        amounts = [1, made.info.gradients, travel, tested, tested * made.info.accuracy]
         cells = (maker.level * len(KINDS) + scans.kinds).ravel()
         for total, amount in zip(self.totals, amounts, strict=True):
             np.add.at(total.reshape(-1), cells, np.broadcast_to(amount, travel.shape).ravel())
@@ -114,25 +117,28 @@ class Round:
             self.trips.add(made.replica[:, 0], made.replica[:, -1])
         self.done += count
 
-    def rejection_rates(self) -> np.ndarray:
+    def rejection_rates(self) -> Floats:
         return self.rejections[0] / np.fmax(self.rejections[1], 1)
 
     def autocorrelation_time(self, target: Level) -> float:
         """Of the target's draws, in scans."""
         circular = target.components.circular[0]
-        draws = shapes.each(lambda array: array[:, None], self.draws[-1])
+        assert self.draws[-1] is not None
+        draws = take(self.draws[-1], np.s_[:, None])
         return autocorrelation_time(draws, circular) * self._stride(target, len(circular))
 
-    def seconds(self, levels: list[Level], cost: float) -> np.ndarray:
+    def seconds(self, levels: list[Level], cost: float) -> Float[Array, "level kind"]:
         """An estimate of what the moves took, by level and kind."""
         totals, dimension = MoveTotals(*self.totals), levels[-1].archive.shape[1]
         sizes = np.array([len(level.components.weight) for level in levels])[:, None]
         product = 4e-4 * min(dimension, shapes.DENSE_DIMENSIONS) * dimension  # with a scale
         labelling = 2 * sizes * (0.04 + product) * np.isin(KINDS, [LOCAL, JUMP])
-        each = totals.gradients * (cost + 2 * product + 0.1) + totals.tries * (2.5 + labelling)
-        return 1e-6 * each
+        microseconds = totals.gradients * (cost + 2 * product + 0.1) + totals.tries * (
+            2.5 + labelling
+        )
+        return 1e-6 * microseconds
 
-    def retuned(self, levels: list[Level], cost: float, allowed: np.ndarray) -> list[Level]:
+    def retuned(self, levels: list[Level], cost: float, allowed: Mask) -> list[Level]:
         """With step sizes moved towards their acceptance rate, and time given to what travels."""
         totals, seconds = MoveTotals(*self.totals), self.seconds(levels, cost)
         accepted = (totals.accuracy + 2 * _TARGET_ACCEPT) / (totals.tested + 2)
@@ -154,7 +160,7 @@ class Round:
         return math.ceil(self.length / min(max(_NUMBERS_KEPT // dimension, 128), most))
 
 
-def respaced(betas: np.ndarray, rejections: np.ndarray) -> np.ndarray:
+def respaced(betas: Floats, rejections: Floats) -> Floats:
     """Levels between which swaps are rejected equally often, as many as the barrier calls for."""
     # A rate near 1 hides how wide its gap is.
     widths = np.fmax(rejections, 1e-3) * (1 + rejections**4)

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Bool, Float, Int
 
 from rahmc_core.adaptation import candidates
 from rahmc_core.adaptation.levels import (
@@ -19,17 +20,19 @@ from rahmc_core.adaptation.levels import (
     REPELLING,
     Level,
 )
-from rahmc_core.adaptation.locality import QUARTER_TURN
 from rahmc_core.adaptation.settings import pick
+from rahmc_core.adaptation.within_mode import QUARTER_TURN
 from rahmc_core.kernels import moves
 from rahmc_core.kernels.atlas import Atlas
 from rahmc_core.kernels.dynamics import Dynamics
 from rahmc_core.kernels.ladder import Ladder, Step
-from rahmc_core.kernels.moves import Locals, Noise, Order
+from rahmc_core.kernels.local import ModeParameters
+from rahmc_core.kernels.moves import Noise
+from rahmc_core.kernels.plans import MoveParameters
 from rahmc_core.kernels.tempering import Reference
-from rahmc_core.modes import shapes
-from rahmc_core.modes.peaks import joined, stacked
+from rahmc_core.runtime.arrays import Array, BatchedInt, Floats, Ints, Mask, Vectors
 from rahmc_core.runtime.programs import padded
+from rahmc_core.runtime.trees import each, joined, stacked
 
 MOST_LEVELS = 48
 _MOVES_PER_LEVEL = 8
@@ -37,7 +40,7 @@ _MOVES_PER_LEVEL = 8
 _TARGET_MOVES_PER_LEVEL = 3
 _MOST_STEPS, _MOST_HOT_STEPS, _PLAIN_STEPS = 24, 6, 6
 # Some trajectories take much smaller steps, which can enter a narrow region.
-_CAREFUL_CHANCE, _SMALLEST_STEP = 0.2, 0.03
+_SMALL_STEP_CHANCE, _SMALLEST_STEP = 0.2, 0.03
 _BINS = 64
 _KERNELS = np.array([moves.LOCAL, *[moves.REPELLING] * 2, moves.JUMP, *[moves.PROPOSED] * 2])
 _NUMBERS_PER_CALL, _NUMBERS_PER_ATLAS = 2**16, 2**18
@@ -45,11 +48,11 @@ _NUMBERS_PER_CALL, _NUMBERS_PER_ATLAS = 2**16, 2**18
 
 class Scans(NamedTuple):
     steps: Step  # padded to the program's length
-    kinds: np.ndarray  # shaped (scan, move)
-    careful: np.ndarray
+    kinds: Int[Array, "scan move"]
+    small_step: Bool[Array, "scan move"]
 
 
-def move_counts(levels: Sequence[Level]) -> np.ndarray:
+def move_counts(levels: Sequence[Level]) -> Ints:
     """In one scan, at each level."""
     counts = np.array([_MOVES_PER_LEVEL if level.beta else 1 for level in levels])
     counts[-1] += _TARGET_MOVES_PER_LEVEL * (len(levels) - 1)
@@ -66,14 +69,14 @@ def as_ladder(levels: Sequence[Level], reference: Reference, time_scale: float) 
     # Few lengths, since each is another program.
     rows = max(min(_NUMBERS_PER_ATLAS // dimension**2, 1024), 2 ** int(sum(sizes + 1)).bit_length())
 
-    def column(parts: list[np.ndarray]) -> np.ndarray:
+    def column(parts: list[Float[Array, "row ..."]]) -> Float[Array, "row ..."]:
         return padded(np.concatenate(parts), rows)
 
     scales = joined(*(joined(level.components.scale, stacked([level.metric])) for level in levels))
     atlas = Atlas(
         size=0,
         centre=column([np.vstack([level.components.centre, reference.centre]) for level in levels]),
-        scale=shapes.each(lambda array: padded(array, rows), scales),
+        scale=each(lambda array: padded(array, rows), scales),
         log_weight=column([np.log(np.append(level.components.weight, 1)) for level in levels]),
         metric_row=0,
         circular=reference.circular if reference.circular.any() else None,
@@ -92,7 +95,9 @@ def as_ladder(levels: Sequence[Level], reference: Reference, time_scale: float) 
         first=padded(np.cumsum(sizes + 1) - sizes - 1, MOST_LEVELS),
         size=padded(sizes, MOST_LEVELS),
         atlas=atlas,
-        locals=Locals(np.log(steps, where=steps > 0, out=0 * steps), durations, _MOST_STEPS),
+        modes=ModeParameters(
+            np.log(steps, where=steps > 0, out=np.zeros(rows)), durations, _MOST_STEPS
+        ),
         quantiles=padded(quantiles, MOST_LEVELS * dimension),
         reference=reference,
     )
@@ -102,7 +107,7 @@ class ScanMaker:
     """Draws batches of scans for levels that do not change meanwhile."""
 
     def __init__(
-        self, levels: Sequence[Level], reference: Reference, dynamics: Dynamics, chances: np.ndarray
+        self, levels: Sequence[Level], reference: Reference, dynamics: Dynamics, chances: Floats
     ) -> None:
         """`chances` are those of the candidates for repelling-attracting trajectories."""
         self._reference, self._dynamics, self._candidates = reference, dynamics, chances
@@ -132,7 +137,7 @@ class ScanMaker:
         parity = (batch * self.batch_length + np.arange(self.batch_length)[:, None]) % 2
         swapping = np.zeros(kinds.shape, bool)
         swapping[:, self.first[:-1]] = np.arange(len(self.first) - 1) % 2 == parity
-        order, careful = self._orders(kind, level, rng)
+        parameters, small_step = self._parameters(kind, level, rng)
         destinations = np.zeros((count, 2), int)
         jumping = np.flatnonzero(kind == JUMP)
         destinations[jumping] = self._weights.draw(level[jumping, None].repeat(2, 1), rng)
@@ -142,20 +147,20 @@ class ScanMaker:
             level=level,
             partner=level + swapping.ravel(),
             swap_uniform=rng.random(count),
-            order=order,
+            parameters=parameters,
             noise=Noise(self._vectors(kind, level, rng), destinations, rng.random((count, 3))),
             coordinates=np.where(redrawn, rng.integers(self._dimension, size=(count, 2)), -1),
             ranks=rng.random((count, 2)),
         )
-        steps = shapes.each(lambda array: padded(array, self._rows), steps)
-        return Scans(steps, kinds, careful.reshape(kinds.shape))
+        steps = each(lambda array: padded(array, self._rows), steps)
+        return Scans(steps, kinds, small_step.reshape(kinds.shape))
 
-    def _orders(
-        self, kind: np.ndarray, level: np.ndarray, rng: np.random.Generator
-    ) -> tuple[Order, np.ndarray]:
+    def _parameters(
+        self, kind: Ints, level: Ints, rng: np.random.Generator
+    ) -> tuple[MoveParameters, Mask]:
         jitters = rng.random((3, len(kind)))
-        careful = (jitters[0] < _CAREFUL_CHANCE) & (kind <= PLAIN)
-        factor = np.where(careful, 0.4 * (_SMALLEST_STEP / 0.4) ** jitters[1], 1)
+        small_step = (jitters[0] < _SMALL_STEP_CHANCE) & (kind <= PLAIN)
+        factor = np.where(small_step, 0.4 * (_SMALLEST_STEP / 0.4) ** jitters[1], 1)
         duration = 0.6 + 0.8 * jitters[2]
         size = np.where(kind == PLAIN, factor * self._plain_step[level] * (0.7 * duration), factor)
         steps, friction = np.where(kind == PLAIN, _PLAIN_STEPS, 2**30), np.zeros(len(kind))
@@ -165,9 +170,9 @@ class ScanMaker:
         size[rows] = unit * candidates.STEP_SIZES[chosen] * duration[rows]
         steps[rows] = candidates.COSTS[chosen]
         friction[rows] = candidates.GAINS[chosen] / (candidates.HALF_STEPS[chosen] * size[rows])
-        return Order(_KERNELS[kind], size, steps, friction, duration), careful
+        return MoveParameters(_KERNELS[kind], size, steps, friction, duration), small_step
 
-    def _vectors(self, kind: np.ndarray, level: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def _vectors(self, kind: Ints, level: Ints, rng: np.random.Generator) -> Vectors:
         """Momenta, differences of archived draws, and the reference's draws."""
         dimension, exact = self._dimension, self._exact[level]
         vectors = np.zeros((len(kind), dimension))
@@ -189,21 +194,20 @@ class ScanMaker:
 class _Tables(NamedTuple):
     """A table of chances for each level, in one ascending array."""
 
-    edges: np.ndarray
-    starts: np.ndarray
+    edges: Floats
+    starts: Ints
 
-    def draw(self, level: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def draw(self, level: Ints, rng: np.random.Generator) -> BatchedInt:
         place = level + (1 - 1e-12) * rng.random(level.shape)
         return np.searchsorted(self.edges, place, side="right") - self.starts[level]
 
 
-def _end_to_end(tables: Sequence[np.ndarray]) -> _Tables:
+def _end_to_end(tables: Sequence[Floats]) -> _Tables:
     edges = [level + own.cumsum() / own.cumsum()[-1] for level, own in enumerate(tables)]
     return _Tables(np.concatenate(edges), np.cumsum([0, *map(len, tables)]))
 
 
-def _quantiles(archive: np.ndarray) -> np.ndarray:
-    """Shaped (coordinate, edge)."""
+def _quantiles(archive: Vectors) -> Float[Array, "dimension edge"]:
     return np.sort(archive, axis=0)[
         np.linspace(0, len(archive) - 1, _BINS + 1).round().astype(int)
     ].T

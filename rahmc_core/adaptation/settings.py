@@ -1,36 +1,40 @@
-"""Everything that `auto` tunes, and its translation into the orders of compiled moves."""
+"""Everything that `auto` tunes, and its translation into the parameters of compiled moves."""
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from rahmc_core.adaptation import candidates
 from rahmc_core.kernels.atlas import Atlas
 from rahmc_core.kernels.dynamics import Dynamics
-from rahmc_core.kernels.moves import JUMP, LOCAL, REPELLING, Noise, Order
+from rahmc_core.kernels.moves import JUMP, LOCAL, REPELLING, Noise
+from rahmc_core.kernels.plans import MoveParameters
 from rahmc_core.kernels.scales import Scale
 from rahmc_core.modes import shapes
-from rahmc_core.modes.chart import pooled_scale
-from rahmc_core.modes.peaks import Peaks, set_row
+from rahmc_core.modes.optima import Optima
+from rahmc_core.modes.partition import pooled_scale
+from rahmc_core.runtime.arrays import BatchedFloat, BatchedInt, Floats, Ints, Mask
 from rahmc_core.runtime.packing import packable
 from rahmc_core.runtime.programs import padded
+from rahmc_core.runtime.trees import each, set_row
+from rahmc_core.spec.base import JsonObject
 
 NOTABLE_SHARE = 0.005
 _SMALL_STEP_CHANCE = 0.12
 _UNLIMITED = 2**30
 
 
-@packable("move_counts")
-class Mixture(NamedTuple):
+@packable("move_mix")
+class MoveMix(NamedTuple):
     """The moves of one iteration."""
 
     trajectories: float  # repelling-attracting ones, on average
-    chances: np.ndarray  # of each candidate for them
+    chances: Floats  # of each candidate for them
     jumps: int
     locals: int
-    brief: float = 0.0  # the chance that a local trajectory stops after one step
+    one_step: float = 0.0  # the chance that a local trajectory stops after one step
 
     @property
     def most_moves(self) -> int:
@@ -40,15 +44,15 @@ class Mixture(NamedTuple):
 @packable("auto_settings")
 @dataclass
 class Settings:
-    modes: Peaks
-    log_step: np.ndarray  # of local trajectories, by mode, in whitened units
-    duration: np.ndarray
+    modes: Optima
+    log_step: Floats  # of local trajectories, by mode, in whitened units
+    duration: Floats
     unit_step: float  # what the candidates' step sizes are multiples of
-    mixture: Mixture
+    mix: MoveMix
     time_scale: float  # of the dynamics, relative to Euclidean ones
-    cautious: bool = False  # whether some local trajectories take much smaller steps
+    small_steps: bool = False  # whether some local trajectories take much smaller steps
 
-    def weights(self) -> np.ndarray:
+    def weights(self) -> Floats:
         """Flatter than the masses, so that a mode that was underrated is still proposed."""
         shares = self.modes.shares()
         flattened = np.fmax(shares, 1e-8) ** 0.25
@@ -59,7 +63,7 @@ class Settings:
         steps = np.clip(self.duration / np.exp(self.log_step) + 0.5, 1, 1024)
         return float(self.modes.shares() @ steps)
 
-    def notable(self) -> np.ndarray:
+    def notable(self) -> Mask:
         shares = self.modes.shares()
         return shares >= NOTABLE_SHARE * min(1, 10 * shares.max())
 
@@ -71,7 +75,7 @@ class Settings:
     def atlas(self) -> Atlas:
         modes = self.modes
         rows = shapes.capacity_for(modes.centre.shape[1]) + 1
-        scale = shapes.each(lambda array: padded(array, rows), modes.scale)
+        scale = each(lambda array: padded(array, rows), modes.scale)
         set_row(scale, -1, self.pooled())
         log_weight = padded(np.log(self.weights()), rows)
         circular = modes.circular[0] if modes.circular.any() else None
@@ -82,10 +86,10 @@ class Settings:
 class Batch(NamedTuple):
     """The moves of some iterations, end to end."""
 
-    orders: Order
+    parameters: MoveParameters
     noise: Noise
-    picks: np.ndarray
-    bounds: np.ndarray  # iteration i has moves bounds[i] to bounds[i + 1]
+    picks: Ints
+    bounds: Ints  # iteration i has moves bounds[i] to bounds[i + 1]
 
 
 def draw_batch(
@@ -95,23 +99,23 @@ def draw_batch(
     shape: tuple[int, int, int],
     rng: np.random.Generator,
 ) -> Batch:
-    """`shape` is the program's rows, chains and dimension. A block's chains share the orders."""
-    mixture, (rows, width, dimension) = settings.mixture, shape
-    slots = math.ceil(mixture.trajectories)
-    template = _interleaved({REPELLING: slots, JUMP: mixture.jumps, LOCAL: mixture.locals})
-    chances = np.where(template == REPELLING, mixture.trajectories / max(slots, 1), 1)
+    """`shape` is the program's rows, chains and dimension. The chains share the parameters."""
+    mix, (rows, width, dimension) = settings.mix, shape
+    slots = math.ceil(mix.trajectories)
+    template = _interleaved({REPELLING: slots, JUMP: mix.jumps, LOCAL: mix.locals})
+    chances = np.where(template == REPELLING, mix.trajectories / max(slots, 1), 1)
     present = rng.random((iterations, len(template))) < chances
     kinds = np.broadcast_to(template, present.shape)[present]
     count, repelling = len(kinds), kinds == REPELLING
 
-    picks = pick(mixture.chances, rng.random(count))
+    picks = pick(mix.chances, rng.random(count))
     half, jitters = candidates.HALF_STEPS[picks], rng.random((5, count))
     size = settings.unit_step * candidates.STEP_SIZES[picks] * (0.8 + 0.4 * jitters[0])
-    small = settings.cautious & (jitters[1] < _SMALL_STEP_CHANCE)
-    orders = Order(
+    small = settings.small_steps & (jitters[1] < _SMALL_STEP_CHANCE)
+    parameters = MoveParameters(
         kind=kinds,
         step_size=np.where(repelling, size, np.where(small, 0.4 * 0.15 ** jitters[2], 1)),
-        steps=np.where(repelling, 2 * half, np.where(jitters[4] < mixture.brief, 1, _UNLIMITED)),
+        steps=np.where(repelling, 2 * half, np.where(jitters[4] < mix.one_step, 1, _UNLIMITED)),
         friction=np.where(repelling, candidates.GAINS[picks] / (half * size), 0),
         duration=(0.6 + 0.8 * jitters[3]) * (1 + small),
     )
@@ -121,13 +125,13 @@ def draw_batch(
     destination = pick(settings.weights(), rng.random((count, width, 2)))
     noise = Noise(momentum, padded(destination, rows), padded(rng.random((count, width, 3)), rows))
     bounds = np.append(0, np.cumsum(present.sum(1)))
-    return Batch(shapes.each(lambda array: padded(array, rows), orders), noise, picks, bounds)
+    return Batch(each(lambda array: padded(array, rows), parameters), noise, picks, bounds)
 
 
-def describe(settings: Settings) -> dict[str, Any]:
+def describe(settings: Settings) -> JsonObject:
     """For the summary. Step sizes and durations are in units of each mode's own scale."""
-    mixture, heaviest = settings.mixture, settings.modes.log_mass.argmax()
-    picks = [r for r in np.argsort(-mixture.chances)[:5].tolist() if mixture.chances[r] > 0]
+    mix, heaviest = settings.mix, settings.modes.log_mass.argmax()
+    picks = [r for r in np.argsort(-mix.chances)[:5].tolist() if mix.chances[r] > 0]
     sizes = settings.unit_step * candidates.STEP_SIZES
     frictions = candidates.GAINS / (candidates.HALF_STEPS * sizes)
     return {
@@ -135,13 +139,13 @@ def describe(settings: Settings) -> dict[str, Any]:
         "trajectory_length": float(settings.duration[heaviest]),
         "metric": shapes.name_of(settings.modes.scale),
         "moves_per_iteration": {
-            "repelling_attracting": float(mixture.trajectories),
-            "jump": mixture.jumps,
-            "local": mixture.locals,
+            "repelling_attracting": float(mix.trajectories),
+            "jump": mix.jumps,
+            "local": mix.locals,
         },
         "repelling_attracting": [
             {
-                "probability": float(mixture.chances[candidate]),
+                "probability": float(mix.chances[candidate]),
                 "steps": int(candidates.COSTS[candidate]),
                 "step_size": float(sizes[candidate]),
                 "friction": float(frictions[candidate]),
@@ -151,11 +155,11 @@ def describe(settings: Settings) -> dict[str, Any]:
     }
 
 
-def _interleaved(counts: dict[int, int]) -> np.ndarray:
+def _interleaved(counts: dict[int, int]) -> Ints:
     """Each kind of move spread evenly over an iteration, which ends with the last kind."""
     times = np.concatenate([np.arange(1, count + 1) / max(count, 1) for count in counts.values()])
     return np.repeat(list(counts), list(counts.values()))[np.argsort(times, kind="stable")]
 
 
-def pick(chances: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
+def pick(chances: Floats, uniforms: BatchedFloat) -> BatchedInt:
     return np.searchsorted(np.cumsum(chances)[:-1], uniforms, side="right")

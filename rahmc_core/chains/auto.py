@@ -1,11 +1,10 @@
 """Chains of `auto` tuning: windows of warm-up, then iterations with everything frozen."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
-from rahmc_core.adaptation import effort, escalation
+from rahmc_core.adaptation import escalation, move_mix
 from rahmc_core.adaptation.levels import mode_components
 from rahmc_core.adaptation.schedule import MIXING, Window, trial, windows
 from rahmc_core.adaptation.settings import Batch, Settings, describe, draw_batch
@@ -15,41 +14,43 @@ from rahmc_core.chains.block import (
     Iterations,
     count_faults,
     rows_per_call,
-    stray_report,
+    unassigned_report,
 )
-from rahmc_core.chains.homes import go_home, summit_points
-from rahmc_core.chains.mover import Context, make_moves
-from rahmc_core.chains.strays import Labeller
+from rahmc_core.chains.initial_points import initial_points, points_in_modes
+from rahmc_core.chains.labelling import Labeller
+from rahmc_core.chains.move_program import Context, make_moves
 from rahmc_core.chains.tempered import Chain, TemperedState, replicas_at
 from rahmc_core.evidence.mixture_bridge import Fitted
 from rahmc_core.kernels import dual_averaging
-from rahmc_core.kernels.dual_averaging import Averaging
+from rahmc_core.kernels.dual_averaging import DualAveraging
 from rahmc_core.kernels.dynamics import build_dynamics
-from rahmc_core.kernels.moves import Outcome
+from rahmc_core.kernels.moves import MoveInfo
 from rahmc_core.kernels.phase import Point
 from rahmc_core.modes import shapes
-from rahmc_core.modes.chart import Chart
-from rahmc_core.modes.peaks import joined
+from rahmc_core.modes.partition import Partition
+from rahmc_core.runtime.arrays import Ints, Span
 from rahmc_core.runtime.cost import gradient_cost
 from rahmc_core.runtime.pacing import Pacer
 from rahmc_core.runtime.packing import packable
 from rahmc_core.runtime.programs import padded
 from rahmc_core.runtime.randomness import Stream, generator
-from rahmc_core.scouting.prober import Prober
+from rahmc_core.runtime.trees import each, joined, stacked, take
+from rahmc_core.scouting.evaluator import Evaluator
 from rahmc_core.scouting.results import SearchResult
+from rahmc_core.spec.base import JsonObject
 from rahmc_core.spec.job import Job
 
 _TARGET_ACCEPT = 0.8
-_MOST_STEPS_TOURING, _MOST_STEPS = 128, 512
+_MOST_STEPS_IN_ONE_MODE, _MOST_STEPS = 128, 512
 # An agile step size shrinks whenever the chain enters a stiff region, which hides from warm-up
 # the trouble that a frozen one will have there.
-_AGILE, _CALM = 0.15, 0.8
+_FIRST_SHRINKAGE, _LATER_SHRINKAGE = 0.15, 0.8
 
 
 @packable("auto_chains")
 @dataclass
 class AutoState:
-    chart: Chart
+    partition: Partition
     settings: Settings
     labeller: Labeller
     search: SearchResult | None  # None for chains that a release before tempering tuned
@@ -59,17 +60,17 @@ class AutoState:
     done: int = 0  # iterations of that window
     # Of the batch under way. Tuning looks at whole batches, so that cuts cannot change a bit.
     path: Point | None = None
-    outcomes: Outcome | None = None
+    infos: MoveInfo | None = None
     tuned: bool = False
-    stubborn: int = 0  # divergences in spite of a much smaller step
-    faults: np.ndarray = field(default_factory=lambda: np.zeros(2, int))
+    persistent: int = 0  # divergences in spite of a much smaller step
+    faults: Ints = field(default_factory=lambda: np.zeros(2, int))
     on_trial: bool = False  # whether the warm-up has one more window, to see how chains mix
 
 
 class AutoSampler:
-    def __init__(self, job: Job, prober: Prober, block: Block, state: AutoState) -> None:
-        self._job, self._prober, self._block, self.state = job, prober, block, state
-        self._compiled = compiled = prober.compiled
+    def __init__(self, job: Job, evaluator: Evaluator, block: Block, state: AutoState) -> None:
+        self._job, self._evaluator, self._block, self.state = job, evaluator, block, state
+        self._compiled = compiled = evaluator.compiled
         self.successor: TemperedState | None = None
         self.fitted: Fitted | None = None
         self._dynamics = build_dynamics(job.sampler.dynamics, compiled.dimension)
@@ -79,7 +80,7 @@ class AutoSampler:
         self._rows = rows_per_call(compiled.dimension, block.width)
         self._table_rows = shapes.capacity_for(compiled.dimension) + 1
         self._context: Context | None = None
-        self._batch: tuple[Any, Any] = None, None
+        self._batch: tuple[object, Batch] | None = None
 
     @property
     def warmup_done(self) -> int:
@@ -94,53 +95,53 @@ class AutoSampler:
         return self.state.tuned
 
     def warm(self, pacer: Pacer) -> int:
-        state, before, gradients = self.state, self._prober.evaluations, 0
+        state, before, gradients = self.state, self._evaluator.evaluations, 0
         if state.tuner is None:
             target = self._job.sampler.target_accept or _TARGET_ACCEPT
             state.tuner = Tuner.begin(state.settings, self._block.width, target)
             self._open(state.tuner, None, 1)
         else:
             gradients = self._warm_window(state.tuner, self._windows[state.window], pacer)
-        return gradients + self._prober.evaluations - before
+        return gradients + self._evaluator.evaluations - before
 
     def sample(self, done: int, wanted: int, pacer: Pacer) -> tuple[Iterations, int]:
-        state, length, before = self.state, self._batch_length, self._prober.evaluations
+        state, length, before = self.state, self._batch_length, self._evaluator.evaluations
         index, first = divmod(done, length)
         batch = self._batch_for(length, Stream.SAMPLING, index)
         bounds = batch.bounds[first : first + pacer.take(min(wanted, length - first)) + 1]
-        _, points, outcomes = self._move(batch, bounds[0], bounds[-1], self._frozen_steps())
+        _, points, infos = self._move(batch, bounds[np.array([0, -1])], self._frozen_steps())
         # An iteration ends with a local trajectory, which speaks for it.
         starts, last = bounds[:-1] - bounds[0], bounds[1:] - bounds[0] - 1
-        ends = shapes.each(lambda rows: rows[last], points)
-        friction = np.maximum.reduceat(batch.orders.friction[bounds[0] : bounds[-1]], starts)
-        labels = state.labeller.labels(state.chart, self._prober, ends)
+        ends = take(points, last)
+        friction = np.maximum.reduceat(batch.parameters.friction[bounds[0] : bounds[-1]], starts)
+        labels = state.labeller.labels(state.partition, self._evaluator, ends)
         statistics = {
             "lp": ends.lp,
-            "acceptance_rate": outcomes.acceptance_rate[last],
-            "step_size": outcomes.step_size[last],
-            "n_steps": np.add.reduceat(outcomes.gradients, starts),
-            "energy": outcomes.energy[last],
-            "diverging": np.logical_or.reduceat(outcomes.diverging, starts),
+            "acceptance_rate": infos.acceptance_rate[last],
+            "step_size": infos.step_size[last],
+            "n_steps": np.add.reduceat(infos.gradients, starts),
+            "energy": infos.energy[last],
+            "diverging": np.logical_or.reduceat(infos.diverging, starts),
             "friction": np.tile(friction[:, None], self._block.width),
             "mode": labels.reshape(len(last), -1),
         }
-        careful = batch.orders.step_size[bounds[0] : bounds[-1]] < 1
-        kept = outcomes.diverging[:, : self._block.chain_count]
-        state.stubborn += int(kept[careful].sum())
-        state.faults += count_faults(outcomes.fault[:, : self._block.chain_count])
-        gradients = self._count(outcomes) + self._prober.evaluations - before
+        small_step = batch.parameters.step_size[bounds[0] : bounds[-1]] < 1
+        kept = infos.diverging[:, : self._block.chain_count]
+        state.persistent += int(kept[small_step].sum())
+        state.faults += count_faults(infos.fault[:, : self._block.chain_count])
+        gradients = self._count(infos) + self._evaluator.evaluations - before
         return Iterations(ends.position, statistics), gradients
 
-    def report(self) -> dict[str, Any]:
+    def report(self) -> JsonObject:
         settings = [describe(self.state.settings)] * self._block.chain_count
-        report: dict[str, Any] = {"settings": settings, "faults": self.state.faults.tolist()}
-        if self.state.settings.cautious:
-            report["stubborn_divergences"] = self.state.stubborn
-        return report | stray_report(self._prober, self.state.labeller)
+        report: JsonObject = {"settings": settings, "faults": self.state.faults.tolist()}
+        if self.state.settings.small_steps:
+            report["persistent_divergences"] = self.state.persistent
+        return report | unassigned_report(self._evaluator, self.state.labeller)
 
     @property
     def _batch_length(self) -> int:
-        return self._rows // self.state.settings.mixture.most_moves
+        return self._rows // self.state.settings.mix.most_moves
 
     def _warm_window(self, tuner: Tuner, window: Window, pacer: Pacer) -> int:
         state = self.state
@@ -148,17 +149,18 @@ class AutoSampler:
         length = min(self._batch_length, window.iterations - index * self._batch_length)
         batch = self._batch_for(length, Stream.WARMUP, state.window, index)
         last = first + pacer.take(length - first)
-        if not first:
-            state.path = shapes.each(lambda array: array[None], state.points)
-        span = batch.bounds[first], batch.bounds[last]
+        if state.path is None:
+            assert state.points is not None
+            state.path = stacked([state.points])
+        span = batch.bounds[np.array([first, last])]
         steps = self._frozen_steps() if state.on_trial else tuner.averaging
-        tuner.averaging, points, outcomes = self._move(batch, *span, steps)
+        tuner.averaging, points, infos = self._move(batch, span, steps)
         state.path = joined(state.path, points)
-        state.outcomes = joined(state.outcomes, outcomes) if first else outcomes
+        state.infos = joined(state.infos, infos) if state.infos else infos
         state.done += last - first
         if last == length:
-            tuner.note(state.chart, state.settings, batch, state.path, state.outcomes)
-            state.path = state.outcomes = None
+            tuner.note(state.partition, state.settings, batch, state.path, state.infos)
+            state.path = state.infos = None
         if state.done == window.iterations:
             state.window, state.done = state.window + 1, 0
             if state.on_trial:
@@ -168,11 +170,11 @@ class AutoSampler:
                 if (
                     window.mode == MIXING
                     and state.search
-                    and escalation.is_crawling(self._job, state.settings)
+                    and escalation.has_tiny_steps(self._job, state.settings)
                 ):
                     state.window = self._trial
                 self._open(tuner, window, locals_)
-        return self._count(outcomes)
+        return self._count(infos)
 
     def _open(self, tuner: Tuner, previous: Window | None, locals_: int) -> None:
         """Get ready for the next window, or for sampling."""
@@ -181,18 +183,18 @@ class AutoSampler:
         mode = MIXING if final else self._windows[state.window].mode
         arriving = previous is None or previous.mode != mode
         if mode != MIXING:
-            if arriving or (state.points and (state.chart.labels(state.points) != mode).any()):
+            if arriving or (state.points and (state.partition.labels(state.points) != mode).any()):
                 modes = np.full(self._block.width, mode)
-                state.points = summit_points(state.chart, modes, self._prober, self._rng())
+                state.points = points_in_modes(state.partition, modes, self._evaluator, self._rng())
         else:
             if previous is None or (arriving and len(state.settings.log_step) > 1):
                 chains = self._block.chains()
-                state.points = go_home(
-                    self._job, state.chart, state.settings, chains, self._prober, self._rng()
+                state.points = initial_points(
+                    self._job, state.partition, state.settings, chains, self._evaluator, self._rng()
                 )
-            state.settings.mixture = effort.share_effort(
+            state.settings.mix = move_mix.mix_moves(
                 state.settings,
-                tuner.tally,
+                tuner.counts,
                 tuner.grid,
                 locals_,
                 may_jump=self._job.sampler.mode_jumps is not False,
@@ -207,39 +209,39 @@ class AutoSampler:
         """Sample with these settings, try them for longer, or hand over to a ladder."""
         state, job, self._context = self.state, self._job, None
         assert state.points is not None
-        course = escalation.choose_course(job, state.search, state.settings, tuner, state.on_trial)
-        if course == "trial":
+        phase = escalation.next_phase(job, state.search, state.settings, tuner, state.on_trial)
+        if phase == "trial":
             state.on_trial, tuner.draws = True, None
             self._windows.append(trial(job.warmup))
             return
-        draws = tuner.draws.points if tuner.draws else shapes.each(lambda a: a[None], state.points)
-        draws = shapes.each(np.concatenate, draws)
+        draws = tuner.draws.points if tuner.draws else stacked([state.points])
+        draws = each(np.concatenate, draws)
         modes = mode_components(state.settings.modes, state.settings.weights())
-        if course == "sample":
-            state.labeller.learn(state.chart, self._prober, draws)
+        if phase == "sample":
+            state.labeller.learn(state.partition, self._evaluator, draws)
             state.tuner, state.tuned = None, True
             if state.search is not None:
                 self.fitted = Fitted(modes, draws)
             return
         assert state.search is not None
         reference = state.search.reference
-        cost = gradient_cost(self._prober.model)
+        cost = gradient_cost(self._evaluator.model)
         levels, adaptation = escalation.begin(
-            job, modes, reference, draws, cost, self._rng(), ladder=course == "ladder"
+            job, modes, reference, draws, cost, self._rng(), ladder=phase == "ladder"
         )
-        points = shapes.each(lambda array: array[[0] * len(levels)], state.points)
+        points = take(state.points, [0] * len(levels))
         self.successor = TemperedState(
-            chart=state.chart,
+            partition=state.partition,
             labeller=state.labeller,
             reference=reference,
-            candidates=state.settings.mixture.chances,
+            candidates=state.settings.mix.chances,
             levels=levels,
             adaptation=adaptation,
             chains=[Chain(replicas_at(points, reference))],
             faults=state.faults,
         )
 
-    def _frozen_steps(self) -> Averaging:
+    def _frozen_steps(self) -> DualAveraging:
         log_steps = np.tile(self.state.settings.log_step, (self._block.width, 1))
         return dual_averaging.begin(log_steps, 1)
 
@@ -247,7 +249,7 @@ class AutoSampler:
         return generator(self._job.seed, Stream.START, self._block.first_chain, self.state.window)
 
     def _batch_for(self, iterations: int, stream: Stream, *place: int) -> Batch:
-        if self._batch[0] != (stream, place):
+        if self._batch is None or self._batch[0] != (stream, place):
             rng = generator(self._job.seed, stream, self._block.first_chain, *place)
             shape = self._rows, self._block.width, self._compiled.dimension
             batch = draw_batch(self.state.settings, self._dynamics, iterations, shape, rng)
@@ -255,35 +257,35 @@ class AutoSampler:
         return self._batch[1]
 
     def _move(
-        self, batch: Batch, first: int, last: int, averaging: Averaging
-    ) -> tuple[Averaging, Point, Outcome]:
+        self, batch: Batch, span: Span, averaging: DualAveraging
+    ) -> tuple[DualAveraging, Point, MoveInfo]:
         state, modes = self.state, len(self.state.settings.log_step)
         table = np.zeros((len(averaging), self._block.width, self._table_rows))
         table[..., :modes] = averaging
-        (state.points, table), made = self._compiled.run(
+        (state.points, updated), (points, infos) = self._compiled.run(
             make_moves,
-            (state.points, Averaging(*table)),
+            (state.points, DualAveraging(*table)),
             self._current_context(),
-            (batch.orders, batch.noise),
-            np.array([first, last]),
+            (batch.parameters, batch.noise),
+            span,
             reflect=self._job.sampler.reflect,
         )
-        points, outcomes = (shapes.each(lambda rows: rows[first:last], part) for part in made)
-        return Averaging(*np.array(table)[..., :modes].copy()), points, outcomes
+        rows, averaging = slice(*span), DualAveraging(*np.array(updated)[..., :modes].copy())
+        return averaging, take(points, rows), take(infos, rows)
 
     def _current_context(self) -> Context:
         if self._context is None:
             state, settings = self.state, self.state.settings
-            touring = not state.tuned and self._windows[state.window].mode != MIXING
+            in_one_mode = not state.tuned and self._windows[state.window].mode != MIXING
             self._context = Context(
                 self._dynamics,
                 settings.atlas(),
                 padded(settings.duration, self._table_rows),
-                _MOST_STEPS_TOURING if touring else _MOST_STEPS,
+                _MOST_STEPS_IN_ONE_MODE if in_one_mode else _MOST_STEPS,
                 state.tuner.target_accept if state.tuner and not state.on_trial else 0.0,
-                _AGILE if touring or not state.window else _CALM,
+                _FIRST_SHRINKAGE if in_one_mode or not state.window else _LATER_SHRINKAGE,
             )
         return self._context
 
-    def _count(self, outcomes: Outcome) -> int:
-        return int(outcomes.gradients[:, : self._block.chain_count].sum())
+    def _count(self, infos: MoveInfo) -> int:
+        return int(infos.gradients[:, : self._block.chain_count].sum())

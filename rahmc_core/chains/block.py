@@ -1,19 +1,22 @@
 """What the samplers of all tunings have in common. Each runs one block of chains."""
 
 import math
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Mapping
+from typing import NamedTuple, Protocol
 
 import numpy as np
+from jaxtyping import Float, Shaped
 
-from rahmc_core.chains.strays import Labeller
+from rahmc_core.chains.labelling import Labeller
 from rahmc_core.evidence.mixture_bridge import Fitted
-from rahmc_core.kernels.trajectory import NAN_DENSITY, NAN_GRADIENT
-from rahmc_core.runtime.arrays import Array
+from rahmc_core.kernels.integrator import NAN_DENSITY, NAN_GRADIENT
+from rahmc_core.runtime.arrays import Array, Ints
 from rahmc_core.runtime.cost import is_light
 from rahmc_core.runtime.model import Layout
 from rahmc_core.runtime.pacing import Pacer
 from rahmc_core.runtime.recording import parameters_at
-from rahmc_core.scouting.prober import Prober
+from rahmc_core.scouting.evaluator import Evaluator
+from rahmc_core.spec.base import JsonObject
 from rahmc_core.spec.job import Job
 
 _MOST_ROWS = 1024
@@ -37,15 +40,17 @@ class Block(NamedTuple):
 
 
 class Iterations(NamedTuple):
-    """Arrays shaped (iteration, chain, ...)."""
-
-    positions: np.ndarray
-    statistics: dict[str, np.ndarray]
+    positions: Float[Array, "iteration chain dimension"]
+    statistics: Mapping[str, Shaped[Array, "iteration chain"]]
 
 
 class BlockSampler(Protocol):
-    state: Any  # packable
     fitted: Fitted | None  # given once, as a warm-up ends
+
+    @property
+    def state(self) -> object:
+        """All that is needed to go on, in packable classes."""
+        ...
 
     @property
     def warmup_done(self) -> int: ...
@@ -61,20 +66,20 @@ class BlockSampler(Protocol):
         """Up to `wanted` iterations after the first `done`, and how many gradients they took."""
         ...
 
-    def report(self) -> dict[str, Any]:
+    def report(self) -> JsonObject:
         """Plain JSON for the summary, with `settings` for each chain."""
         ...
 
 
-def count_faults(faults: Array) -> np.ndarray:
+def count_faults(faults: Array) -> Ints:
     """How many moves met a density that is NaN, and how many a gradient that is."""
     return np.array([np.count_nonzero(faults == kind) for kind in (NAN_DENSITY, NAN_GRADIENT)])
 
 
-def stray_report(prober: Prober, labeller: Labeller) -> dict[str, Any]:
-    if labeller.stray is None:
+def unassigned_report(evaluator: Evaluator, labeller: Labeller) -> JsonObject:
+    if labeller.unassigned is None:
         return {}
-    return {"stray": parameters_at(prober.compiled, labeller.stray[None])[0]}
+    return {"unassigned": parameters_at(evaluator.compiled, labeller.unassigned[None])[0]}
 
 
 def rows_per_call(dimension: int, width: int) -> int:

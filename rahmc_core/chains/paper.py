@@ -1,30 +1,43 @@
 """Algorithm 1 with fixed settings, or with the paper's dual averaging."""
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
-import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
 from rahmc_core.chains.block import Block, Iterations, count_faults, rows_per_call
 from rahmc_core.chains.metric import given_metric
 from rahmc_core.evidence.mixture_bridge import Fitted
 from rahmc_core.kernels import dual_averaging
-from rahmc_core.kernels.dual_averaging import Averaging
+from rahmc_core.kernels.dual_averaging import DualAveraging
 from rahmc_core.kernels.dynamics import Dynamics, build_dynamics
+from rahmc_core.kernels.integrator import IntegratorParameters, System
 from rahmc_core.kernels.phase import Point
 from rahmc_core.kernels.rahmc import transition
 from rahmc_core.kernels.scales import Metric
-from rahmc_core.kernels.trajectory import Course, System, choose
-from rahmc_core.runtime.arrays import Scalar
+from rahmc_core.runtime.arrays import (
+    Array,
+    BatchedFloat,
+    BatchedVector,
+    Flag,
+    Floats,
+    Ints,
+    Scalar,
+    Span,
+    Vector,
+    Vectors,
+)
 from rahmc_core.runtime.model import Data, Model
 from rahmc_core.runtime.pacing import Pacer
 from rahmc_core.runtime.packing import packable
 from rahmc_core.runtime.programs import across_chains, fill
 from rahmc_core.runtime.randomness import Stream, generator
-from rahmc_core.scouting.prober import Prober
+from rahmc_core.runtime.trees import select
+from rahmc_core.scouting.evaluator import Evaluator
 from rahmc_core.scouting.starts import find_start
+from rahmc_core.spec.base import JsonObject
 from rahmc_core.spec.job import Job
 
 # Plain HMC is tuned first, as in the authors' code: a step size guessed at a random point is no
@@ -39,19 +52,27 @@ _MOST_STEPS = 2048
 _FEW_POINTS = 256  # beyond which a program for many evaluations is worth compiling
 
 
-class _Rule(NamedTuple):
+_State = tuple[Point, DualAveraging]
+
+
+class _Noise(NamedTuple):
+    momentum: BatchedVector
+    uniforms: Float[Array, "*batch 3"]  # for acceptance, the dynamics' sign and the length
+
+
+class _Adapted(NamedTuple):
     """How a chain's settings follow from its step size."""
 
-    length: Any
-    target_accept: Any
-    adapting: Any
+    length: Scalar
+    target_accept: Scalar
+    adapting: Flag
 
 
 class _Fixed(NamedTuple):
     """Settings that suit the bulk can reject everything in the tails, so warm-up begins gently."""
 
-    course: Course
-    adapting: Scalar
+    parameters: IntegratorParameters
+    adapting: Flag
     target_accept: float = _TARGET_ACCEPT
 
 
@@ -59,22 +80,24 @@ class _Fixed(NamedTuple):
 @dataclass
 class PaperState:
     points: Point
-    averaging: Averaging
-    friction_per_step: np.ndarray
+    averaging: DualAveraging
+    friction_per_step: Floats
     warmup_done: int = 0
-    faults: np.ndarray = field(default_factory=lambda: np.zeros(2, int))
+    faults: Ints = field(default_factory=lambda: np.zeros(2, int))
 
 
 class PaperSampler:
-    def __init__(self, job: Job, prober: Prober, block: Block, state: Any) -> None:
-        self._job, self._prober, self._block = job, prober, block
-        self._compiled = compiled = prober.compiled
-        self.state: PaperState = state
+    def __init__(
+        self, job: Job, evaluator: Evaluator, block: Block, state: PaperState | None
+    ) -> None:
+        self._job, self._evaluator, self._block = job, evaluator, block
+        self._compiled = compiled = evaluator.compiled
+        self.state = cast(PaperState, state)  # None only until `warm` has found the starts
         self.fitted: Fitted | None = None
         self._dynamics = build_dynamics(job.sampler.dynamics, compiled.dimension)
         self._metric = given_metric(job.sampler.inverse_mass, compiled.dimension)
         self._rows = rows_per_call(compiled.dimension, block.width)
-        self._noise: tuple[Any, Any] = None, None
+        self._noise: tuple[object, _Noise] | None = None
 
     @property
     def warmup_done(self) -> int:
@@ -101,9 +124,9 @@ class PaperSampler:
     def sample(self, done: int, wanted: int, pacer: Pacer) -> tuple[Iterations, int]:
         return self._run(Stream.SAMPLING, done, wanted, pacer)
 
-    def report(self) -> dict[str, Any]:
+    def report(self) -> JsonObject:
         if self._job.sampler.tuning == "fixed":
-            settings = [self._fixed_course()[:3]] * self._block.chain_count
+            settings = [self._fixed_parameters()[:3]] * self._block.chain_count
         else:
             steps = np.exp(self.state.averaging.average)
             counts = 2 * np.clip(
@@ -124,9 +147,9 @@ class PaperSampler:
         return min(_PLAIN_ITERATIONS, self._job.warmup // 4)
 
     def _start(self) -> int:
-        def evaluate(positions: np.ndarray) -> Point:
+        def evaluate(positions: Vectors) -> Point:
             if len(positions) > _FEW_POINTS:
-                return self._prober.evaluate(positions)
+                return self._evaluator.evaluate(positions)
             values = [self._compiled.run(_evaluate, position) for position in positions]
             return Point(positions, *map(np.array, zip(*values, strict=True)))
 
@@ -143,12 +166,14 @@ class PaperSampler:
         self.state = PaperState(points, averaging, np.zeros(len(found)))
         return sum(tried for _, tried in found[: self._block.chain_count])
 
-    def _fixed_course(self) -> Course:
+    def _fixed_parameters(self) -> IntegratorParameters:
         sampler = self._job.sampler
         steps = sampler.steps or 1
         if sampler.friction or sampler.reflect:
             steps = 2 * max(steps // 2, 1)
-        return Course(float(sampler.step_size or 0), float(sampler.friction or 0), steps)
+        return IntegratorParameters(
+            float(sampler.step_size or 0), float(sampler.friction or 0), steps
+        )
 
     def _run(self, stream: Stream, done: int, wanted: int, pacer: Pacer) -> tuple[Iterations, int]:
         chunk, first = divmod(done, self._rows)
@@ -156,10 +181,10 @@ class PaperSampler:
         state, sampler = self.state, self._job.sampler
         adapting = stream == Stream.WARMUP
         arriving = adapting and done < self._plain_iterations
-        settings: _Fixed | _Rule = _Fixed(self._fixed_course(), arriving)
+        settings: _Fixed | _Adapted = _Fixed(self._fixed_parameters(), arriving)
         if sampler.tuning != "fixed":
             target = sampler.target_accept or _TARGET_ACCEPT
-            settings = _Rule(float(sampler.trajectory_length or 0), target, adapting)
+            settings = _Adapted(float(sampler.trajectory_length or 0), target, adapting)
         (state.points, state.averaging), (positions, statistics) = self._compiled.run(
             _iterate,
             (state.points, state.averaging),
@@ -175,67 +200,71 @@ class PaperSampler:
         gradients = int(statistics["n_steps"][:, : self._block.chain_count].sum())
         return Iterations(positions[first:last], statistics), gradients
 
-    def _chunk(self, stream: Stream, chunk: int) -> Any:
-        if self._noise[0] != (stream, chunk):
+    def _chunk(self, stream: Stream, chunk: int) -> _Noise:
+        if self._noise is None or self._noise[0] != (stream, chunk):
             rng = generator(self._job.seed, stream, self._block.first_chain, chunk)
             shape = self._rows, self._block.width
             momenta = self._dynamics.momenta(rng, (*shape, self._compiled.dimension))
-            self._noise = (stream, chunk), (momenta, rng.random((*shape, 3)))
+            self._noise = (stream, chunk), _Noise(momenta, rng.random((*shape, 3)))
         return self._noise[1]
 
 
-def _evaluate(model: Model, data: Data, position: jax.Array) -> Any:
+def _evaluate(model: Model, data: Data, position: Vector) -> tuple[BatchedFloat, Vector]:
     return model.value_and_grad(position, data)
 
 
 def _iterate(
     model: Model,
     data: Data,
-    state: tuple[Point, Averaging],
-    friction_per_step: jax.Array,
-    shared: tuple[Dynamics, Metric, _Fixed | _Rule],
-    noise: tuple[jax.Array, jax.Array],
-    span: jax.Array,
+    state: _State,
+    friction_per_step: BatchedFloat,
+    shared: tuple[Dynamics, Metric, _Fixed | _Adapted],
+    noise: _Noise,
+    span: Span,
     *,
     reflect: bool,
-) -> Any:
+) -> tuple[_State, Iterations]:
     dynamics, metric, settings = shared
     system = System(lambda position: model.value_and_grad(position, data), dynamics, metric)
 
-    def one(state: tuple[Point, Averaging], ratio: jax.Array, noise: Any) -> Any:
+    def one(state: _State, ratio: BatchedFloat, noise: _Noise) -> tuple[_State, Iterations]:
         (point, averaging), (momentum, uniforms) = state, noise
         if isinstance(settings, _Fixed):
-            course = _fixed_or_gentler(settings, averaging)
+            parameters = _fixed_or_gentler(settings, averaging)
         else:
-            course = _course(settings, averaging, ratio, uniforms[2])
+            parameters = _parameters(settings, averaging, ratio, uniforms[2])
         sign = jnp.where(uniforms[1] < 0.5, -1.0, 1.0)
-        course = course._replace(sign=sign, reflect=reflect or None)
-        point, info = transition(system, point, course, momentum, uniforms[0])
+        parameters = parameters._replace(sign=sign, reflect=reflect or None)
+        point, info = transition(system, point, parameters, momentum, uniforms[0])
         shortfall = settings.target_accept - info.acceptance_rate
         updated = dual_averaging.update(averaging, shortfall, _SHRINKAGE)
-        averaging = choose(settings.adapting, updated, averaging)
-        statistics = {"lp": point.lp, "step_size": course.step_size, "friction": course.friction}
-        return (point, averaging), (point.position, statistics | info._asdict())
+        averaging = select(settings.adapting, updated, averaging)
+        statistics = {
+            "lp": point.lp,
+            "step_size": jnp.asarray(parameters.step_size),
+            "friction": jnp.asarray(parameters.friction),
+        }
+        return (point, averaging), Iterations(point.position, statistics | info._asdict())
 
     every = across_chains(one, len(friction_per_step))
     return fill(lambda state, row: every(state, friction_per_step, row), state, noise, span)
 
 
-def _fixed_or_gentler(fixed: _Fixed, averaging: Averaging) -> Course:
+def _fixed_or_gentler(fixed: _Fixed, averaging: DualAveraging) -> IntegratorParameters:
     """While adapting: no friction, and a step that is as short as it needs to be."""
-    size, friction = fixed.course[:2]
-    return fixed.course._replace(
+    size, friction = fixed.parameters[:2]
+    return fixed.parameters._replace(
         step_size=jnp.where(fixed.adapting, jnp.minimum(jnp.exp(averaging.current), size), size),
         friction=jnp.where(fixed.adapting, 0.0, friction),
     )
 
 
-def _course(
-    rule: _Rule, averaging: Averaging, friction_per_step: jax.Array, uniform: Any
-) -> Course:
+def _parameters(
+    rule: _Adapted, averaging: DualAveraging, friction_per_step: BatchedFloat, uniform: BatchedFloat
+) -> IntegratorParameters:
     size = jnp.exp(jnp.where(rule.adapting, averaging.current, averaging.average))
     half = jnp.clip(rule.length / size // 2, 1, _MOST_STEPS // 2).astype(int)
     # A fixed length can be a mode's period, and then a chain keeps its distance from the centre.
     leeway = jnp.maximum(half // 16, 1)
     half = jnp.maximum(half - leeway + (uniform * (2 * leeway + 1)).astype(int), 1)
-    return Course(size, friction_per_step * size, 2 * half)
+    return IntegratorParameters(size, friction_per_step * size, 2 * half)

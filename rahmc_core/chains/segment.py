@@ -1,15 +1,16 @@
 """One segment of a block of chains, whatever its tuning."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
+from jaxtyping import Shaped
 
 from rahmc_core.chains.auto import AutoSampler, AutoState
 from rahmc_core.chains.block import Block, BlockSampler, Iterations
-from rahmc_core.chains.paper import PaperSampler
+from rahmc_core.chains.paper import PaperSampler, PaperState
 from rahmc_core.chains.tempered import TemperedSampler, TemperedState
 from rahmc_core.evidence.mixture_bridge import MixtureBridge
+from rahmc_core.runtime.arrays import Ints
 from rahmc_core.runtime.model import Model
 from rahmc_core.runtime.pacing import Pacer
 from rahmc_core.runtime.packing import pack, packable
@@ -18,7 +19,7 @@ from rahmc_core.runtime.randomness import Stream, generator
 from rahmc_core.runtime.recording import numbers_per_draw, record
 from rahmc_core.runtime.statistics import stored_name
 from rahmc_core.runtime.tasks import Segment, Task
-from rahmc_core.scouting.prober import Prober
+from rahmc_core.scouting.evaluator import Evaluator
 from rahmc_core.spec.job import Job
 
 _NUMBERS_PER_SEGMENT = 2**20
@@ -28,8 +29,8 @@ _NUMBERS_PER_SEGMENT = 2**20
 @dataclass
 class BlockState:
     width: int
-    sampler: Any
-    divergences: np.ndarray
+    sampler: object
+    divergences: Ints
     iterations: int = 0  # after warm-up, kept or not
     bridge: MixtureBridge | None = None
 
@@ -41,14 +42,15 @@ def advance_chains(
     own, layout = state.sampler, model.layout
     sampler: BlockSampler
     if isinstance(own, AutoState | TemperedState):
-        prober = Prober(model, own.chart.peaks.circular[0])
+        evaluator = Evaluator(model, own.partition.optima.circular[0])
         if isinstance(own, AutoState):
-            sampler = AutoSampler(job, prober, block, own)
+            sampler = AutoSampler(job, evaluator, block, own)
         else:
-            sampler = TemperedSampler(job, prober, block, own)
+            sampler = TemperedSampler(job, evaluator, block, own)
     else:
-        prober = Prober(model, model.declared_periodic())
-        sampler = PaperSampler(job, prober, block, own)
+        assert own is None or isinstance(own, PaperState)
+        evaluator = Evaluator(model, model.declared_periodic())
+        sampler = PaperSampler(job, evaluator, block, own)
     size = max(numbers_per_draw(layout), layout.dimension) + 8
     room = max(_NUMBERS_PER_SEGMENT // (size * block.width), 1)
     goal = min(draws, task.draws_done + room) * job.thin
@@ -63,11 +65,11 @@ def advance_chains(
         else:
             warmup_gradients += sampler.warm(pacer)
             if isinstance(sampler, AutoSampler) and sampler.successor:
-                sampler = TemperedSampler(job, prober, block, sampler.successor)
+                sampler = TemperedSampler(job, evaluator, block, sampler.successor)
             if sampler.fitted and job.evidence:
                 rng = generator(job.seed, Stream.EVIDENCE_WARMUP, block.first_chain)
                 state.bridge = MixtureBridge.begin(
-                    sampler.fitted, block.chain_count, prober.evaluate, rng
+                    sampler.fitted, block.chain_count, evaluator.evaluate, rng
                 )
         if pacer.expired:
             break
@@ -77,7 +79,7 @@ def advance_chains(
     if bridge := state.bridge:
         if made:
             place = job.seed, block.first_chain, task.draws_done
-            bridge.add(*place, made.positions, made.statistics["lp"], prober.evaluate)
+            bridge.add(*place, made.positions, made.statistics["lp"], evaluator.evaluate)
         report["bridges"] = [chain.totals() for chain in bridge.chains]
         report["evidence_gradients"] = bridge.evaluations
     task = replace(
@@ -90,7 +92,7 @@ def advance_chains(
         sampling_gradients=task.sampling_gradients + sampling_gradients,
         report=task.report | report,
     )
-    return Segment(task, _draws(prober.compiled, made) if made else {})
+    return Segment(task, _draws(evaluator.compiled, made) if made else {})
 
 
 def _thinned(made: Iterations, first: int, thin: int, block: Block) -> Iterations:
@@ -106,7 +108,7 @@ def _joined(parts: list[Iterations]) -> Iterations | None:
     return Iterations(np.concatenate([part.positions for part in parts]), statistics)
 
 
-def _draws(compiled: Compiled, made: Iterations) -> dict[str, np.ndarray]:
+def _draws(compiled: Compiled, made: Iterations) -> dict[str, Shaped[np.ndarray, "chain draw ..."]]:
     draws = record(compiled, made.positions.swapaxes(0, 1))
     for name, values in made.statistics.items():
         draws[stored_name(compiled.model.layout, name)] = np.ascontiguousarray(values.T)

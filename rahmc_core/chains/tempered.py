@@ -2,18 +2,18 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import jax
 import numpy as np
+from jaxtyping import Shaped
 
 from rahmc_core.adaptation import escalation
 from rahmc_core.adaptation.escalation import LadderAdaptation
 from rahmc_core.adaptation.levels import KIND_NAMES, LOCAL, Level
 from rahmc_core.adaptation.rounds import MoveTotals, RoundTrips
 from rahmc_core.adaptation.scans import MOST_LEVELS, ScanMaker, Scans, as_ladder
-from rahmc_core.chains.block import Block, Iterations, count_faults, stray_report
-from rahmc_core.chains.strays import Labeller
+from rahmc_core.chains.block import Block, Iterations, count_faults, unassigned_report
+from rahmc_core.chains.labelling import Labeller
 from rahmc_core.evidence.bridges import Bridges
 from rahmc_core.evidence.mixture_bridge import Fitted
 from rahmc_core.kernels.dynamics import Dynamics, build_dynamics
@@ -21,14 +21,16 @@ from rahmc_core.kernels.ladder import Ladder, Replicas, Step, StepInfo, explore,
 from rahmc_core.kernels.phase import Point
 from rahmc_core.kernels.tempering import Reference
 from rahmc_core.modes import shapes
-from rahmc_core.modes.chart import Chart
-from rahmc_core.modes.peaks import stacked
+from rahmc_core.modes.partition import Partition
+from rahmc_core.runtime.arrays import Array, BatchedFloat, Floats, Ints, Span, Vector, Vectors
 from rahmc_core.runtime.model import Data, Model
 from rahmc_core.runtime.pacing import Pacer
 from rahmc_core.runtime.packing import packable
 from rahmc_core.runtime.programs import fill, padded
 from rahmc_core.runtime.randomness import Stream, generator
-from rahmc_core.scouting.prober import Prober
+from rahmc_core.runtime.trees import each, stacked, take
+from rahmc_core.scouting.evaluator import Evaluator
+from rahmc_core.spec.base import JsonObject
 from rahmc_core.spec.job import Job
 
 
@@ -39,36 +41,36 @@ class Chain:
     trips: RoundTrips = field(default_factory=RoundTrips.begin)
     stones: Bridges | None = None  # between each level and the next
     # Of the draw under way: gradients, and divergences in spite of a small step.
-    pending: np.ndarray = field(default_factory=lambda: np.zeros(2, int))
+    pending: Ints = field(default_factory=lambda: np.zeros(2, int))
 
 
 @packable("tempered_chains")
 @dataclass
 class TemperedState:
-    chart: Chart
+    partition: Partition
     labeller: Labeller
     reference: Reference
-    candidates: np.ndarray  # the chances of each, for repelling-attracting trajectories
+    candidates: Floats  # the chances of each, for repelling-attracting trajectories
     levels: list[Level]
     adaptation: LadderAdaptation | None  # None after warm-up
     chains: list[Chain]  # one during warm-up, which tunes for the whole block
-    faults: np.ndarray
+    faults: Ints
     scans_per_draw: int = 0
     scans: int = 0  # of the warm-up, and then of sampling
-    careful: int = 0  # trajectories at the target with a small step
-    stubborn: int = 0  # of those, the ones that diverged
+    small_step: int = 0  # trajectories at the target with a small step
+    persistent: int = 0  # of those, the ones that diverged
 
 
 def replicas_at(points: Point, reference: Reference) -> Replicas:
     """One point for each level."""
-    rows = shapes.each(lambda array: padded(np.array(array), MOST_LEVELS), points)
+    rows = each(lambda array: padded(np.array(array), MOST_LEVELS), points)
     return Replicas(rows, reference.log_density(rows.position), np.arange(MOST_LEVELS))
 
 
 class TemperedSampler:
-    def __init__(self, job: Job, prober: Prober, block: Block, state: TemperedState) -> None:
-        self._job, self._prober, self._block, self.state = job, prober, block, state
-        self._dynamics = build_dynamics(job.sampler.dynamics, prober.dimension)
+    def __init__(self, job: Job, evaluator: Evaluator, block: Block, state: TemperedState) -> None:
+        self._job, self._evaluator, self._block, self.state = job, evaluator, block, state
+        self._dynamics = build_dynamics(job.sampler.dynamics, evaluator.dimension)
         self.fitted: Fitted | None = None
         self._batches: dict[int, tuple[tuple[int, ...], Scans]] = {}
 
@@ -81,7 +83,7 @@ class TemperedSampler:
         return self.state.adaptation is None
 
     def warm(self, pacer: Pacer) -> int:
-        state, adaptation, before = self.state, self.state.adaptation, self._prober.evaluations
+        state, adaptation, before = self.state, self.state.adaptation, self._evaluator.evaluations
         assert adaptation is not None
         seen = adaptation.round
         count = self._take(seen.done, seen.length, pacer)
@@ -90,24 +92,24 @@ class TemperedSampler:
         if seen.done == seen.length:
             state.scans += seen.length
             self._close_round(adaptation)
-        return int(made.outcome.gradients.sum()) + self._prober.evaluations - before
+        return int(made.info.gradients.sum()) + self._evaluator.evaluations - before
 
     def sample(self, done: int, wanted: int, pacer: Pacer) -> tuple[Iterations, int]:
-        state, before = self.state, self._prober.evaluations
+        state, before = self.state, self._evaluator.evaluations
         count = self._take(state.scans, (done + wanted) * state.scans_per_draw, pacer)
         ends = np.arange((-state.scans - 1) % state.scans_per_draw, count, state.scans_per_draw)
         parts = [self._sample_chain(index, count, ends) for index in range(len(state.chains))]
         state.scans += count
         statistics = {name: np.array([p[1][name] for p in parts]).T for name in parts[0][1]}
         positions = np.stack([part[0] for part in parts], axis=1)
-        gradients = sum(part[2] for part in parts) + self._prober.evaluations - before
+        gradients = sum(part[2] for part in parts) + self._evaluator.evaluations - before
         return Iterations(positions, statistics), gradients
 
-    def report(self) -> dict[str, Any]:
+    def report(self) -> JsonObject:
         state = self.state
         report = {
             "settings": [self._settings()] * self._block.chain_count,
-            "careful_divergences": [state.stubborn, state.careful],
+            "small_step_divergences": [state.persistent, state.small_step],
             "faults": state.faults.tolist(),
         }
         if len(state.levels) > 1 and self.is_tuned:
@@ -117,9 +119,9 @@ class TemperedSampler:
             report["stepping_stones"] = [
                 own and [own.log_z - normaliser, own.error] for own in stones
             ]
-        return report | stray_report(self._prober, state.labeller)
+        return report | unassigned_report(self._evaluator, state.labeller)
 
-    def _settings(self) -> dict[str, Any]:
+    def _settings(self) -> JsonObject:
         levels, target = self.state.levels, self.state.levels[-1]
         heaviest = target.components.weight.argmax()
         counts = target.chances * np.count_nonzero(self._maker.level == len(levels) - 1)
@@ -142,7 +144,7 @@ class TemperedSampler:
 
     @cached_property
     def _ladder(self) -> Ladder:
-        time_scale = self._dynamics.time_scale(self._prober.dimension)
+        time_scale = self._dynamics.time_scale(self._evaluator.dimension)
         return jax.device_put(as_ladder(self.state.levels, self.state.reference, time_scale))
 
     def _take(self, done: int, goal: int, pacer: Pacer) -> int:
@@ -161,7 +163,7 @@ class TemperedSampler:
             self._batches[index] = key, self._maker.draw(batch, rng)
         scans, moves = self._batches[index][1], len(self._maker.level)
         span = first * moves, (first + count) * moves
-        chain.replicas, made = self._prober.compiled.run(
+        chain.replicas, made = self._evaluator.compiled.run(
             take_steps,
             chain.replicas,
             (self._dynamics, self._ladder),
@@ -170,12 +172,12 @@ class TemperedSampler:
             reflect=self._job.sampler.reflect,
         )
 
-        def by_scan(array: np.ndarray) -> np.ndarray:
+        def by_scan(array: Shaped[Array, "step ..."]) -> Shaped[Array, "scan move ..."]:
             return array[slice(*span)].reshape(count, moves, *array.shape[1:])
 
         rows = np.s_[first : first + count]
-        scans = Scans(shapes.each(by_scan, scans.steps), scans.kinds[rows], scans.careful[rows])
-        return scans, shapes.each(by_scan, made)
+        scans = Scans(each(by_scan, scans.steps), scans.kinds[rows], scans.small_step[rows])
+        return scans, each(by_scan, made)
 
     def _close_round(self, adaptation: LadderAdaptation) -> None:
         state, seen, old = self.state, adaptation.round, self.state.levels
@@ -189,24 +191,22 @@ class TemperedSampler:
         betas = [np.array([level.beta for level in levels]) for levels in (old, state.levels)]
         points, _, occupant = state.chains[0].replicas
         rows = occupant[escalation.nearest_levels(*betas)]
-        state.chains = [Chain(replicas_at(shapes.each(lambda a: a[rows], points), state.reference))]
+        state.chains = [Chain(replicas_at(take(points, rows), state.reference))]
         if state.scans_per_draw:
             draws = [own for own in seen.draws if own is not None]
             gradients = (
                 MoveTotals(*seen.totals).gradients.sum() / seen.length * state.scans_per_draw
             )
-            self.fitted = Fitted(state.levels[-1].components, draws[-1], gradients)
+            self.fitted = Fitted(state.levels[-1].components, draws[-1], float(gradients))
             self._end_warmup(draws, betas[1], rng)
 
-    def _end_warmup(self, draws: list[Point], betas: np.ndarray, rng: np.random.Generator) -> None:
+    def _end_warmup(self, draws: list[Point], betas: Floats, rng: np.random.Generator) -> None:
         state = self.state
         state.adaptation, state.scans = None, 0
-        state.labeller.learn(state.chart, self._prober, draws[-1])
+        state.labeller.learn(state.partition, self._evaluator, draws[-1])
         for _ in range(1, self._block.chain_count):
             rows = rng.integers([len(own.lp) for own in draws])
-            points = [
-                shapes.each(lambda a, r=r: a[r], own) for own, r in zip(draws, rows, strict=True)
-            ]
+            points = [take(own, r) for own, r in zip(draws, rows, strict=True)]
             state.chains.append(Chain(replicas_at(stacked(points), state.reference)))
         if len(betas) > 1:
             excess = np.array([level.excess for level in state.levels])
@@ -216,40 +216,42 @@ class TemperedSampler:
                 chain.stones = Bridges.begin((lower + np.diff(betas) * excess[1:]) / 2)
 
     def _sample_chain(
-        self, index: int, count: int, ends: np.ndarray
-    ) -> tuple[np.ndarray, dict[str, np.ndarray], int]:
+        self, index: int, count: int, ends: Ints
+    ) -> tuple[Vectors, dict[str, Shaped[Array, " count"]], int]:
         """The positions and statistics of the scans that end a draw, and all scans' gradients."""
         state, chain, maker = self.state, self.state.chains[index], self._maker
         scans, made = self._scan(index, state.scans, count, Stream.LADDER_SAMPLING)
-        outcome, at_target = made.outcome, np.s_[:, maker.first[-1] :]
-        careful = (scans.careful & (scans.kinds == LOCAL))[at_target]
-        stubborn = (careful & outcome.diverging[at_target]).sum(1)
-        state.careful += int(careful.sum())
-        state.stubborn += int(stubborn.sum())
-        state.faults += count_faults(outcome.fault[at_target])
+        info, at_target = made.info, np.s_[:, maker.first[-1] :]
+        small_step = (scans.small_step & (scans.kinds == LOCAL))[at_target]
+        persistent = (small_step & info.diverging[at_target]).sum(1)
+        state.small_step += int(small_step.sum())
+        state.persistent += int(persistent.sum())
+        state.faults += count_faults(info.fault[at_target])
         if chain.stones is not None:
             chain.trips.add(made.replica[:, 0], made.replica[:, -1])
             excess = (made.point.lp - made.log_reference)[:, maker.last]
             gaps = np.diff([level.beta for level in state.levels])
             chain.stones.add(gaps * excess[:, :-1], gaps * excess[:, 1:])
 
-        totals = chain.pending + np.column_stack([outcome.gradients.sum(1), stubborn]).cumsum(0)
+        totals = chain.pending + np.column_stack([info.gradients.sum(1), persistent]).cumsum(0)
         reached = np.vstack([[0, 0], totals[ends]])
         chain.pending = totals[-1] - reached[-1]
         gradients, divergences = np.diff(reached, axis=0).T
-        points = shapes.each(lambda array: array[ends, -1], made.point)
-        labels = state.labeller.labels(state.chart, self._prober, points) if len(ends) else ends
+        points = take(made.point, np.s_[ends, -1])
+        labels = (
+            state.labeller.labels(state.partition, self._evaluator, points) if len(ends) else ends
+        )
         statistics = {
             "lp": points.lp,
-            "acceptance_rate": outcome.acceptance_rate[ends, -1],
-            "step_size": outcome.step_size[ends, -1],
+            "acceptance_rate": info.acceptance_rate[ends, -1],
+            "step_size": info.step_size[ends, -1],
             "n_steps": gradients,
-            "energy": outcome.energy[ends, -1],
+            "energy": info.energy[ends, -1],
             "diverging": divergences > 0,
-            "friction": scans.steps.order.friction[at_target][ends].max(1),
+            "friction": scans.steps.parameters.friction[at_target][ends].max(1),
             "mode": labels,
         }
-        return points.position, statistics, int(outcome.gradients.sum())
+        return points.position, statistics, int(info.gradients.sum())
 
 
 def take_steps(
@@ -258,16 +260,16 @@ def take_steps(
     replicas: Replicas,
     shared: tuple[Dynamics, Ladder],
     steps: Step,
-    span: jax.Array,
+    span: Span,
     *,
     reflect: bool,
 ) -> tuple[Replicas, StepInfo]:
     dynamics, ladder = shared
 
-    def density(position: jax.Array) -> tuple[jax.Array, jax.Array]:
+    def density(position: Vector) -> tuple[BatchedFloat, Vector]:
         return model.value_and_grad(position, data)
 
-    def take(replicas: Replicas, step: Step) -> tuple[Replicas, StepInfo]:
+    def advance(replicas: Replicas, step: Step) -> tuple[Replicas, StepInfo]:
         return explore(density, dynamics, ladder, swap(ladder, replicas, step), step, reflect)
 
-    return fill(take, replicas, steps, span)
+    return fill(advance, replicas, steps, span)

@@ -1,13 +1,13 @@
 """Faults of the density itself, which leave a part of the target out however well chains mix."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 from rahmc_core.diagnostics.findings import Finding
+from rahmc_core.spec.base import JsonObject
 from rahmc_core.targets.hints import listing
 
 
-def examine(found: dict[str, Any], reports: Sequence[dict[str, Any]]) -> Iterator[Finding]:
+def examine(found: JsonObject, reports: Sequence[JsonObject]) -> Iterator[Finding]:
     """`found` is what the scouts saw of the density, and `reports` are the chains'."""
     nan_densities, nan_gradients = (
         sum(report.get("faults", (0, 0))[kind] for report in reports) for kind in range(2)

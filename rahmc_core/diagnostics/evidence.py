@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from rahmc_core.diagnostics.findings import Finding
 from rahmc_core.diagnostics.schema import EvidenceSummary
 from rahmc_core.diagnostics.search import stepping_stones
 from rahmc_core.evidence.bridges import Estimate
 from rahmc_core.evidence.pooling import BridgeTotals, pool_bridges, pool_estimates
+from rahmc_core.spec.base import JsonObject
 
 # An estimate with a larger error rests on a few draws, and so does the error itself.
 _MOST_ERROR = 0.2
@@ -22,7 +23,7 @@ class Estimates(NamedTuple):
     stones: Estimate | None  # of all that the reference covers
 
     @classmethod
-    def of(cls, reports: Sequence[dict[str, Any]]) -> "Estimates":
+    def of(cls, reports: Sequence[JsonObject]) -> "Estimates":
         totals = [BridgeTotals(*own) for report in reports for own in report.get("bridges", [])]
         return cls(pool_bridges(totals), pool_estimates(stepping_stones(reports)))
 

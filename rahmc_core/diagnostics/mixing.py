@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -10,12 +9,13 @@ from rahmc_core.diagnostics.columns import FEWEST_DRAWS, Figures
 from rahmc_core.diagnostics.findings import LEAST_ESS_PER_CHAIN, MOST_R_HAT, Finding
 from rahmc_core.runtime.model import Variable
 from rahmc_core.runtime.tasks import Task
+from rahmc_core.spec.base import JsonObject
 from rahmc_core.spec.job import Job
 
 _FEW_PARAMETERS = 20
 # Tolerated divergences per iteration. A chain that mixes in small steps can go where they occur.
 _WITHOUT_THEM, _WITH_SMALL_STEPS, _DESPITE_THEM = 0.002, 0.02, 0.0005
-_OF_CAREFUL = 0.01  # the same, per trajectory with a small step, where many make one draw
+_OF_SMALL_STEPS = 0.01  # the same, per trajectory with a small step, where many make one draw
 _PILED = 0.005  # the share of draws at the last digits before a bound that shows mass beyond them
 _MORE = "Extend the job, or give it `stop`"
 
@@ -132,14 +132,14 @@ def _agreement(job: Job, entries: _Entries) -> Iterator[Finding]:
         )
 
 
-def _tolerable_iterations(report: dict[str, Any], iterations: int) -> float:
+def _tolerable_iterations(report: JsonObject, iterations: int) -> float:
     """Over how many iterations a block's divergences would be tolerable."""
     total = sum(report["divergences"])
-    if "careful_divergences" in report:
-        diverged, tried = report["careful_divergences"]
-        return iterations * diverged / max(tried, 1) / _OF_CAREFUL
-    if "stubborn_divergences" in report:
-        return max(total / _WITH_SMALL_STEPS, report["stubborn_divergences"] / _DESPITE_THEM)
+    if "small_step_divergences" in report:
+        diverged, tried = report["small_step_divergences"]
+        return iterations * diverged / max(tried, 1) / _OF_SMALL_STEPS
+    if "persistent_divergences" in report:
+        return max(total / _WITH_SMALL_STEPS, report["persistent_divergences"] / _DESPITE_THEM)
     return total / _WITHOUT_THEM
 
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -10,9 +9,10 @@ from rahmc_core.diagnostics.columns import indicator_figures
 from rahmc_core.diagnostics.findings import Finding
 from rahmc_core.diagnostics.mixing import r_hat_limit
 from rahmc_core.diagnostics.schema import EvidenceSummary, ModeSummary
-from rahmc_core.modes.chart import UNCHARTED
+from rahmc_core.modes.partition import UNASSIGNED
 from rahmc_core.runtime.recording import strict
 from rahmc_core.runtime.tasks import Task
+from rahmc_core.spec.base import JsonObject
 from rahmc_core.spec.job import Job
 
 _NOTABLE_WEIGHT = 0.02
@@ -20,11 +20,11 @@ _MOST_WEIGHT_ERROR = 0.025
 _FEWEST_ENTRIES = 10
 
 
-def tabulate(atlas: dict[str, Any], tasks: Sequence[Task], labels: np.ndarray) -> list[ModeSummary]:
+def tabulate(atlas: JsonObject, tasks: Sequence[Task], labels: np.ndarray) -> list[ModeSummary]:
     """Modes that were visited or should have been. `labels` is shaped (chain, draw)."""
     known = dict(enumerate(atlas["modes"]))
-    strays = [task.report["stray"] for task in tasks if task.report.get("stray")]
-    known[UNCHARTED] = {"location": strays[0] if strays else {}, "scouts": 0, "mass": 0}
+    locations = [task.report["unassigned"] for task in tasks if task.report.get("unassigned")]
+    known[UNASSIGNED] = {"location": locations[0] if locations else {}, "scouts": 0, "mass": 0}
     visited = set(np.unique(labels).tolist())
     entered = labels[:, 1:][labels[:, 1:] != labels[:, :-1]]
     table = []
@@ -62,13 +62,13 @@ def share_out(evidence: EvidenceSummary, table: Sequence[ModeSummary], least_wei
 
 
 def examine(
-    job: Job, atlas: dict[str, Any], table: Sequence[ModeSummary], *, vouched: bool
+    job: Job, atlas: JsonObject, table: Sequence[ModeSummary], *, vouched: bool
 ) -> Iterator[Finding]:
     """Tempering that has `vouched` for the draws needs no list of modes."""
     yield from _weights(job, table)
     if not vouched:
         yield from _coverage(job, atlas, table)
-    elif (unlisted := sum(m.weight for m in table if m.index == UNCHARTED)) > _NOTABLE_WEIGHT:
+    elif (unlisted := sum(m.weight for m in table if m.index == UNASSIGNED)) > _NOTABLE_WEIGHT:
         yield Finding(
             "uncharted_mode",
             f"{unlisted:.0%} of the draws are in modes that the list lacks, and share the label "
@@ -77,15 +77,15 @@ def examine(
         )
 
 
-def _coverage(job: Job, atlas: dict[str, Any], table: Sequence[ModeSummary]) -> Iterator[Finding]:
+def _coverage(job: Job, atlas: JsonObject, table: Sequence[ModeSummary]) -> Iterator[Finding]:
     yield from _unvisited(job, atlas, table)
-    stray = next((mode for mode in table if mode.index == UNCHARTED), None)
-    if stray:
+    unassigned = next((mode for mode in table if mode.index == UNASSIGNED), None)
+    if unassigned:
         yield Finding(
             "uncharted_mode",
-            f"{stray.weight:.1%} of the draws are in modes that the atlas lacks (mode -1), so "
+            f"{unassigned.weight:.1%} of the draws are in modes that the atlas lacks (mode -1), so "
             "there may be others. Raise sampler.scouting, or give that mode's location as init.",
-            fails=stray.switches < _FEWEST_ENTRIES and stray.weight > _NOTABLE_WEIGHT / 4,
+            fails=unassigned.switches < _FEWEST_ENTRIES and unassigned.weight > _NOTABLE_WEIGHT / 4,
         )
     if (left_out := atlas["left_out"]) > _NOTABLE_WEIGHT / 2:
         yield Finding(
@@ -93,7 +93,7 @@ def _coverage(job: Job, atlas: dict[str, Any], table: Sequence[ModeSummary]) -> 
             f"The scouts found more modes than the atlas holds; those left out have about "
             f"{left_out:.0%} of the mass. Remove a symmetry, for example with an `ordered` "
             "constraint, or narrow the priors.",
-            fails=left_out - (stray.weight if stray else 0) > _NOTABLE_WEIGHT,
+            fails=left_out - (unassigned.weight if unassigned else 0) > _NOTABLE_WEIGHT,
         )
     if (late := atlas["unseen"]) > _NOTABLE_WEIGHT / 2 and len(atlas["modes"]) > 1:
         yield Finding(
@@ -131,12 +131,12 @@ def _weights(job: Job, table: Sequence[ModeSummary]) -> Iterator[Finding]:
         )
 
 
-def _unvisited(job: Job, atlas: dict[str, Any], table: Sequence[ModeSummary]) -> Iterator[Finding]:
+def _unvisited(job: Job, atlas: JsonObject, table: Sequence[ModeSummary]) -> Iterator[Finding]:
     expected = [mode["mass"] for mode in atlas["modes"]]
     missed = [
         mode
         for mode in table
-        if mode.index != UNCHARTED
+        if mode.index != UNASSIGNED
         and mode.switches < _FEWEST_ENTRIES
         and mode.weight < expected[mode.index] / 3
     ]

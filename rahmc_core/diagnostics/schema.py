@@ -1,8 +1,10 @@
 """The summary as users read it. A number that is not finite is None."""
 
-from typing import Any, Literal
+from typing import Literal
 
 from pydantic import BaseModel, Field
+
+from rahmc_core.spec.base import Json, JsonObject
 
 StopReason = Literal["goals_met", "max_draws", "max_seconds"]
 
@@ -15,27 +17,27 @@ class SummaryWarning(BaseModel):
 class Estimates(BaseModel):
     """Each figure is a number, or nested lists in the variable's shape."""
 
-    mean: Any
-    sd: Any
-    q5: Any
-    q25: Any
-    q50: Any
-    q75: Any
-    q95: Any
+    mean: Json
+    sd: Json
+    q5: Json
+    q25: Json
+    q50: Json
+    q75: Json
+    q95: Json
 
 
 class VariableSummary(Estimates):
     """Within one mode, a chain's draws are no series, so these figures are null."""
 
-    mcse_mean: Any
-    ess_bulk: Any
-    ess_tail: Any
-    r_hat: Any
+    mcse_mean: Json
+    ess_bulk: Json
+    ess_tail: Json
+    r_hat: Json
 
 
 class ModeSummary(BaseModel):
     index: int = Field(description="Its value of the `mode` statistic; -1 if scouts missed it.")
-    location: dict[str, Any] = Field(description="Its highest point found, by parameter.")
+    location: JsonObject = Field(description="Its highest point found, by parameter.")
     weight: float = Field(description="The share of draws in it.")
     weight_mcse: float | None = Field(description="The Monte Carlo error of `weight`.")
     occupancy: list[float] = Field(description="The share of each chain's draws in it.")
@@ -54,7 +56,7 @@ class ChainSummary(BaseModel):
     chain: int
     acceptance_rate: float | None
     divergences: int
-    settings: dict[str, Any] = Field(description="What warm-up tuned.")
+    settings: JsonObject = Field(description="What warm-up tuned.")
 
 
 class Gradients(BaseModel):

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from rahmc_core.diagnostics.findings import Finding
 from rahmc_core.diagnostics.schema import SearchSummary
 from rahmc_core.evidence.bridges import Estimate
 from rahmc_core.runtime.model import Layout
+from rahmc_core.spec.base import JsonObject
 from rahmc_core.spec.job import Job
 
 # Each is a fresh start from the reference. Forty of them seldom all miss a tenth of the mass.
@@ -19,7 +19,7 @@ _FEWEST_TRIPS = 10
 _MOST_ERRORS_APART, _NEGLIGIBLE_GAP = 4.5, 0.1
 
 
-def describe(job: Job, found: dict[str, Any], reports: Sequence[dict[str, Any]]) -> SearchSummary:
+def describe(job: Job, found: JsonObject, reports: Sequence[JsonObject]) -> SearchSummary:
     """`found` is the scouts' report, and `reports` are those of the blocks of chains."""
     trips = [
         count
@@ -36,7 +36,7 @@ def describe(job: Job, found: dict[str, Any], reports: Sequence[dict[str, Any]])
     )
 
 
-def stepping_stones(reports: Sequence[dict[str, Any]]) -> list[Estimate]:
+def stepping_stones(reports: Sequence[JsonObject]) -> list[Estimate]:
     """An estimate from each chain that has one."""
     return [
         Estimate(*own) for report in reports for own in report.get("stepping_stones", []) if own
@@ -68,7 +68,7 @@ def doubt_of_tempering(search: SearchSummary, stones: Sequence[Estimate]) -> Fin
 def examine(
     job: Job,
     layout: Layout,
-    found: dict[str, Any],
+    found: JsonObject,
     search: SearchSummary,
     doubt: Finding | None,
 ) -> Iterator[Finding]:

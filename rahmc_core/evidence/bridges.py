@@ -11,7 +11,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
+from rahmc_core.runtime.arrays import BatchedFloat, Floats
 from rahmc_core.runtime.packing import packable
 
 # Batches double in length when these are full, so there are always enough for a variance, and
@@ -32,16 +34,16 @@ class Estimate(NamedTuple):
 class Bridges:
     """Several bridges end to end. Sums are made in order, so no cut of the work changes a bit."""
 
-    guesses: np.ndarray  # c, for each bridge
-    sums: np.ndarray  # shaped (batch, side, bridge)
+    guesses: Floats  # c, for each bridge
+    sums: Float[np.ndarray, "batch side bridge"]
     count: int = 0
     batch_length: int = 1
 
     @classmethod
-    def begin(cls, guesses: np.ndarray) -> "Bridges":
+    def begin(cls, guesses: Floats) -> "Bridges":
         return cls(guesses, np.zeros((_BATCHES, 2, len(guesses))))
 
-    def add(self, lower: np.ndarray, upper: np.ndarray) -> None:
+    def add(self, lower: BatchedFloat, upper: BatchedFloat) -> None:
         """l at draws from each side, shaped (draw, bridge). `lower` may be a stack of those."""
         repeats = _sigmoid(lower - self.guesses).reshape(-1, *upper.shape)
         terms = np.stack([sum(repeats) / len(repeats), _sigmoid(self.guesses - upper)], axis=1)
@@ -75,7 +77,7 @@ class Bridges:
         ]
 
 
-def best_guess(lower: np.ndarray, upper: np.ndarray) -> float:
+def best_guess(lower: BatchedFloat, upper: BatchedFloat) -> float:
     """The c at which both sides' means are equal, given l at a few draws from each."""
     middle = float(np.median(upper))
     low, high = middle - _WIDEST_GUESS, middle + _WIDEST_GUESS
@@ -86,5 +88,5 @@ def best_guess(lower: np.ndarray, upper: np.ndarray) -> float:
     return middle
 
 
-def _sigmoid(values: np.ndarray) -> np.ndarray:
+def _sigmoid(values: BatchedFloat) -> BatchedFloat:
     return np.exp(-np.logaddexp(0, -values))

@@ -8,10 +8,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
 from rahmc_core.evidence.bridges import Bridges, best_guess
 from rahmc_core.kernels.phase import Point
 from rahmc_core.modes.components import Components
+from rahmc_core.runtime.arrays import Array, Floats, Mask, Vectors
 from rahmc_core.runtime.packing import packable
 from rahmc_core.runtime.randomness import Stream, generator
 
@@ -22,7 +24,7 @@ _PILOT = 128  # draws from each side, for the guess at log Z
 _SHARE, _MOST_REPEATS = 0.005, 16
 
 
-Evaluate = Callable[[np.ndarray], Point]
+Evaluate = Callable[[Vectors], Point]
 
 
 class Fitted(NamedTuple):
@@ -65,11 +67,11 @@ class MixtureBridge:
         seed: int,
         first_chain: int,
         first_draw: int,
-        positions: np.ndarray,
-        lp: np.ndarray,
+        positions: Float[Array, "draw chain dimension"],
+        lp: Float[Array, "draw chain"],
         evaluate: Evaluate,
     ) -> None:
-        """Draws shaped (draw, chain, ...), each matched by `repeats` of the mixture's."""
+        """Each draw is matched by `repeats` of the mixture's."""
         components, length = self.components, _batch_length(self.components)
         for batch in range(first_draw // length, (first_draw + len(lp) - 1) // length + 1):
             # A draw always has the same row of a whole batch, so no cut of the work changes a bit.
@@ -91,10 +93,10 @@ def _batch_length(components: Components) -> int:
 
 
 def _log_ratios(
-    components: Components, evaluate: Evaluate, rng: np.random.Generator, wanted: np.ndarray
-) -> np.ndarray:
+    components: Components, evaluate: Evaluate, rng: np.random.Generator, wanted: Mask
+) -> Floats:
     """Of the target over the mixture, at those of a batch of its draws that are `wanted`."""
     proposals = components.draw(rng, len(wanted))
-    cut_off, proposals = np.isnan(proposals).any(1)[wanted], np.nan_to_num(proposals)
+    cut_off, proposals = np.isnan(proposals[wanted]).any(1), np.nan_to_num(proposals)
     ratios = evaluate(proposals[wanted]).lp - components.log_density(proposals)[wanted]
     return np.where(np.isfinite(ratios) & ~cut_off, ratios, -np.inf)

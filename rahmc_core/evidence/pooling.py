@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rahmc_core.evidence.bridges import Estimate
+from rahmc_core.runtime.arrays import Floats
 
 
 class BridgeTotals(NamedTuple):
@@ -41,7 +42,7 @@ def pool_estimates(chains: Sequence[Estimate]) -> Estimate | None:
     return Estimate(float(log_z.mean()), error)
 
 
-def _larger_error(within: float, residuals: np.ndarray) -> float:
+def _larger_error(within: float, residuals: Floats) -> float:
     """By batch means within the chains, or by the chains' spread."""
     count = len(residuals)
     between = (residuals**2).sum() * count / (count - 1) if count > 1 else np.nan

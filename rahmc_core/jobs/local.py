@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from rahmc_core.jobs.stopping import next_goal
 from rahmc_core.jobs.validation import validate_job
 from rahmc_core.runtime.model import Layout, Model
 from rahmc_core.runtime.tasks import Task
+from rahmc_core.spec.base import Json
 from rahmc_core.spec.job import Job
 from rahmc_core.spec.limits import Limits
 from rahmc_core.targets import build_model
@@ -23,7 +24,7 @@ class Result(NamedTuple):
     summary: Summary
 
 
-def sample(job: Mapping[str, Any], plugins: Mapping[str, str] | None = None) -> Result:
+def sample(job: Mapping[str, Json], plugins: Mapping[str, str] | None = None) -> Result:
     """Run a job, given as for `POST /v1/jobs`. `plugins` maps names to "module:function"."""
     spec, limits, started = Job.model_validate(job), Limits(), time.monotonic()
     layout = validate_job(spec, limits, plugins or {})

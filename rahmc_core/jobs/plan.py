@@ -3,25 +3,25 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from rahmc_core.adaptation.tuner import first_settings
 from rahmc_core.chains.auto import AutoState
 from rahmc_core.chains.block import block_width
+from rahmc_core.chains.labelling import Labeller
 from rahmc_core.chains.segment import BlockState, advance_chains
-from rahmc_core.chains.strays import Labeller
 from rahmc_core.kernels.dynamics import build_dynamics
 from rahmc_core.runtime.model import Layout, Model
 from rahmc_core.runtime.pacing import Pacer
 from rahmc_core.runtime.packing import pack, unpack
 from rahmc_core.runtime.tasks import Segment, Task
 from rahmc_core.scouting import waves
-from rahmc_core.scouting.prober import Prober
+from rahmc_core.scouting.atlas_builder import AtlasBuilder, AtlasBuilderState
+from rahmc_core.scouting.evaluator import Evaluator
 from rahmc_core.scouting.results import conclude
 from rahmc_core.scouting.scout import Scout, ScoutState
-from rahmc_core.scouting.survey import Survey, SurveyState
+from rahmc_core.spec.base import JsonObject
 from rahmc_core.spec.errors import SamplingError, SpecError
 from rahmc_core.spec.job import Job
 
@@ -59,7 +59,7 @@ def next_wave(job: Job, layout: Layout, finished: Sequence[Task]) -> list[Task]:
     else:
         search = waves.gather(states)
         scouts = waves.next_scouts(job, layout, states[0].wave, search, spent)
-        tasks = _scouts(scouts) or [Task("survey", "scouting", pack(SurveyState(search)))]
+        tasks = _scouts(scouts) or [Task("atlas", "scouting", pack(AtlasBuilderState(search)))]
     return [replace(tasks[0], warmup_gradients=spent, report=finished[0].report), *tasks[1:]]
 
 
@@ -71,32 +71,36 @@ def advance(job: Job, model: Model, task: Task, *, draws: int, seconds: float) -
         return advance_chains(job, model, task, state, draws, pacer)
     search = state.search
     circular = search.coordinates.circular if search.coordinates else model.declared_periodic()
-    prober = Prober(model, circular)
+    evaluator = Evaluator(model, circular)
     worker = (
-        Scout(job, prober, state) if isinstance(state, ScoutState) else Survey(job, prober, state)
+        Scout(job, evaluator, state)
+        if isinstance(state, ScoutState)
+        else AtlasBuilder(job, evaluator, state)
     )
     while not worker.finished:
         worker.work(pacer)
         if pacer.expired:
             break
-    search.nan_gradients = search.nan_gradients.merged(prober.nan_gradients)
-    if isinstance(state, SurveyState) and worker.finished:
-        state, report = _first_chain_state(job, prober, state)
+    search.nan_gradients = search.nan_gradients.merged(evaluator.nan_gradients)
+    if isinstance(state, AtlasBuilderState) and worker.finished:
+        state, report = _first_chain_state(job, evaluator, state)
         task = replace(task, report=report)
-    spent = task.warmup_gradients + prober.evaluations
+    spent = task.warmup_gradients + evaluator.evaluations
     return Segment(
         replace(task, state=pack(state), finished=worker.finished, warmup_gradients=spent)
     )
 
 
 def _first_chain_state(
-    job: Job, prober: Prober, survey: SurveyState
-) -> tuple[AutoState, dict[str, Any]]:
-    assert survey.chart is not None and survey.modes is not None
-    result, report = conclude(prober, survey)
-    dynamics = build_dynamics(job.sampler.dynamics, prober.dimension)
-    settings = first_settings(survey.modes, dynamics.time_scale(prober.dimension))
-    return AutoState(survey.chart, settings, Labeller.begin(prober.dimension), result), report
+    job: Job, evaluator: Evaluator, builder: AtlasBuilderState
+) -> tuple[AutoState, JsonObject]:
+    assert builder.partition is not None and builder.modes is not None
+    result, report = conclude(evaluator, builder)
+    dynamics = build_dynamics(job.sampler.dynamics, evaluator.dimension)
+    settings = first_settings(builder.modes, dynamics.time_scale(evaluator.dimension))
+    return AutoState(
+        builder.partition, settings, Labeller.begin(evaluator.dimension), result
+    ), report
 
 
 def _scouts(states: Sequence[ScoutState]) -> list[Task]:

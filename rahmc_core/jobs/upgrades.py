@@ -5,29 +5,42 @@ An upgrade works on plain trees, never on today's classes, so it holds when thos
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from rahmc_core.runtime.packing import read_tree, write_tree
 from rahmc_core.runtime.tasks import Task
-
-_Node = dict[str, Any]
+from rahmc_core.spec.base import JsonObject
 
 # Version 1 named classes. Those of scouting and tuning are not listed: that work starts again.
 _TAGS = {
     "AutoState": "auto_chains",
     "Averaging": "dual_averaging",
     "BlockState": "block",
-    "Chart": "chart",
+    "Chart": "partition",
     "Dense": "dense_scale",
     "Lookout": "labeller",
     "LowRank": "low_rank_scale",
-    "Mixture": "move_counts",
+    "Mixture": "move_mix",
     "PaperState": "paper_chains",
     "Peaks": "optima",
     "Point": "point",
     "Settings": "auto_settings",
+}
+# Version 1's names of fields, and of the entries of a task's report, with version 2's.
+_RENAMED = {
+    "brief": "one_step",
+    "cautious": "small_steps",
+    "chart": "partition",
+    "lookout": "labeller",
+    "mixture": "mix",
+    "outcomes": "infos",
+    "peaks": "optima",
+    "rungs": "chances",
+    "settled": "mean_field",
+    "stray": "unassigned",
+    "stubborn": "persistent",
+    "stubborn_divergences": "persistent_divergences",
 }
 
 
@@ -42,25 +55,25 @@ def to_version_2(tasks: Sequence[Task]) -> list[Task]:
             task,
             state=write_tree({"version": 2, "state": read_tree(task.state, _node_to_version_2)}),
             warmup_done=0 if has_atlas and task.stage == "warmup" else task.warmup_done,
+            report=_renamed(task.report),
         )
         for task in tasks
     ]
 
 
-def _node_to_version_2(node: _Node) -> _Node:
-    name = node.pop("class")
+def _renamed(node: JsonObject) -> JsonObject:
+    return {_RENAMED.get(name, name): value for name, value in node.items()}
+
+
+def _node_to_version_2(node: JsonObject) -> JsonObject:
+    name, node = node.pop("class"), _renamed(node)
     if name == "Peaks":
         node["circular"] = np.zeros(node["centre"].shape, bool)
-    elif name == "Mixture":
-        node["chances"] = node.pop("rungs")
     elif name == "Lookout":
-        strays = node["strays"]
-        node = {"horizon": node["horizon"], "stray": strays and strays["centre"][0]}
+        unknown = node["strays"]
+        node = {"horizon": node["horizon"], "unassigned": unknown and unknown["centre"][0]}
     elif name == "AutoState":
-        node |= {"labeller": node.pop("lookout"), "search": None}
+        node["search"] = None
         if not node["tuned"]:
-            node |= dict.fromkeys(["tuner", "points", "path", "outcomes"]) | {
-                "window": 0,
-                "done": 0,
-            }
+            node |= dict.fromkeys(["tuner", "points", "path", "infos"]) | {"window": 0, "done": 0}
     return {"tag": _TAGS.get(name)} | node

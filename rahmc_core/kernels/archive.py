@@ -7,31 +7,37 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
-from rahmc_core.runtime.arrays import Array, Index, Scalar
-from rahmc_core.runtime.rows import row_of
+from rahmc_core.runtime.arrays import Array, CoordinateMask, Floats, Index, Scalar, Vector
+from rahmc_core.runtime.trees import row_of
 from rahmc_core.targets.circles import wrapped
 
 
 class Proposal(NamedTuple):
-    position: Array
+    position: Vector
     log_ratio: Scalar  # of the chance of proposing the way back to that of the way there
 
 
-def differential_evolution(position: Array, difference: Array) -> Proposal:
-    """Add the difference of two archived draws, in some coordinates (ter Braak and Vrugt, 2008).
+def differential_evolution(position: Vector, difference: Vector) -> Proposal:
+    """Proposal: q' = q + g (a - b) in some coordinates, for archived draws a and b.
 
-    The pair is as likely in either order, so the proposal is symmetric.
+    The pair is as likely in either order, so the acceptance ratio is pi(q') / pi(q). See ter Braak
+    and Vrugt (2008).
     """
     return Proposal(position + difference, 0.0)
 
 
 def redraw_coordinate(
-    proposal: Proposal, quantiles: Array, coordinate: Index, rank: Scalar, circular: Array | None
+    proposal: Proposal,
+    quantiles: Floats,
+    coordinate: Index,
+    rank: Scalar,
+    circular: CoordinateMask | None,
 ) -> Proposal:
-    """Replace one coordinate by a draw from its archived marginal, at a `rank` uniform on [0, 1).
+    """Proposal: one coordinate is drawn from its archived marginal, at a `rank` uniform on [0, 1).
 
     `quantiles` are that coordinate's, and bound bins of equal chance. The proposal's density is
-    inverse to a bin's width, so the ratio is the new bin's width over the old one's.
+    inverse to a bin's width, so the acceptance ratio is pi(q') width(q') / (pi(q) width(q)). This
+    is the independence sampler of Tierney (1994), within a Gibbs step.
     """
     bins = len(quantiles) - 1
     old = row_of(wrapped(jnp.asarray(proposal.position), circular), coordinate)

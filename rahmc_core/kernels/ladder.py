@@ -1,36 +1,38 @@
-"""One step of a chain that has a ladder of temperatures: a swap, then a move at one level.
+"""Non-reversible parallel tempering (Syed, Bouchard-Cote, Deligiannidis and Doucet, 2022).
 
-Each leaves the product of the levels' densities invariant. The coldest level is the target, and a
-ladder may have no other.
+One step is a swap, then a move at one level. Each leaves the product of the levels' densities
+invariant. The coldest level is the target, and a ladder may have no other.
 """
 
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jaxtyping import Float, Int
 
 from rahmc_core.kernels import archive, tempering
 from rahmc_core.kernels.archive import Proposal
 from rahmc_core.kernels.atlas import Atlas
 from rahmc_core.kernels.dynamics import Dynamics
-from rahmc_core.kernels.moves import PROPOSED, Locals, Noise, Order, Outcome, move
+from rahmc_core.kernels.local import ModeParameters
+from rahmc_core.kernels.moves import PROPOSED, MoveInfo, Noise, move
 from rahmc_core.kernels.phase import Density, Point
+from rahmc_core.kernels.plans import MoveParameters
 from rahmc_core.kernels.tempering import Reference
-from rahmc_core.kernels.trajectory import choose
-from rahmc_core.runtime.arrays import Array, Index, Scalar
+from rahmc_core.runtime.arrays import Array, BatchedFloat, BatchedInt, Floats, Index, Ints, Vector
 from rahmc_core.runtime.packing import packable
-from rahmc_core.runtime.rows import row_of, with_row
+from rahmc_core.runtime.trees import row_of, select, with_row
 
 
 class Ladder(NamedTuple):
     """Level 0 is the hottest. The levels' components lie end to end in one atlas."""
 
-    betas: Array
-    first: Array  # each level's first row; its last holds the metric of unlabelled trajectories
-    size: Array  # how many components each level has
+    betas: Floats
+    first: Ints  # each level's first row; its last holds the metric of unlabelled trajectories
+    size: Ints  # how many components each level has
     atlas: Atlas
-    locals: Locals
-    quantiles: Array  # shaped (level * coordinate, edge)
+    modes: ModeParameters
+    quantiles: Float[Array, "level*dimension edge"]
     reference: Reference
 
 
@@ -39,30 +41,34 @@ class Replicas(NamedTuple):
     """A replica keeps its row, and swaps change which level it occupies."""
 
     points: Point  # with the target's own log density and gradient
-    log_reference: Array
-    occupant: Array  # of each level
+    log_reference: Floats
+    occupant: Ints  # of each level
 
 
 class Step(NamedTuple):
     """What to do and its random numbers, chosen without a look at any position."""
 
-    level: Index
-    partner: Index  # the level above, to swap with first; or the same level
-    swap_uniform: Scalar
-    order: Order
+    level: BatchedInt
+    partner: BatchedInt  # the level above, to swap with first; or the same level
+    swap_uniform: BatchedFloat
+    parameters: MoveParameters
     noise: Noise  # its `momentum` is also an archive's difference, or the reference's draw
-    coordinates: Array  # two to redraw, or -1 for none
-    ranks: Array  # for those
+    coordinates: Int[Array, "*batch 2"]  # to redraw, or -1 for none
+    ranks: Float[Array, "*batch 2"]  # for those
 
 
 class StepInfo(NamedTuple):
-    replica: Array
+    replica: BatchedInt
     point: Point
-    log_reference: Scalar
-    outcome: Outcome
+    log_reference: BatchedFloat
+    info: MoveInfo
 
 
 def swap(ladder: Ladder, replicas: Replicas, step: Step) -> Replicas:
+    """Proposal: the points q and q' of two neighbours, at beta < beta', trade places.
+
+    Acceptance ratio: exp((beta' - beta) (V(q) - V(q'))), with V = log (target / reference).
+    """
     levels = step.level, step.partner
     hotter, colder = (row_of(replicas.occupant, level) for level in levels)
     excess = [
@@ -85,43 +91,43 @@ def explore(
     step: Step,
     reflect: bool = False,
 ) -> tuple[Replicas, StepInfo]:
-    """Move one level's point. At beta 0 that is an exact draw from the reference."""
+    """Any of `moves`, on one level's density. At beta 0 it is an exact draw from the reference."""
     replica = row_of(replicas.occupant, step.level)
     point, log_reference = row_of((replicas.points, replicas.log_reference), replica)
     beta, first, size = row_of((ladder.betas, ladder.first, ladder.size), step.level)
     reference, exact = ladder.reference, beta == 0
     # Only trajectories feel the gradient, and at 1 the target's own comes back unrounded.
-    pull = jnp.where(step.order.kind == PROPOSED, 1.0, beta)
+    pull = jnp.where(step.parameters.kind == PROPOSED, 1.0, beta)
 
     def log_tempering(end: Point) -> Array:
         """The level's log density less the target's, at the end less at the start."""
         change = reference.log_density(end.position) - log_reference - (end.lp - point.lp)
         return (1 - beta) * change
 
-    end, outcome = move(
+    end, info = move(
         tempering.tempered_force(density, reference, pull),
         dynamics,
         ladder.atlas._replace(size=size, first=first, metric_row=first + size),
-        ladder.locals,
+        ladder.modes,
         tempering.with_tempered_force(point, reference, pull),
-        step.order,
+        step.parameters,
         step.noise,
         reflect,
-        proposal=_proposal(ladder, point.position, step, exact),
+        propose=lambda: _from_archive(ladder, point.position, step, exact),
         log_factor=log_tempering,
         forced=exact,
     )
     end = tempering.with_own_force(end, reference, pull)
     # No colder level may take a point that a move of its own would have refused.
     usable = jnp.isfinite(end.lp + (0 * end.gradient).sum())
-    point = choose(outcome.accepted, end._replace(lp=jnp.where(usable, end.lp, -jnp.inf)), point)
+    point = select(info.accepted, end._replace(lp=jnp.where(usable, end.lp, -jnp.inf)), point)
     log_reference = reference.log_density(point.position)
     points, references = with_row(replicas[:2], (point, log_reference), replica)
-    info = StepInfo(replica, point, log_reference, outcome)
-    return Replicas(points, references, replicas.occupant), info
+    made = StepInfo(replica, point, log_reference, info)
+    return Replicas(points, references, replicas.occupant), made
 
 
-def _proposal(ladder: Ladder, position: Array, step: Step, exact: Array) -> Proposal:
+def _from_archive(ladder: Ladder, position: Vector, step: Step, exact: Array) -> Proposal:
     def redraw(turn: Index, proposal: Proposal) -> Proposal:
         coordinate, rank = row_of((step.coordinates, step.ranks), turn)
         quantiles = row_of(ladder.quantiles, step.level * len(position) + coordinate)

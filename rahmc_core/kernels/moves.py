@@ -1,28 +1,48 @@
-"""The moves of `auto` tuning. They share one trajectory, so the density compiles once."""
+"""One move of `auto` tuning, of any kind. They share one integrator, so the density compiles once.
+
+Each kind states its proposal as a `Plan`, and all end in the same test, with the log ratio
+
+    H(q, p) - H(q', p') + log r_label(q') - log r_label(q) + plan.log_ratio.
+
+The terms in r are for local trajectories and jumps. The other kinds draw no label.
+"""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jaxtyping import Float, Int
 
 from rahmc_core.kernels.archive import Proposal
-from rahmc_core.kernels.atlas import Atlas, draw_label, log_probability
+from rahmc_core.kernels.atlas import Atlas, draw_label, log_responsibility
 from rahmc_core.kernels.dynamics import Dynamics
-from rahmc_core.kernels.phase import Density, Phase, Point
-from rahmc_core.kernels.trajectory import (
+from rahmc_core.kernels.integrator import (
     DIVERGENT_ENERGY,
     NAN_DENSITY,
     SOUND,
-    Course,
+    IntegratorParameters,
     System,
-    acceptance,
-    choose,
-    travel,
+    Trajectory,
+    integrate,
 )
-from rahmc_core.runtime.arrays import Array
+from rahmc_core.kernels.jump import jump
+from rahmc_core.kernels.local import ModeParameters, local_trajectory
+from rahmc_core.kernels.metropolis import acceptance_probability
+from rahmc_core.kernels.phase import Density, Phase, Point
+from rahmc_core.kernels.plans import MoveParameters, Plan
+from rahmc_core.runtime.arrays import (
+    Array,
+    BatchedBool,
+    BatchedFloat,
+    BatchedInt,
+    BatchedVector,
+    Flag,
+    Index,
+    Vector,
+)
 from rahmc_core.runtime.packing import packable
-from rahmc_core.runtime.rows import row_of
+from rahmc_core.runtime.trees import select
 
 LOCAL, REPELLING, JUMP, PROPOSED = range(4)
 # A rise in energy of this much, and so many times the change in kinetic energy, is a step in the
@@ -30,130 +50,113 @@ LOCAL, REPELLING, JUMP, PROPOSED = range(4)
 _LEAST_STEP, _STEP_SLACK = 3.0, 4.0
 
 
-class Order(NamedTuple):
-    """What to do, chosen without a look at the chain's position."""
-
-    kind: Any
-    step_size: Any  # for a local trajectory, a factor on its mode's
-    steps: Any  # for a local trajectory, the most
-    friction: Any
-    duration: Any  # a local trajectory's, as a factor on its mode's
-
-
 class Noise(NamedTuple):
-    momentum: Any
-    destinations: Any  # two labels, drawn with the atlas's weights
-    uniforms: Any  # for the label, the sign and acceptance
+    """The random numbers of one move, or of a list."""
 
-
-class Locals(NamedTuple):
-    """The settings of local trajectories, by mode."""
-
-    log_step: Any
-    duration: Any
-    most_steps: Any
+    momentum: BatchedVector
+    destinations: Int[Array, "*batch 2"]  # labels, drawn with the atlas's weights
+    uniforms: Float[Array, "*batch 3"]  # for the label, the dynamics' sign and acceptance
 
 
 @packable("move_info")
-class Outcome(NamedTuple):
-    label: Any
-    acceptance_rate: Any
-    accuracy: Any  # the acceptance rate, were the label left out
-    accepted: Any
-    energy: Any
-    step_size: Any
-    gradients: Any
-    diverging: Any
-    blocked: Any  # by an edge of the support, or a cliff
-    fault: Array
+class MoveInfo(NamedTuple):
+    label: BatchedInt
+    acceptance_rate: BatchedFloat
+    accuracy: BatchedFloat  # the acceptance rate, were the label left out
+    accepted: BatchedBool
+    energy: BatchedFloat
+    step_size: BatchedFloat
+    gradients: BatchedInt
+    diverging: BatchedBool
+    blocked: BatchedBool  # by an edge of the support, or a cliff
+    fault: BatchedInt
+
+
+def repelling_attracting(position: Vector, label: Index, parameters: MoveParameters) -> Plan:
+    """Algorithm 1 (see `rahmc`), in a scale pooled over modes, since it is meant to leave one."""
+    return Plan(position, label, step_size=parameters.step_size, steps=parameters.steps)
 
 
 def move(
     density: Density,
     dynamics: Dynamics,
     atlas: Atlas,
-    locals_: Locals,
+    modes: ModeParameters,
     point: Point,
-    order: Order,
+    parameters: MoveParameters,
     noise: Noise,
     reflect: bool = False,
     *,
-    proposal: Proposal | None = None,
+    propose: Callable[[], Proposal] | None = None,
     log_factor: Callable[[Point], Array] | None = None,
-    forced: Array | bool = False,
-) -> tuple[Point, Outcome]:
-    """One Metropolis move of the kind in `order`.
+    forced: Flag = False,
+) -> tuple[Point, MoveInfo]:
+    """The kind PROPOSED tests what `propose` gives, or takes it if `forced`.
 
-    The kind PROPOSED tests `proposal`, or takes it if `forced`. `log_factor` of a move's end is
-    added to its log ratio, for a level whose density is not the target's.
+    `log_factor` of the end is added to the log ratio, at a level that is not the target.
     """
-    local, repelling, jumping = (order.kind == kind for kind in (LOCAL, REPELLING, JUMP))
-    # A repelling-attracting trajectory is meant to leave its mode, so it ignores the label.
-    size = jnp.where((local | jumping) & (atlas.size > 1), atlas.size, 0)
-    label, log_before = draw_label(atlas, size, point.position, noise.uniforms[0])
-    # The second choice makes a chain leave its mode more readily than an independent draw does.
-    first, second = atlas.first + noise.destinations
-    destination = jnp.where(jumping, jnp.where(first == label, second, first), label)
-    leaving = destination != label
-    position = jax.lax.cond(
-        jumping, lambda: atlas.carried(point.position, label, destination), lambda: point.position
-    )
-    log_ratio = atlas.log_jump_odds(label) - atlas.log_jump_odds(destination) - log_before
-    if proposal is not None:
-        proposed = order.kind == PROPOSED
-        position = jnp.where(proposed, proposal.position, position)
-        log_ratio += jnp.where(proposed, proposal.log_ratio, 0)
-        leaving |= proposed
+    local, repelling, jumping = (parameters.kind == kind for kind in (LOCAL, REPELLING, JUMP))
+    labels = jnp.where((local | jumping) & (atlas.size > 1), atlas.size, 0)
+    label, log_before = draw_label(atlas, labels, point.position, noise.uniforms[0])
+    kernels = [
+        lambda: local_trajectory(point.position, label, modes, parameters),
+        lambda: repelling_attracting(point.position, label, parameters),
+        lambda: jump(atlas, point.position, label, noise.destinations),
+    ]
+    if propose is not None:
+        kernels.append(lambda: _as_plan(propose(), label))
+    plan = jax.lax.switch(parameters.kind, kernels)
 
-    step_size, steps = _local_course(locals_, label, order)
-    course = Course(
-        # A jump or a proposal is one step of size 0 from where it lands.
-        step_size=jnp.where(local, step_size, jnp.where(repelling, order.step_size, 0)),
-        friction=order.friction,
-        steps=jnp.where(local, steps, jnp.where(repelling, order.steps, leaving)),
-        sign=jnp.where(noise.uniforms[1] < 0.5, -1.0, 1.0),
-        reflect=repelling & (order.friction > 0) if reflect else None,
+    system = System(
+        density, dynamics, atlas.scale_of(jnp.where(repelling, atlas.metric_row, label))
     )
-    metric = atlas.scale_of(jnp.where(repelling, atlas.metric_row, label))
-    system = System(density, dynamics, metric)
-    start = Phase(point._replace(position=position), noise.momentum, metric.pull(point.gradient))
-    if proposal is not None:
+    start = system.phase(point._replace(position=plan.start), noise.momentum)
+    if propose is not None:
         # A point of the reference's may be outside the support, where no trajectory starts.
-        blank = Phase(Point(position, 0.0, point.gradient), *jnp.zeros((2, position.size)))
-        start = choose(proposed, blank, start)
-    arrival = travel(system, start, course, watchful=True)
-    end = arrival.phase
+        at_rest = Point(plan.start, jnp.zeros(()), point.gradient)
+        blank = Phase(at_rest, *jnp.zeros((2, plan.start.size)))
+        start = select(parameters.kind == PROPOSED, blank, start)
+    sign = jnp.where(noise.uniforms[1] < 0.5, -1.0, 1.0)
+    turns = repelling & (parameters.friction > 0) if reflect else None
+    steps = IntegratorParameters(plan.step_size, parameters.friction, plan.steps, sign, turns)
+    path = integrate(system, start, steps, stop_early=True)
+    end = path.phase.point
 
-    before, after = dynamics.kinetic(start.momentum) - point.lp, system.energy(end)
-    rise = after - before - (log_factor(end.point) if log_factor else 0)
-    log_ratio += log_probability(atlas, size, end.point.position, destination) - rise
-    probability = jnp.where(jumping & ~leaving, 0, acceptance(log_ratio, end))
+    before, after = dynamics.kinetic(start.momentum) - point.lp, system.energy(path.phase)
+    rise = after - before - (log_factor(end) if log_factor else 0)
+    log_after = log_responsibility(atlas, labels, end.position, plan.label)
+    log_ratio = plan.log_ratio - log_before + (log_after - rise)
+    probability = jnp.where(plan.steps > 0, acceptance_probability(log_ratio, end), 0)
     accepted = (noise.uniforms[2] < probability) | forced
-    failed = local & ~(rise < DIVERGENT_ENERGY)
-    # An unstable step gathers momentum. A wall, even one of finite height, gives none.
-    gathered = dynamics.kinetic(end.momentum) - dynamics.kinetic(start.momentum)
-    walled = arrival.calm & ~(jnp.isfinite(end.point.lp) & (gathered > DIVERGENT_ENERGY / 2))
-    stepped_down = (rise > _LEAST_STEP) & (_STEP_SLACK * abs(gathered) < rise) & ~failed
+
+    heating = dynamics.kinetic(path.phase.momentum) - dynamics.kinetic(start.momentum)
+    diverging, blocked = _failure(path, rise, heating)
     # Violent moves reach places where any density overflows.
-    excused = (arrival.fault == NAN_DENSITY) & ~(local & arrival.calm)
-    return choose(accepted, end.point, point), Outcome(
-        label=label,
+    excused = (path.fault == NAN_DENSITY) & ~(local & path.stable)
+    return select(accepted, end, point), MoveInfo(
+        label=jnp.asarray(label),
         acceptance_rate=probability,
-        accuracy=acceptance(-rise, end),
+        accuracy=acceptance_probability(-rise, end),
         accepted=accepted,
         energy=jnp.where(accepted, after, before),
-        step_size=course.step_size,
-        gradients=arrival.gradients,
-        diverging=failed & ~walled,
-        blocked=failed & walled | local & stepped_down,
-        fault=jnp.where(excused, SOUND, arrival.fault),
+        step_size=plan.step_size,
+        gradients=jnp.asarray(path.gradients),
+        diverging=local & diverging,
+        blocked=local & blocked,
+        fault=jnp.where(excused, SOUND, path.fault),
     )
 
 
-def _local_course(locals_: Locals, label: Any, order: Order) -> tuple[Any, Any]:
-    """The fewest equal steps that cover the duration."""
-    longest = jnp.exp(row_of(locals_.log_step, label))
-    duration = order.duration * row_of(locals_.duration, label)
-    steps = jnp.clip(jnp.ceil(duration / longest), 1, jnp.ceil(locals_.most_steps * order.duration))
-    size = order.step_size * jnp.minimum(duration / steps, longest)
-    return size, jnp.minimum(steps.astype(int), order.steps)
+def _as_plan(proposal: Proposal, label: Index) -> Plan:
+    return Plan(proposal.position, label, proposal.log_ratio)
+
+
+def _failure(path: Trajectory, rise: Array, heating: Array) -> tuple[Array, Array]:
+    """Whether it diverged, and whether a wall blocked it, by its rise in total and kinetic energy.
+
+    An unstable step gathers momentum. A wall, even one of finite height, gives none.
+    """
+    failed = ~(rise < DIVERGENT_ENERGY)
+    walled = path.stable & ~(jnp.isfinite(path.phase.point.lp) & (heating > DIVERGENT_ENERGY / 2))
+    stepped_down = (rise > _LEAST_STEP) & (_STEP_SLACK * jnp.abs(heating) < rise)
+    return failed & ~walled, jnp.where(failed, walled, stepped_down)

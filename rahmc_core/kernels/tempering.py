@@ -11,7 +11,14 @@ import jax.numpy as jnp
 import numpy as np
 
 from rahmc_core.kernels.phase import Density, Point
-from rahmc_core.runtime.arrays import Array, Scalar
+from rahmc_core.runtime.arrays import (
+    BatchedFloat,
+    BatchedVector,
+    CoordinateMask,
+    Scalar,
+    Vector,
+    Vectors,
+)
 from rahmc_core.runtime.packing import packable
 from rahmc_core.targets.circles import TURN
 
@@ -24,16 +31,16 @@ _LOG_HEIGHT = math.log(3 / 8)  # of Student's t with that freedom
 class Reference(NamedTuple):
     """Independent coordinates: uniform on a circle, and otherwise Student's t. Its mass is 1."""
 
-    centre: np.ndarray
-    width: np.ndarray
-    circular: np.ndarray
+    centre: Vector
+    width: Vector
+    circular: CoordinateMask
 
-    def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
+    def draw(self, rng: np.random.Generator, count: int) -> Vectors:
         shape = count, len(self.centre)
         draws = self.centre + self.width * rng.standard_t(_FREEDOM, shape)
         return np.where(self.circular, TURN * (rng.random(shape) - 0.5), draws)
 
-    def log_density(self, positions: Array) -> Array:
+    def log_density(self, positions: BatchedVector) -> BatchedFloat:
         xp = np if isinstance(positions, np.ndarray) else jnp
         spread = 1 + self._standard(positions) ** 2 / _FREEDOM
         return -(_FREEDOM + 1) / 2 * xp.log(spread).sum(-1)
@@ -43,18 +50,18 @@ class Reference(NamedTuple):
         lines = _LOG_HEIGHT - np.log(self.width)
         return float(np.where(self.circular, -math.log(TURN), lines).sum())
 
-    def gradient(self, positions: Array) -> Array:
+    def gradient(self, positions: BatchedVector) -> BatchedVector:
         standard = self._standard(positions)
         return -(_FREEDOM + 1) * standard / ((_FREEDOM + standard**2) * self.width)
 
-    def _standard(self, positions: Array) -> Array:
+    def _standard(self, positions: BatchedVector) -> BatchedVector:
         return (positions - self.centre) * (~self.circular / self.width)
 
 
 def tempered_force(density: Density, reference: Reference, beta: Scalar) -> Density:
     """The target's log density with a level's gradient. The rest is needed only at the ends."""
 
-    def tempered(position: Array) -> tuple[Array, Array]:
+    def tempered(position: Vector) -> tuple[BatchedFloat, Vector]:
         lp, gradient = density(position)
         return lp, beta * gradient + (1 - beta) * reference.gradient(position)
 
@@ -72,7 +79,7 @@ def with_own_force(point: Point, reference: Reference, beta: Scalar) -> Point:
     return point._replace(gradient=(point.gradient - pull) / beta)
 
 
-def swap_log_ratio(gap: Scalar, hotter: Scalar, colder: Scalar) -> Scalar:
+def swap_log_ratio(gap: BatchedFloat, hotter: BatchedFloat, colder: BatchedFloat) -> BatchedFloat:
     """For exchanging the points of two levels whose betas differ by `gap`.
 
     `hotter` and `colder` are each point's log of the target over the reference.

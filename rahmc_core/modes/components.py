@@ -4,12 +4,22 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Bool, Float
 
 from rahmc_core.kernels.atlas import TAIL_FREEDOM
 from rahmc_core.kernels.scales import Dense, Scale
 from rahmc_core.modes import shapes
-from rahmc_core.modes.peaks import joined, set_row, stacked
+from rahmc_core.runtime.arrays import (
+    Array,
+    BatchedFloat,
+    BatchedVector,
+    Floats,
+    Ints,
+    Mask,
+    Vectors,
+)
 from rahmc_core.runtime.packing import packable
+from rahmc_core.runtime.trees import Rows, each, joined, set_row, stacked, take
 from rahmc_core.targets.circles import TURN, wrapped
 
 # Of each weight, what stays as it was first given, so that a mode with no draws is still proposed.
@@ -26,14 +36,14 @@ _MOST_SPLIT_DIMENSIONS = 32
 class Components(NamedTuple):
     """Arrays with a row for each component."""
 
-    centre: np.ndarray
+    centre: BatchedVector
     scale: Scale
-    weight: np.ndarray
-    first_weight: np.ndarray
-    circular: np.ndarray
+    weight: BatchedFloat
+    first_weight: BatchedFloat
+    circular: Bool[Array, "*batch dimension"]
 
-    def take(self, rows: np.ndarray | slice | int) -> "Components":
-        return shapes.each(lambda array: array[rows], self)
+    def take(self, rows: Rows) -> "Components":
+        return take(self, rows)
 
     def normalised(self) -> "Components":
         return self._replace(
@@ -41,16 +51,17 @@ class Components(NamedTuple):
             first_weight=self.first_weight / self.first_weight.sum(),
         )
 
-    def offsets(self, positions: np.ndarray) -> np.ndarray:
-        """Shaped (component, position, coordinate)."""
+    def offsets(self, positions: Vectors) -> Float[Array, "component count dimension"]:
         return wrapped(positions - self.centre[:, None], self.circular[0])
 
-    def distances(self, positions: np.ndarray) -> np.ndarray:
-        """Squared and whitened, shaped (component, position)."""
+    def distances(self, positions: Vectors) -> Float[Array, "component count"]:
+        """Squared and whitened."""
         whitened = self.scale.whiten(self.offsets(positions))
         return np.fmin(np.einsum("knd,knd->kn", whitened, whitened), 1e300)
 
-    def log_terms(self, distances: np.ndarray) -> np.ndarray:
+    def log_terms(
+        self, distances: Float[Array, "component count"]
+    ) -> Float[Array, "component count"]:
         """Each component's weight times its density. On a circle, the tails are cut off."""
         power, half = (TAIL_FREEDOM + self.centre.shape[1]) / 2, self.centre.shape[1] / 2
         constant = math.lgamma(power) - math.lgamma(power - half)
@@ -58,12 +69,12 @@ class Components(NamedTuple):
         heights = np.log(self.weight) - self.scale.log_volume + constant
         return heights[:, None] - power * np.log1p(distances / TAIL_FREEDOM)
 
-    def log_density(self, positions: np.ndarray) -> np.ndarray:
+    def log_density(self, positions: Vectors) -> Floats:
         terms = self.log_terms(self.distances(positions))
         highest = terms.max(0)
         return highest + np.log(np.exp(terms - highest).sum(0))
 
-    def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
+    def draw(self, rng: np.random.Generator, count: int) -> Vectors:
         """Draws from the tails that a circle cuts off are NaN."""
         rows = rng.choice(len(self.weight), count, p=self.weight / self.weight.sum())
         offsets = rng.standard_normal((count, self.centre.shape[1]))
@@ -73,16 +84,16 @@ class Components(NamedTuple):
         cut_off = self.circular[0] & (abs(offsets) > TURN / 2)
         return np.where(cut_off, np.nan, self.centre[rows] + offsets)
 
-    def labels(self, positions: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def labels(self, positions: Vectors, rng: np.random.Generator) -> Ints:
         """A component for each position, drawn with its responsibility."""
         terms = self.log_terms(self.distances(positions))
         chances = np.exp(terms - terms.max(0)).cumsum(0)
         return (chances < rng.random(len(positions)) * chances[-1]).sum(0)
 
 
-def refitted(components: Components, positions: np.ndarray, labels: np.ndarray) -> Components:
+def refitted(components: Components, positions: Vectors, labels: Ints) -> Components:
     """One step of stochastic EM. Components with few draws keep their shapes."""
-    fitted = shapes.each(np.array, components)
+    fitted = each(np.array, components)
     counts = np.bincount(labels, minlength=len(components.weight))
     for row in np.flatnonzero(counts >= _FEWEST_FOR_WIDTHS).tolist():
         set_row(fitted, row, _fit(components.take(row), positions[labels == row]))
@@ -90,9 +101,7 @@ def refitted(components: Components, positions: np.ndarray, labels: np.ndarray) 
     return fitted._replace(weight=(1 - _FLOOR) * shares + _FLOOR * components.first_weight)
 
 
-def with_splits(
-    components: Components, positions: np.ndarray, labels: np.ndarray, most: int
-) -> Components:
+def with_splits(components: Components, positions: Vectors, labels: Ints, most: int) -> Components:
     """With up to `most` components cut in two, where two fit the draws much better than one."""
     dimension = positions.shape[1]
     if dimension > _MOST_SPLIT_DIMENSIONS or most <= 0:
@@ -103,7 +112,7 @@ def with_splits(
         gain, upper = _best_cut(components.take(row), own)
         if gain > 0:
             cuts.append((gain * len(own), row, own[upper], own[~upper]))
-    components = shapes.each(np.array, components)
+    components = each(np.array, components)
     for _, row, *sides in sorted(cuts, key=lambda cut: -cut[0])[:most]:
         whole = components.take(row)
         whole = whole._replace(weight=whole.weight / 2, first_weight=whole.first_weight / 2)
@@ -113,7 +122,7 @@ def with_splits(
     return components
 
 
-def _fit(component: Components, positions: np.ndarray) -> Components:
+def _fit(component: Components, positions: Vectors) -> Components:
     """Far draws count for less, as in the EM of a t density (Kent, Tyler and Vardi, 1994)."""
     dimension, scale = positions.shape[1], component.scale
     distinct = len(np.unique(positions.sum(1)))
@@ -126,7 +135,7 @@ def _fit(component: Components, positions: np.ndarray) -> Components:
     middle = weights @ whitened
     offsets = (whitened - middle) * np.sqrt(weights)[:, None]
 
-    def trusted(variances: np.ndarray, doubt: float) -> np.ndarray:
+    def trusted(variances: Floats, doubt: float) -> Floats:
         widths = np.sqrt(np.fmax(variances, 0)).clip(1 / _MOST_CHANGE, _MOST_CHANGE)
         return widths ** (distinct / (distinct + doubt))
 
@@ -142,7 +151,7 @@ def _fit(component: Components, positions: np.ndarray) -> Components:
     return component._replace(centre=component.centre + scale.spread(middle), scale=fitted)
 
 
-def _best_cut(component: Components, positions: np.ndarray) -> tuple[float, np.ndarray]:
+def _best_cut(component: Components, positions: Vectors) -> tuple[float, Mask]:
     """Of the cuts at a coordinate's median: the best one's gain per draw, and its upper side."""
     count, dimension = positions.shape
     offsets = wrapped(positions - component.centre, component.circular)
@@ -151,7 +160,7 @@ def _best_cut(component: Components, positions: np.ndarray) -> tuple[float, np.n
         return 0.0, uppers[0]
     whitened = component.scale.whiten(offsets)
 
-    def log_volume(rows: np.ndarray) -> float:
+    def log_volume(rows: Vectors) -> float:
         return np.linalg.slogdet(np.atleast_2d(np.cov(rows.T)))[1] / 2
 
     halves = np.array([log_volume(whitened[side]) + log_volume(whitened[~side]) for side in uppers])

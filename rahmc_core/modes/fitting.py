@@ -13,27 +13,29 @@ import numpy as np
 
 from rahmc_core.kernels.scales import Dense, Scale
 from rahmc_core.modes import shapes
+from rahmc_core.runtime.arrays import Floats, Vector, Vectors
 
 _WORTH_CHANGING = 0.95
 _MOST_CHANGE = 1e3
 _FARTHEST = 3.0  # standard deviations, from the draws to a fit's centre
 _RIDGES = (3.0, 0.3, 0.003)
 _LEAST_STRETCHES = (2.0, 1.2)
+_UNKNOWN_VOLUME = np.array(np.nan)  # of a candidate; only the winner's is worked out
 
 
 class Fit(NamedTuple):
-    centre: np.ndarray
+    centre: Vector
     scale: Scale
 
 
-def mismatch(fit: Fit, positions: np.ndarray, gradients: np.ndarray) -> float:
+def mismatch(fit: Fit, positions: Vectors, gradients: Vectors) -> float:
     """The Fisher divergence from a standard normal after whitening, per coordinate."""
     residuals = fit.scale.whiten(positions - fit.centre) + fit.scale.pull(gradients)
     total = float(np.vdot(residuals, residuals))
     return total / residuals.size if total < np.inf else np.inf
 
 
-def refit(current: Fit, positions: np.ndarray, gradients: np.ndarray) -> Fit:
+def refit(current: Fit, positions: Vectors, gradients: Vectors) -> Fit:
     """The best of several fits on held-out halves, or `current` itself if none is better."""
     before = mismatch(current, positions, gradients)
     good_enough = min(max(0.5 / len(current.centre), 0.01), 0.05)
@@ -60,13 +62,13 @@ def refit(current: Fit, positions: np.ndarray, gradients: np.ndarray) -> Fit:
     return best if mismatch(best, positions, gradients) < before else current
 
 
-def balance(offsets: np.ndarray, forces: np.ndarray, most: float = _MOST_CHANGE) -> np.ndarray:
+def balance(offsets: Vectors, forces: Vectors, most: float = _MOST_CHANGE) -> Vector:
     """The factor on each coordinate's width that makes its offsets and forces equally large."""
     ratios = ((offsets**2).sum(0) / (forces**2).sum(0)) ** 0.25
     return np.where(ratios > 0, ratios, 1).clip(1 / most, most)
 
 
-def _candidates(current: Scale, positions: np.ndarray, gradients: np.ndarray) -> Iterator[Fit]:
+def _candidates(current: Scale, positions: Vectors, gradients: Vectors) -> Iterator[Fit]:
     """The cheapest first, and each made only when it is asked for."""
     middle, slope = positions.mean(0), gradients.mean(0)
     for scale in _scales(current, positions - middle, gradients - slope):
@@ -75,7 +77,7 @@ def _candidates(current: Scale, positions: np.ndarray, gradients: np.ndarray) ->
         yield Fit(middle + scale.spread(shift) * (np.mean(shift**2) < _FARTHEST**2), scale)
 
 
-def _scales(current: Scale, offsets: np.ndarray, forces: np.ndarray) -> Iterator[Scale]:
+def _scales(current: Scale, offsets: Vectors, forces: Vectors) -> Iterator[Scale]:
     yield current
     widths = shapes.widths_of(current)
     widths = widths * balance(offsets / widths, forces * widths)
@@ -87,17 +89,17 @@ def _scales(current: Scale, offsets: np.ndarray, forces: np.ndarray) -> Iterator
         yield from _low_rank(current.widths, offsets, forces)
 
 
-def _dense(current: Dense, offsets: np.ndarray, forces: np.ndarray) -> Iterator[Scale]:
+def _dense(current: Dense, offsets: Vectors, forces: Vectors) -> Iterator[Scale]:
     factors = balance(current.whiten(offsets), current.pull(forces))
-    resized = Dense(current.root * factors, current.inverse / factors[:, None], np.nan)
+    resized = Dense(current.root * factors, current.inverse / factors[:, None], _UNKNOWN_VOLUME)
     yield resized
     count, dimension = offsets.shape
     ridges = np.array(_RIDGES) * dimension / count
     for mean in _geometric_means(resized.whiten(offsets), resized.pull(forces), ridges):
-        yield Dense(resized.root @ mean.root, mean.inverse @ resized.inverse, np.nan)
+        yield Dense(resized.root @ mean.root, mean.inverse @ resized.inverse, _UNKNOWN_VOLUME)
 
 
-def _low_rank(widths: np.ndarray, offsets: np.ndarray, forces: np.ndarray) -> list[Scale]:
+def _low_rank(widths: Vector, offsets: Vectors, forces: Vectors) -> list[Scale]:
     offsets, forces, rank = offsets / widths, forces * widths, shapes.rank_for(len(widths))
     basis = np.linalg.qr(np.vstack([_leading(offsets, rank), _leading(forces, rank)]).T)[0]
     (mean,) = _geometric_means(offsets @ basis, forces @ basis, np.array([0.01]))
@@ -109,13 +111,11 @@ def _low_rank(widths: np.ndarray, offsets: np.ndarray, forces: np.ndarray) -> li
     return [shapes.low_rank(widths, (basis @ axes[:, k]).T, stretch[k]) for k in chosen]
 
 
-def _leading(rows: np.ndarray, count: int) -> np.ndarray:
+def _leading(rows: Vectors, count: int) -> Vectors:
     return np.linalg.eigh(rows @ rows.T)[1][:, -count:].T @ rows
 
 
-def _geometric_means(
-    offsets: np.ndarray, forces: np.ndarray, ridges: np.ndarray
-) -> Iterator[Dense]:
+def _geometric_means(offsets: Vectors, forces: Vectors, ridges: Floats) -> Iterator[Dense]:
     """A square root of the mean for each ridge, which pulls it towards the identity."""
     stiffness, axes = np.linalg.eigh(forces.T @ forces / len(forces))
     rotated = offsets @ axes
@@ -127,5 +127,7 @@ def _geometric_means(
         # Only rounding can take a value below the product of the two ridges.
         factors = np.maximum(values, ridge**2) ** 0.25
         yield Dense(
-            (axes / sizes) @ (turn * factors), ((axes * sizes) @ (turn / factors)).T, np.nan
+            (axes / sizes) @ (turn * factors),
+            ((axes * sizes) @ (turn / factors)).T,
+            _UNKNOWN_VOLUME,
         )

@@ -1,10 +1,9 @@
 """Making scales: dense ones in few dimensions, diagonal plus low rank in many."""
 
-from typing import Any
-
 import numpy as np
 
 from rahmc_core.kernels.scales import Dense, LowRank, Scale
+from rahmc_core.runtime.arrays import BatchedVector, Floats, Matrix, Vector, Vectors
 
 DENSE_DIMENSIONS = 256
 _NUMBERS_PER_ATLAS = 2**17
@@ -20,13 +19,13 @@ def capacity_for(dimension: int) -> int:
     return min(max(_NUMBERS_PER_ATLAS // dimension**2, 16 if dimension < 20_000 else 4), 1024)
 
 
-def diagonal(widths: np.ndarray) -> Scale:
+def diagonal(widths: Vector) -> Scale:
     if len(widths) <= DENSE_DIMENSIONS:
         return Dense(np.diag(widths), np.diag(1 / widths), np.log(widths).sum())
     return low_rank(widths, np.empty((0, len(widths))), np.empty(0))
 
 
-def low_rank(widths: np.ndarray, axes: np.ndarray, stretch: np.ndarray) -> LowRank:
+def low_rank(widths: Vector, axes: Vectors, stretch: Floats) -> LowRank:
     spare = rank_for(len(widths)) - len(axes)
     return LowRank(
         widths,
@@ -36,7 +35,7 @@ def low_rank(widths: np.ndarray, axes: np.ndarray, stretch: np.ndarray) -> LowRa
     )
 
 
-def dense(root: np.ndarray) -> Dense:
+def dense(root: Matrix) -> Dense:
     """The scale with covariance root root', as widths times the correlation's symmetric root.
 
     That root does not depend on units, and lines coordinates up between modes of like shape.
@@ -58,7 +57,7 @@ def widened(scale: Scale, factor: float) -> Scale:
     return scale._replace(widths=scale.widths * factor, log_volume=log_volume)
 
 
-def widths_of(scale: Scale) -> np.ndarray:
+def widths_of(scale: Scale) -> BatchedVector:
     """About the standard deviation of each coordinate."""
     return np.linalg.norm(scale.root, axis=-1) if isinstance(scale, Dense) else scale.widths
 
@@ -67,17 +66,8 @@ def name_of(scale: Scale) -> str:
     return "dense" if isinstance(scale, Dense) else "low_rank"
 
 
-def power(matrix: np.ndarray, exponent: float) -> np.ndarray:
+def power(matrix: Matrix, exponent: float) -> Matrix:
     """Of a symmetric matrix that is positive definite but for rounding."""
     values, vectors = np.linalg.eigh(matrix)
     values = np.maximum(values, 1e-15 * values[..., -1:])
     return (vectors * values[..., None, :] ** exponent) @ vectors.mT
-
-
-def each(function: Any, *trees: Any) -> Any:
-    """`function` of the matching arrays of some NamedTuples, which may nest."""
-    mapped = [
-        each(function, *parts) if isinstance(parts[0], tuple) else function(*parts)
-        for parts in zip(*trees, strict=True)
-    ]
-    return tuple.__new__(type(trees[0]), mapped)

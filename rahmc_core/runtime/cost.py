@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import jax
 import numpy as np
@@ -36,7 +35,7 @@ def is_light(job: Job, layout: Layout, most: int) -> bool:
     return job.target.kind != "plugin" and layout.dimension + _size(job.target, most) <= most
 
 
-def _size(value: Any, most: int) -> int:
+def _size(value: object, most: int) -> int:
     if isinstance(value, PackedArray):
         return math.prod(value.shape)
     if isinstance(value, ExportedTarget):

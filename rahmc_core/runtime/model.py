@@ -2,13 +2,18 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import jax
 import numpy as np
 from pydantic import BaseModel, Field
 
-Data = Mapping[str, Any]
+from rahmc_core.runtime.arrays import Array, BatchedFloat, CoordinateMask, Vector, Vectors
+from rahmc_core.spec.base import Json
+
+Data = Mapping[str, Array]
+# Values by name as a user gives them: numbers, nested lists or arrays.
+Values = Mapping[str, Json]
 
 
 class Variable(BaseModel):
@@ -19,7 +24,7 @@ class Variable(BaseModel):
     dtype: Literal["float64", "int64", "bool"] = "float64"
     role: Literal["parameter", "derived", "log_likelihood", "statistic"] = "parameter"
     dims: tuple[str, ...] | None = Field(None, description="A name for each axis of `shape`.")
-    periodic: tuple[Any, Any] | None = Field(
+    periodic: tuple[Json, Json] | None = Field(
         None, description="The ends that are joined: numbers, or lists that broadcast to `shape`."
     )
 
@@ -27,7 +32,7 @@ class Variable(BaseModel):
 class Observed(BaseModel):
     """Data that go into ArviZ's container beside the draws."""
 
-    values: Any = Field(description="A number or nested lists.")
+    values: Json = Field(description="A number or nested lists.")
     dims: tuple[str, ...] | None = None
 
 
@@ -39,7 +44,7 @@ class Layout(BaseModel):
 
     dimension: int = Field(description="The number of unconstrained coordinates.")
     variables: list[Variable]
-    coords: dict[str, list[Any]] = Field({}, description="Labels along each named axis.")
+    coords: dict[str, list[Json]] = Field({}, description="Labels along each named axis.")
     coord_types: dict[str, str] = Field(
         {}, description="For axes labelled by dates, periods or tuples, which `coords` has as text."
     )
@@ -59,16 +64,16 @@ class Model:
     layout: Layout
     data: Data
     # (position, data) -> (log density with the Jacobian, its gradient). Works under `vmap`.
-    value_and_grad: Callable[[jax.Array, Data], tuple[jax.Array, jax.Array]]
+    value_and_grad: Callable[[Vector, Data], tuple[BatchedFloat, Vector]]
     # (position, data) -> one draw of every variable in `layout`, on the user's scale.
-    record: Callable[[jax.Array, Data], dict[str, jax.Array]]
+    record: Callable[[Vector, Data], dict[str, jax.Array]]
     # (values by name on the user's scale, field for a SpecError) -> a position, with NaN in the
     # coordinates of the parameters that were left out.
-    unconstrain: Callable[[Mapping[str, Any], str], np.ndarray]
+    unconstrain: Callable[[Values, str], Vector]
     # Where each parameter's coordinates lie in a position.
     spans: Mapping[str, slice]
-    # Positions shaped (count, dimension), such as draws from the prior, to seed the scouts.
-    seeds: np.ndarray | None = None
+    # Positions, such as draws from the prior, to seed the scouts.
+    seeds: Vectors | None = None
     # False where evaluating several positions at once gains nothing.
     vectorises: bool = True
     # Words an error that a compiled program raised while running this model.
@@ -76,14 +81,13 @@ class Model:
     # (values by name, data) -> (log density without the Jacobian, its gradient by name).
     user_density: Callable[[Data, Data], tuple[jax.Array, Data]] | None = None
 
-    def declared_periodic(self) -> np.ndarray:
-        """For each coordinate."""
+    def declared_periodic(self) -> CoordinateMask:
         declared = np.zeros(self.layout.dimension, bool)
         for variable in self.layout.variables:
             if variable.periodic and variable.name in self.spans:
                 declared[self.spans[variable.name]] = True
         return declared
 
-    def parameters_of(self, coordinates: np.ndarray) -> list[str]:
+    def parameters_of(self, coordinates: CoordinateMask) -> list[str]:
         """Those that own a coordinate that is true."""
         return [name for name, span in self.spans.items() if coordinates[span].any()]

@@ -12,6 +12,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from rahmc_core.spec.base import Json, JsonObject
+
 VERSION = 2
 
 _Class = TypeVar("_Class", bound=type)
@@ -30,12 +32,12 @@ def packable(tag: str) -> Callable[[_Class], _Class]:
     return register
 
 
-def pack(state: Any) -> bytes:
+def pack(state: object) -> bytes:
     return write_tree({"version": VERSION, "state": state})
 
 
 def unpack(packed: bytes) -> Any:
-    def revive(node: dict[str, Any]) -> Any:
+    def revive(node: JsonObject) -> object:
         return _CLASSES[node.pop("tag")](**node) if "tag" in node else node
 
     if (version := read_tree(packed, lambda node: node.get("version", 1))) != VERSION:
@@ -43,18 +45,18 @@ def unpack(packed: bytes) -> Any:
     return read_tree(packed, revive)["state"]
 
 
-def write_tree(tree: Any) -> bytes:
+def write_tree(tree: object) -> bytes:
     """Of dicts, lists, numbers, arrays and packable classes."""
     arrays: list[bytes] = []
     header = json.dumps(_describe(tree, arrays)).encode()
     return b"".join([len(header).to_bytes(_LENGTH_BYTES), header, *arrays])
 
 
-def read_tree(packed: bytes, convert: Callable[[dict[str, Any]], Any]) -> Any:
+def read_tree(packed: bytes, convert: Callable[[JsonObject], object]) -> Json:
     """Of any version. `convert` gets each dict, innermost first."""
     offset = end_of_header = _LENGTH_BYTES + int.from_bytes(packed[:_LENGTH_BYTES])
 
-    def read(node: dict[str, Any]) -> Any:
+    def read(node: JsonObject) -> object:
         nonlocal offset
         if node.keys() != {"dtype", "shape"}:
             return convert(node)
@@ -65,7 +67,7 @@ def read_tree(packed: bytes, convert: Callable[[dict[str, Any]], Any]) -> Any:
     return json.loads(packed[_LENGTH_BYTES:end_of_header], object_hook=read)
 
 
-def _describe(value: Any, arrays: list[bytes]) -> Any:
+def _describe(value: Any, arrays: list[bytes]) -> Json:
     if isinstance(value, np.ndarray):
         arrays.append(value.tobytes())
         return {"dtype": value.dtype.str, "shape": value.shape}

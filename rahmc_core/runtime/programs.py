@@ -5,17 +5,23 @@ from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TypeVar
 
 import jax
 import numpy as np
+from jaxtyping import Shaped
 
+from rahmc_core.runtime.arrays import Array, Index, Span
 from rahmc_core.runtime.model import Model
-from rahmc_core.runtime.rows import row_of, with_row
+from rahmc_core.runtime.trees import row_of, with_row
 from rahmc_core.spec.errors import SamplingError
 
+Carry = TypeVar("Carry")
+Row = TypeVar("Row")
+Result = TypeVar("Result")
+
 _KEPT_PROGRAMS = 96
-_programs: OrderedDict[Hashable, Callable[..., Any]] = OrderedDict()
+_programs: OrderedDict[Hashable, Callable[..., object]] = OrderedDict()
 _lock = threading.Lock()
 
 
@@ -27,7 +33,7 @@ class Compiled:
         self.dimension = model.layout.dimension
         self._data = jax.device_put(dict(model.data))
 
-    def run(self, program: Callable[..., Any], *arguments: Any, **static: Hashable) -> Any:
+    def run(self, program: Callable[..., Result], *arguments: object, **static: Hashable) -> Result:
         """`program(model, data, *arguments, **static)`, with NumPy arrays for results."""
         key = (self.model.key, program, *static.items())
         with _lock:
@@ -45,7 +51,7 @@ class Compiled:
             raise SamplingError(self.model.explain(error)) from error
 
 
-def padded(rows: np.ndarray, capacity: int) -> np.ndarray:
+def padded(rows: Shaped[Array, "count ..."], capacity: int) -> Shaped[Array, "capacity ..."]:
     """Programs take arrays of one length and a count, so that no count compiles anything."""
     if len(rows) == capacity:
         return rows
@@ -54,26 +60,30 @@ def padded(rows: np.ndarray, capacity: int) -> np.ndarray:
     return full
 
 
-def fill(step: Callable[[Any, Any], tuple[Any, Any]], carry: Any, rows: Any, span: Any) -> Any:
+def fill(
+    step: Callable[[Carry, Row], tuple[Carry, Result]], carry: Carry, rows: Row, span: Span
+) -> tuple[Carry, Result]:
     """`lax.scan` over rows `span[0]` to `span[1]` alone. The other rows of the output are zeros."""
     capacity = len(jax.tree.leaves(rows)[0])
 
     # Traced once, for the shapes of its output and then for the loop.
-    step = jax.jit(step, inline=True)
-    shapes = step.eval_shape(carry, row_of(rows, span[0]))[1]
+    traced = jax.jit(step, inline=True)
+    shapes = traced.eval_shape(carry, row_of(rows, span[0]))[1]
     blank = jax.tree.map(lambda s: jax.numpy.zeros((capacity, *s.shape), s.dtype), shapes)
 
-    def body(index: Any, state: tuple[Any, Any]) -> tuple[Any, Any]:
-        carry, output = step(state[0], row_of(rows, index))
+    def body(index: Index, state: tuple[Carry, Result]) -> tuple[Carry, Result]:
+        carry, output = traced(state[0], row_of(rows, index))
         return carry, with_row(state[1], output, index)
 
     return jax.lax.fori_loop(span[0], span[1], body, (carry, blank))
 
 
-def across_chains(function: Callable[..., Any], width: int, shared: tuple[int, ...] = ()) -> Any:
+def across_chains(
+    function: Callable[..., Result], width: int, shared: tuple[int, ...] = ()
+) -> Callable[..., Result]:
     """`vmap` over the first axis of all arguments but the `shared`; cheaper for a lone chain."""
 
-    def mapped(*arguments: Any) -> Any:
+    def mapped(*arguments: object) -> Result:
         if width > 1:
             axes = [None if index in shared else 0 for index in range(len(arguments))]
             return jax.vmap(function, axes)(*arguments)

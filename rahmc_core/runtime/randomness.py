@@ -10,7 +10,7 @@ class Stream(IntEnum):
     WARMUP = 1
     SAMPLING = 2
     SCOUTING = 3
-    SURVEY = 4
+    ATLAS = 4
     TUNING = 5
     LADDER_WARMUP = 6
     LADDER_SAMPLING = 7

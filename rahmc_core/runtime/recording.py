@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Container
-from typing import Any
 
 import jax
 import numpy as np
 
+from rahmc_core.runtime.arrays import BatchedFloat, BatchedVector, Span, Vectors
 from rahmc_core.runtime.model import Data, Layout, Model
 from rahmc_core.runtime.programs import Compiled, fill, padded
+from rahmc_core.spec.base import Json, JsonObject
 
 _MOST_ROWS = 1024
 _NUMBERS_PER_CALL = 2**18
@@ -19,9 +20,9 @@ def numbers_per_draw(layout: Layout) -> int:
 
 
 def record(
-    compiled: Compiled, positions: np.ndarray, only: Container[str] | None = None
+    compiled: Compiled, positions: BatchedVector, only: Container[str] | None = None
 ) -> dict[str, np.ndarray]:
-    """Each of the model's variables, or `only` some, at positions shaped (..., dimension)."""
+    """Each of the model's variables, or `only` some, at these positions."""
     layout = compiled.model.layout
     size = max(numbers_per_draw(layout), layout.dimension)
     capacity = min(max(_NUMBERS_PER_CALL // size, 1), _MOST_ROWS)
@@ -39,12 +40,12 @@ def record(
     return {n: a.reshape(*positions.shape[:-1], *a.shape[1:]) for n, a in values.items()}
 
 
-def _record(model: Model, data: Data, positions: jax.Array, span: jax.Array) -> Any:
+def _record(model: Model, data: Data, positions: Vectors, span: Span) -> dict[str, jax.Array]:
     # One draw at a time: a draw's last bit must not depend on its place in a batch.
     return fill(lambda _, position: ((), model.record(position, data)), (), positions, span)[1]
 
 
-def parameters_at(compiled: Compiled, positions: np.ndarray) -> list[dict[str, Any]]:
+def parameters_at(compiled: Compiled, positions: Vectors) -> list[JsonObject]:
     """Each position as plain JSON on the user's scale, as `init` takes it."""
     values = record(compiled, positions, only=compiled.model.spans)
     return [
@@ -52,6 +53,6 @@ def parameters_at(compiled: Compiled, positions: np.ndarray) -> list[dict[str, A
     ]
 
 
-def strict(values: Any) -> Any:
+def strict(values: BatchedFloat | float) -> Json:
     """Numbers for JSON, with None for those that are not finite."""
     return np.where(np.isfinite(values), values, np.array(None)).tolist()

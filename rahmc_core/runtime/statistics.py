@@ -1,11 +1,11 @@
 """The sample statistics that are stored beside a model's variables."""
 
-from typing import Any
+from typing import Literal
 
 from rahmc_core.runtime.model import Layout, Variable
 from rahmc_core.spec.job import Job
 
-_TYPES: dict[str, Any] = {
+_TYPES: dict[str, Literal["float64", "int64", "bool"]] = {
     "lp": "float64",
     "acceptance_rate": "float64",
     "step_size": "float64",

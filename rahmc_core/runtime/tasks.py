@@ -5,9 +5,11 @@ wave holds the chains, which go on for as many draws as they are asked for.
 """
 
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
+
+from rahmc_core.spec.base import JsonObject
 
 Stage = Literal["scouting", "warmup", "sampling"]
 
@@ -27,7 +29,7 @@ class Task:
     # Running totals. A wave inherits those of the waves before, so a job's are its wave's sum.
     warmup_gradients: int = 0
     sampling_gradients: int = 0
-    report: dict[str, Any] = field(default_factory=dict)  # for the summary
+    report: JsonObject = field(default_factory=dict)  # for the summary
 
 
 @dataclass(frozen=True)

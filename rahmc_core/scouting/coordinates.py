@@ -3,11 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 from scipy.special import logit
 
+from rahmc_core.runtime.arrays import Array, CoordinateMask, Floats, Ints, Mask, Vector
 from rahmc_core.runtime.packing import packable
 from rahmc_core.runtime.recording import record
-from rahmc_core.scouting.prober import Prober
+from rahmc_core.scouting.evaluator import Evaluator
 from rahmc_core.scouting.starts import is_finite, ordinary_starts
 
 # Probing costs the square of the dimension.
@@ -25,47 +27,49 @@ _TEST_POINTS = 3
 
 @packable("coordinates")
 class Coordinates(NamedTuple):
-    circular: np.ndarray  # an angle, declared or not
-    bounded: np.ndarray  # the logit of a place between two bounds
-    flat: np.ndarray  # the gradient says nothing of it, so descents cannot find its modes
+    circular: CoordinateMask  # an angle, declared or not
+    bounded: CoordinateMask  # the logit of a place between two bounds
+    flat: CoordinateMask  # the gradient says nothing of it, so descents cannot find its modes
 
 
-def probe_coordinates(prober: Prober, start: np.ndarray, rng: np.random.Generator) -> Coordinates:
-    """`start` has a finite density. The prober's circles are those that were declared."""
-    points = prober.evaluate(np.vstack([ordinary_starts(prober.model, rng, 8), start]))
+def probe_coordinates(evaluator: Evaluator, start: Vector, rng: np.random.Generator) -> Coordinates:
+    """`start` has a finite density. The evaluator's circles are those that were declared."""
+    points = evaluator.evaluate(np.vstack([ordinary_starts(evaluator.model, rng, 8), start]))
     usable = np.flatnonzero(is_finite(points))[:_TEST_POINTS]
     positions, gradients = points.position[usable], points.gradient[usable]
-    bounded = np.zeros(prober.dimension, bool)
-    if prober.dimension <= _MOST_PROBED:
-        bounded = _saturate(prober, start) & ~prober.circular
+    bounded: CoordinateMask = np.zeros(evaluator.dimension, bool)
+    if evaluator.dimension <= _MOST_PROBED:
+        bounded = _saturate(evaluator, start) & ~evaluator.circular
     own_gradients = gradients + bounded * np.tanh(positions / 2)
-    flat = (abs(own_gradients) <= 1e-12 * (bounded | prober.circular)).all(0)
+    flat = (abs(own_gradients) <= 1e-12 * (bounded | evaluator.circular)).all(0)
     joined = bounded.copy()
     for position in positions:
         if joined.any():
-            joined[joined] = _ends_meet(prober, position, np.flatnonzero(joined))
-    return Coordinates(prober.circular | joined, bounded & ~joined, flat)
+            joined[joined] = _ends_meet(evaluator, position, np.flatnonzero(joined))
+    return Coordinates(evaluator.circular | joined, bounded & ~joined, np.asarray(flat))
 
 
-def _along(position: np.ndarray, coordinates: np.ndarray, values: np.ndarray) -> np.ndarray:
+def _along(
+    position: Vector, coordinates: Ints, values: Floats
+) -> Float[Array, "coordinate value dimension"]:
     """With each of the coordinates set to each of the values: shaped (coordinate, value, ...)."""
     chosen = coordinates[:, None, None] == np.arange(len(position))
     return np.where(chosen, values[:, None], position)
 
 
-def _saturate(prober: Prober, start: np.ndarray) -> np.ndarray:
+def _saturate(evaluator: Evaluator, start: Vector) -> CoordinateMask:
     """Whether the parameters come to rest as a coordinate goes to either infinity."""
     far = _along(start, np.arange(len(start)), np.append(-_SATURATED, _SATURATED))
-    recorded = record(prober.compiled, far, only=prober.model.spans).values()
+    recorded = record(evaluator.compiled, far, only=evaluator.model.spans).values()
     values = np.concatenate([own.reshape(*far.shape[:2], -1) for own in recorded], -1)
     span = abs(values[:, 2] - values[:, 0]).max(-1)
     change = abs(values[:, 1::2] - values[:, ::2]).max((1, 2))
     return (change < 1e-9 * span) & np.isfinite(span)
 
 
-def _ends_meet(prober: Prober, position: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
+def _ends_meet(evaluator: Evaluator, position: Vector, coordinates: Ints) -> Mask:
     rows = _along(position, coordinates, logit(_PLACES))
-    lp = prober.evaluate(rows.reshape(-1, len(position))).lp.reshape(rows.shape[:2])
+    lp = evaluator.evaluate(rows.reshape(-1, len(position))).lp.reshape(rows.shape[:2])
     lp = lp - np.log(_PLACES * (1 - _PLACES))
     low, above_low, below_high, high = lp.T[:4]
     variation = np.ptp(lp, axis=1)

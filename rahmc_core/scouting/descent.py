@@ -1,47 +1,60 @@
 """L-BFGS on the negative log density, compiled, with one evaluation per turn of its loop."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jaxtyping import Float
 
 from rahmc_core.kernels.phase import Density, Point
 from rahmc_core.kernels.scales import Scale
-from rahmc_core.kernels.trajectory import choose
+from rahmc_core.runtime.arrays import (
+    Array,
+    BatchedBool,
+    BatchedFloat,
+    BatchedInt,
+    Floats,
+    Index,
+    Scalar,
+    Vector,
+)
 from rahmc_core.runtime.packing import packable
-from rahmc_core.runtime.rows import row_of, with_row
+from rahmc_core.runtime.trees import row_of, select, with_row
 
 # Pairs kept, as a power of two. In few dimensions, more of them save a third of the evaluations.
 _MEMORY, _LONG_MEMORY, _FEW_DIMENSIONS = 8, 32, range(5, 33)
-_TOLERANCE = 1e-5  # well within the difference in height by which the census tells optima apart
+_TOLERANCE = 1e-5  # well within the difference in height that tells optima apart
 _SUFFICIENT = 1e-4
 _MOST_RETREATS = 24
 _EXPANSION = 4.0
 
 
+_History = Float[Array, "pair 2 dimension"]
+
+
 @packable("descents")
 class Descent(NamedTuple):
     end: Point
-    evaluations: Any
-    converged: Any
+    evaluations: BatchedInt
+    converged: BatchedBool
 
 
 class _State(NamedTuple):
     point: Point
-    force: Any
-    stride: Any  # the next step to try, whitened
-    history: Any  # pairs of a step and its fall in force, each over the root of their product
-    pairs: Any
-    evaluations: Any
-    retreats: Any
-    quiet: Any  # steps in a row that gained, and promised, next to nothing
+    force: Vector
+    stride: Vector  # the next step to try, whitened
+    history: _History  # pairs of a step and its fall in force, each over the root of their product
+    pairs: BatchedInt
+    evaluations: BatchedInt
+    retreats: BatchedInt
+    quiet: BatchedInt  # steps in a row that gained, and promised, next to nothing
 
 
-def descend(density: Density, scale: Scale, start: Any, most_evaluations: Any) -> Descent:
+def descend(density: Density, scale: Scale, start: Vector, most_evaluations: Index) -> Descent:
     """With one evaluation allowed, or from a start that is not finite, the end is the start."""
     memory = _LONG_MEMORY if start.size in _FEW_DIMENSIONS else _MEMORY
 
-    def unfinished(state: _State) -> Any:
+    def unfinished(state: _State) -> BatchedBool:
         return (state.evaluations < most_evaluations) & ~_stopped(state)
 
     def turn(state: _State) -> _State:
@@ -71,7 +84,7 @@ def descend(density: Density, scale: Scale, start: Any, most_evaluations: Any) -
         quiet = (gain < _TOLERANCE) & curved & (_dot(force, stride) < _TOLERANCE)
         stationary = advancing & (_dot(force, force) == 0)
         return _State(
-            choose(advancing | first, trial, state.point),
+            select(advancing | first, trial, state.point),
             jnp.where(advancing, force, state.force),
             stride,
             history,
@@ -83,33 +96,35 @@ def descend(density: Density, scale: Scale, start: Any, most_evaluations: Any) -
 
     zeros = jnp.zeros_like(start)
     history = jnp.zeros((memory + 1, 2, start.size))
-    state = _State(Point(start, 0.0, zeros), zeros, zeros, history, 0, 0, 0, 0)
+    state = _State(Point(start, jnp.zeros(()), zeros), zeros, zeros, history, *jnp.zeros(4, int))
     state = jax.lax.while_loop(unfinished, turn, state)
     return Descent(state.point, state.evaluations, _stopped(state))
 
 
-def _stopped(state: _State) -> Any:
+def _stopped(state: _State) -> BatchedBool:
     return (state.quiet >= 2) | (state.retreats >= _MOST_RETREATS)
 
 
-def _is_lost(advancing: Any, promised: Any) -> Any:
+def _is_lost(advancing: BatchedBool, promised: Scalar) -> BatchedBool:
     """Whether a step failed although it promised next to nothing."""
     return ~advancing & (promised < 0.01 * _TOLERANCE)
 
 
-def _times_inverse_curvature(history: Any, pairs: Any, used: Any, force: Any, base: Any) -> Any:
+def _times_inverse_curvature(
+    history: _History, pairs: Index, used: Index, force: Vector, base: Scalar
+) -> Vector:
     """The two-loop recursion."""
     memory = len(history) - 1
     used = jnp.minimum(used, memory)
 
-    def backward(age: Any, state: tuple[Any, Any]) -> tuple[Any, Any]:
+    def backward(age: Index, state: tuple[Vector, Floats]) -> tuple[Vector, Floats]:
         step, fall = row_of(history, (pairs - 1 - age) & (memory - 1))
         weight = _dot(step, state[0])
         return state[0] - weight * fall, with_row(state[1], weight, age)
 
     vector, weights = jax.lax.fori_loop(0, used, backward, (force, jnp.zeros(memory)))
 
-    def forward(index: Any, vector: Any) -> Any:
+    def forward(index: Index, vector: Vector) -> Vector:
         age = used - 1 - index
         step, fall = row_of(history, (pairs - 1 - age) & (memory - 1))
         return vector + (row_of(weights, age) - _dot(fall, vector)) * step
@@ -117,5 +132,5 @@ def _times_inverse_curvature(history: Any, pairs: Any, used: Any, force: Any, ba
     return jax.lax.fori_loop(0, used, forward, base * vector)
 
 
-def _dot(first: Any, second: Any) -> Any:
+def _dot(first: Vector, second: Vector) -> BatchedFloat:
     return jax.lax.dot(first, second)

@@ -7,19 +7,21 @@ import numpy as np
 from rahmc_core.kernels.phase import Point
 from rahmc_core.kernels.scales import Scale
 from rahmc_core.modes import shapes
-from rahmc_core.modes.peaks import Peaks, joined
+from rahmc_core.modes.optima import Optima
+from rahmc_core.runtime.arrays import Floats, Ints, Mask, Vectors
 from rahmc_core.runtime.cost import gradient_cost
 from rahmc_core.runtime.pacing import Pacer
 from rahmc_core.runtime.packing import packable
 from rahmc_core.runtime.randomness import Stream, generator
-from rahmc_core.scouting.census import Census, are_among, are_level
+from rahmc_core.runtime.trees import joined, take
 from rahmc_core.scouting.coordinates import probe_coordinates
 from rahmc_core.scouting.descent import Descent
+from rahmc_core.scouting.evaluator import Evaluator
+from rahmc_core.scouting.frequencies import Frequencies, are_among, are_level
+from rahmc_core.scouting.mean_field import fit_mean_field
 from rahmc_core.scouting.measuring import measure, weigh
-from rahmc_core.scouting.prober import Prober
+from rahmc_core.scouting.proposals import parent_chances, propose_starts, screening
 from rahmc_core.scouting.redraws import Starts, redrawn, relabelled
-from rahmc_core.scouting.settling import settle
-from rahmc_core.scouting.sorties import appeal, plan_starts, sifting
 from rahmc_core.scouting.starts import find_start, given_start, is_finite, ordinary_starts
 from rahmc_core.scouting.state import NEGLIGIBLE, SENTINEL, SearchState
 from rahmc_core.spec.job import Job
@@ -33,24 +35,24 @@ _NUMBERS_PER_ROUND = 2**19
 _SECONDS_PER_ROUND = 0.5  # by the estimate of cost, so that a segment ends about on time
 # Of a round's budget, what goes on redrawn starts, with ranges to cover or in a deep search.
 _REDRAWN_SHARE, _DEEP_REDRAWN_SHARE = 0.25, 0.8
-_BLIND_DRAWS = 1024  # for each start, where only evaluations can find anything
+_GRADIENT_FREE_DRAWS = 1024  # for each start, where only evaluations can find anything
 _STILL_RISING, _MOST_PROBED = 1e-3, 4  # gained along any of so many coordinates, by a stalled end
 _MOST_FAILURES = 2  # in a round
 # Measuring takes as long as thousands of cheap gradients, so a deep round measures few optima
-# but those as high as the best. The rest wait in the census.
+# but those as high as the best. The rest are only counted.
 _MOST_MEASURED, _LOWER_MEASURED = 48, 3
 _AS_HIGH = 1.0
-# A peak this far below the best, per coordinate, would have to be 50 times wider to matter.
-_HOPELESS_DEPTH = 4.0
+# An optimum this far below the best, per coordinate, would have to be 50 times wider to matter.
+_NEGLIGIBLE_DEPTH = 4.0
 # Once so many are measured, the widest of them says what a low optimum can weigh.
-_TELLING_PEAKS = 16
+_TELLING_OPTIMA = 16
 
 
 @packable("scout_round")
 @dataclass
 class Round:
-    starts: np.ndarray  # still to descend from
-    origins: np.ndarray  # of all its starts; see `Starts`
+    starts: Vectors  # still to descend from
+    origins: Floats  # of all its starts; see `Starts`
     scale: Scale
     ends: Descent | None = None
     allowance: int = 0  # evaluations left for measuring
@@ -65,9 +67,9 @@ class ScoutState:
     index: int
     count: int  # of scouts in the wave
     budget: int
-    deep: bool  # whether the census or a flat density called for this wave
-    search: SearchState  # the peaks that it was given come first
-    earlier_hits: np.ndarray  # of those
+    deep: bool  # whether the frequencies or a flat density called for this wave
+    search: SearchState  # the optima that it was given come first
+    earlier_hits: Ints  # of those
     round: Round | None = None
     spent: int = 0
     descent_length: float = 0.0  # evaluations, on average in the last round
@@ -75,31 +77,33 @@ class ScoutState:
 
 
 class Scout:
-    def __init__(self, job: Job, prober: Prober, state: ScoutState) -> None:
-        self._job, self._prober, self.state, self._search = job, prober, state, state.search
+    def __init__(self, job: Job, evaluator: Evaluator, state: ScoutState) -> None:
+        self._job, self._evaluator, self.state, self._search = job, evaluator, state, state.search
 
     @property
     def finished(self) -> bool:
         state = self.state
         enough = state.budget * (1 - 0.5 / _ROUNDS)
-        return self._search.peaks is not None and state.round is None and state.spent >= enough
+        return self._search.optima is not None and state.round is None and state.spent >= enough
 
     def work(self, pacer: Pacer) -> None:
-        state, search, before = self.state, self._search, self._prober.evaluations
+        state, search, before = self.state, self._search, self._evaluator.evaluations
         if search.coordinates is None:
             # Every scout draws the same numbers here, and so comes to the same coordinates.
             rng = generator(self._job.seed, Stream.SCOUTING)
-            search.coordinates = probe_coordinates(self._prober, self._start(0, rng).position, rng)
-            self._prober.join(search.coordinates.circular)
+            search.coordinates = probe_coordinates(
+                self._evaluator, self._start(0, rng).position, rng
+            )
+            self._evaluator.join(search.coordinates.circular)
         elif state.round is None:
             if state.deep and not search.cost:
-                search.cost = gradient_cost(self._prober.model)
+                search.cost = gradient_cost(self._evaluator.model)
             state.round = self._plan(self._rng())
         elif len(state.round.starts):
             self._descend(state.round, pacer)
         else:
             self._examine(state.round, self._rng())
-        state.spent += self._prober.evaluations - before
+        state.spent += self._evaluator.evaluations - before
 
     def _rng(self) -> np.random.Generator:
         state = self.state
@@ -111,147 +115,158 @@ class Scout:
         return range(self.state.index % self._job.chains, self._job.chains, self.state.count)
 
     def _plan(self, rng: np.random.Generator) -> Round:
-        state, prober, peaks = self.state, self._prober, self._search.peaks
-        if peaks is None:
+        state, evaluator, optima = self.state, self._evaluator, self._search.optima
+        if optima is None:
             chains = self._chains()[: None if isinstance(self._job.init, list) else 4]
             own = [self._start(chain, rng).position for chain in chains]
-            others = ordinary_starts(prober.model, rng, _FIRST_STARTS if state.budget else 0)
-            positions = np.vstack([*own, others])
-            return Round(positions, np.full(len(positions), np.nan), prober.unit)
-        base = peaks.take(rng.choice(len(peaks.centre), p=appeal(peaks)))
-        positions, origins = joined(*self._starts(peaks, base, rng))
+            others = ordinary_starts(evaluator.model, rng, _FIRST_STARTS if state.budget else 0)
+            positions: Vectors = np.vstack([*own, others])
+            return Round(positions, np.full(len(positions), np.nan), evaluator.unit)
+        base = optima.take(rng.choice(len(optima.centre), p=parent_chances(optima)))
+        positions, origins = joined(*self._starts(optima, base, rng))
         return Round(positions, origins, base.scale)
 
-    def _starts(self, peaks: Peaks, base: Peaks, rng: np.random.Generator) -> list[Starts]:
-        state, prober, search = self.state, self._prober, self._search
+    def _starts(self, optima: Optima, base: Optima, rng: np.random.Generator) -> list[Starts]:
+        state, evaluator, search = self.state, self._evaluator, self._search
         kinds, length = search.coordinates, state.descent_length or _FIRST_COST
         assert kinds is not None
         budget = min(state.budget / _ROUNDS, 1e6 * _SECONDS_PER_ROUND / (search.cost or 1e-9))
         ranged = kinds.bounded.any() or kinds.circular.any()
-        share = _DEEP_REDRAWN_SHARE if state.deep else _REDRAWN_SHARE * ranged
+        share = _DEEP_REDRAWN_SHARE if state.deep else _REDRAWN_SHARE * bool(ranged)
 
         def affordable(share: float, draws: int) -> int:
-            room = _NUMBERS_PER_ROUND // (prober.dimension * draws)
+            room = _NUMBERS_PER_ROUND // (evaluator.dimension * draws)
             return int(min(share * budget / (length + draws), share * _MOST_STARTS, room))
 
-        count = max(affordable(1 - share, sifting(peaks)), _FEWEST_STARTS)
-        given = given_start(self._job, prober.model, rng.choice(self._chains()))
-        positions = plan_starts(prober, peaks, base, given, count, rng)
+        count = max(affordable(1 - share, screening(optima)), _FEWEST_STARTS)
+        given = given_start(self._job, evaluator.model, rng.choice(self._chains()))
+        positions = propose_starts(evaluator, optima, base, given, count, rng)
         starts = [Starts(positions, np.full(len(positions), base.height))]
-        starts.append(relabelled(prober, peaks, min(count // 4, 2 * len(peaks.centre)), rng))
+        starts.append(relabelled(evaluator, optima, min(count // 4, 2 * len(optima.centre)), rng))
         if share:
-            draws = _BLIND_DRAWS if state.deep and search.is_blind else int(min(length, 128))
+            draws = (
+                _GRADIENT_FREE_DRAWS
+                if state.deep and search.lacks_gradient
+                else int(min(length, 128))
+            )
             shape = max(affordable(share, draws), 1), draws
-            starts.append(redrawn(prober, peaks, search.census, kinds, shape, rng))
+            starts.append(redrawn(evaluator, optima, search.frequencies, kinds, shape, rng))
         return starts
 
     def _start(self, chain: int, rng: np.random.Generator) -> Point:
-        return find_start(self._job, self._prober.model, chain, self._prober.evaluate, rng)[0]
+        return find_start(self._job, self._evaluator.model, chain, self._evaluator.evaluate, rng)[0]
 
     def _descend(self, round_: Round, pacer: Pacer) -> None:
         count = pacer.take(len(round_.starts))
-        ends = self._prober.descend(round_.starts[:count], round_.scale)
-        within = wrapped(ends.end.position, self._prober.circular)
+        ends = self._evaluator.descend(round_.starts[:count], round_.scale)
+        within = wrapped(ends.end.position, self._evaluator.circular)
         ends = ends._replace(end=ends.end._replace(position=within))
         round_.starts = round_.starts[count:]
         round_.ends = ends if round_.ends is None else joined(round_.ends, ends)
         round_.allowance += 2 * int(ends.evaluations.sum())
         if not len(round_.starts):
             self.state.descent_length = float(round_.ends.evaluations.mean())
-            if self._search.peaks is not None:
-                self._count(self._search.peaks, round_.ends, round_.origins)
-            round_.ends = self._unexplained(round_.ends, self._search.peaks)
+            if self._search.optima is not None:
+                self._count(self._search.optima, round_.ends, round_.origins)
+            round_.ends = self._unexplained(round_.ends, self._search.optima)
 
-    def _count(self, peaks: Peaks, ends: Descent, origins: np.ndarray) -> None:
-        """Enter a round's ends in the census."""
+    def _count(self, optima: Optima, ends: Descent, origins: Floats) -> None:
+        """Add a round's ends to the frequencies."""
         search, finite = self._search, is_finite(ends.end)
         # Far down, a step can be lost to rounding and look like an optimum.
-        best = peaks.height.max()
+        best = optima.height.max()
         optimal = finite & ends.converged & (ends.end.lp > best + SENTINEL)
-        if peaks.settled.any():
+        if optima.mean_field.any():
             optimal &= ends.end.lp < best + NEGLIGIBLE  # or it ran down a funnel's neck
-        (positions, heights, _), origins = _rows(ends, optimal).end, origins[optimal]
+        (positions, heights, _), origins = take(ends, optimal).end, origins[optimal]
         if len(heights):
-            heights = _snapped(peaks, positions, heights)
+            heights = _snapped(optima, positions, heights)
             # A descent can stall on a slope, and would pass for an optimum that no other found.
-            new = ~are_among(heights, search.census.heights) & (heights > search.census.last_leader)
-            new[new] = _can_rise(self._prober, peaks, _rows(_rows(ends, optimal), new).end)
+            new = ~are_among(heights, search.frequencies.heights) & (
+                heights > search.frequencies.last_leader
+            )
+            new[new] = _can_rise(self._evaluator, optima, take(take(ends.end, optimal), new))
             positions, heights, origins = positions[~new], heights[~new], origins[~new]
         # A return to where a start was made from says nothing of how easily that is found.
         hits = ~are_level(heights, origins)
-        seen = Census(heights, hits.astype(int), positions, int(finite.sum()))
-        search.census = search.census.merged(seen)
+        seen = Frequencies(heights, hits.astype(int), positions, int(finite.sum()))
+        search.frequencies = search.frequencies.merged(seen)
 
     def _examine(self, round_: Round, rng: np.random.Generator) -> None:
-        """Measure the highest end that is no known peak, or close the round."""
-        state, prober, peaks, ends = self.state, self._prober, self._search.peaks, round_.ends
+        """Measure the highest end that is no known optimum, or close the round."""
+        state, evaluator, optima, ends = (
+            self.state,
+            self._evaluator,
+            self._search.optima,
+            round_.ends,
+        )
         assert ends is not None
-        if peaks is not None and not self._is_worth_measuring(round_, ends.end.lp, peaks):
+        if optima is not None and not self._is_worth_measuring(round_, ends.end.lp, optima):
             state.round = None
             return
-        before, peak = prober.evaluations, None
+        before, optimum = evaluator.evaluations, None
         if len(ends.converged):
             highest = ends.end.lp.argmax()
-            guess = None if peaks is None else round_.scale
-            peak = measure(prober, _rows(ends, highest).end, guess, rng)
-            ends = _rows(ends, np.arange(len(ends.converged)) != highest)
-        if peak is None:
+            guess = None if optima is None else round_.scale
+            optimum = measure(evaluator, take(ends, highest).end, guess, rng)
+            ends = take(ends, np.arange(len(ends.converged)) != highest)
+        if optimum is None:
             round_.failures += 1
-            point, scale = settle(prober, self._start(rng.choice(self._chains()), rng), rng)
-            peak = weigh(prober, point, scale, rng, settled=True)
-        added = self._search.add(peak._replace(wave=state.wave))
-        if peaks is None and added is not None and round_.ends is not None:
+            point, scale = fit_mean_field(
+                evaluator, self._start(rng.choice(self._chains()), rng), rng
+            )
+            optimum = weigh(evaluator, point, scale, rng, mean_field=True)
+        added = self._search.add(optimum._replace(wave=np.array(state.wave)))
+        if optima is None and added is not None and round_.ends is not None:
             # The first round's ends could not be told from stalls until there was a scale.
             self._count(added, round_.ends, np.full(len(round_.ends.converged), np.nan))
         round_.ends = self._unexplained(ends, added)
-        round_.allowance -= prober.evaluations - before
+        round_.allowance -= evaluator.evaluations - before
         round_.measured += 1
 
-    def _is_worth_measuring(self, round_: Round, heights: np.ndarray, peaks: Peaks) -> bool:
+    def _is_worth_measuring(self, round_: Round, heights: Floats, optima: Optima) -> bool:
         if not len(heights) or round_.allowance <= 0 or round_.failures >= _MOST_FAILURES:
             return False
-        lower = self.state.deep and heights.max() < peaks.height.max() - _AS_HIGH
+        lower = self.state.deep and heights.max() < optima.height.max() - _AS_HIGH
         return round_.measured < (_LOWER_MEASURED if lower else _MOST_MEASURED)
 
-    def _unexplained(self, ends: Descent, new: Peaks | None) -> Descent:
-        """Credits the `new` peaks with the ends that reached them, and gives the hopeful rest."""
-        ends, peaks = _rows(ends, is_finite(ends.end)), self._search.peaks
-        if peaks is None or new is None:
+    def _unexplained(self, ends: Descent, new: Optima | None) -> Descent:
+        """Credits the `new` optima with the ends that reached them, and gives the hopeful rest."""
+        ends, optima = take(ends, is_finite(ends.end)), self._search.optima
+        if optima is None or new is None:
             return ends
-        summits = new.summits(ends.end.position, ends.end.lp)
-        np.add.at(peaks.hits, summits[summits >= 0] + len(peaks.hits) - len(new.hits), 1)
-        heaviest = peaks.take(peaks.log_mass.argmax())
-        deepest = 20 + _HOPELESS_DEPTH * self._prober.dimension
-        if len(peaks.centre) >= _TELLING_PEAKS:
-            wider = (peaks.log_mass - peaks.height).max() - (heaviest.log_mass - heaviest.height)
-            deepest = min(deepest, NEGLIGIBLE + wider)
+        reached = new.reached(ends.end.position, ends.end.lp)
+        optima.hits[-len(new.hits) :] += np.bincount(reached[reached >= 0], minlength=len(new.hits))
+        heaviest = optima.take(optima.log_mass.argmax())
+        deepest = 20 + _NEGLIGIBLE_DEPTH * self._evaluator.dimension
+        if len(optima.centre) >= _TELLING_OPTIMA:
+            wider = (optima.log_mass - optima.height).max() - (heaviest.log_mass - heaviest.height)
+            deepest = min(deepest, NEGLIGIBLE + float(wider))
         hopeful = heaviest.height - ends.end.lp < np.where(ends.converged, deepest, 5)
-        return _rows(ends, (summits < 0) & hopeful)
+        return take(ends, (reached < 0) & hopeful)
 
 
-def _snapped(peaks: Peaks, ends: np.ndarray, heights: np.ndarray) -> np.ndarray:
-    """At a kink or a wall, descents stop at different heights around one peak. They get its."""
-    summits = peaks.summits(ends, heights)
-    return np.where(summits >= 0, peaks.height[summits], heights)
+def _snapped(optima: Optima, ends: Vectors, heights: Floats) -> Floats:
+    """At a kink or a wall, descents stop at different heights around one optimum. They get its."""
+    reached = optima.reached(ends, heights)
+    return np.where(reached >= 0, optima.height[reached], heights)
 
 
-def _can_rise(prober: Prober, peaks: Peaks, ends: Point) -> np.ndarray:
-    """Whether a step gains height: along some coordinate, or towards a heavy peak."""
+def _can_rise(evaluator: Evaluator, optima: Optima, ends: Point) -> Mask:
+    """Whether a step gains height: along some coordinate, or towards a heavy optimum."""
     count, dimension = ends.position.shape
     if not count:
         return np.zeros(0, bool)
-    strides = np.sign(ends.gradient) * np.median(shapes.widths_of(peaks.scale), axis=0)
+    strides = np.sign(ends.gradient) * np.median(shapes.widths_of(optima.scale), axis=0)
     steepest = np.argsort(-strides * ends.gradient, axis=1)[:, :_MOST_PROBED]
     steps = strides[:, None] * (steepest[..., None] == np.arange(dimension))
     # Far out in a heavy tail only a long step gains, and it gains what the slope promises.
-    homes = peaks.centre[np.argsort(-peaks.log_mass, kind="stable")[:_MOST_PROBED]]
-    homeward = 0.02 * wrapped(homes - ends.position[:, None], prober.circular)
-    probes = ends.position[:, None] + np.hstack([homeward, 0.3 * steps, 0.03 * steps])
-    gains = prober.evaluate(probes.reshape(-1, dimension)).lp.reshape(count, -1) - ends.lp[:, None]
-    long, short = np.split(gains, [len(homes)], axis=1)
-    straight = abs(long - (homeward * ends.gradient[:, None]).sum(-1)) < 0.2 * long
+    heavy = optima.centre[np.argsort(-optima.log_mass, kind="stable")[:_MOST_PROBED]]
+    inward = 0.02 * wrapped(heavy - ends.position[:, None], evaluator.circular)
+    probes = ends.position[:, None] + np.hstack([inward, 0.3 * steps, 0.03 * steps])
+    gains = (
+        evaluator.evaluate(probes.reshape(-1, dimension)).lp.reshape(count, -1) - ends.lp[:, None]
+    )
+    long, short = np.split(gains, [len(heavy)], axis=1)
+    straight = abs(long - (inward * ends.gradient[:, None]).sum(-1)) < 0.2 * long
     return straight.any(1) | (short > _STILL_RISING).any(1)
-
-
-def _rows(descents: Descent, rows: np.ndarray | np.integer) -> Descent:
-    return shapes.each(lambda array: array[rows], descents)

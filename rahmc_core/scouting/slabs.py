@@ -1,10 +1,11 @@
-"""Mass with no summit of its own: a broad slab under a spike, where every descent ends."""
+"""Mass with no optimum of its own: a broad slab under a spike, where every descent ends."""
 
 import numpy as np
 
 from rahmc_core.modes import shapes
-from rahmc_core.modes.peaks import Peaks
-from rahmc_core.scouting.prober import Prober
+from rahmc_core.modes.optima import Optima
+from rahmc_core.runtime.arrays import Floats
+from rahmc_core.scouting.evaluator import Evaluator
 from rahmc_core.targets.circles import TURN
 
 _RAYS = 5
@@ -13,15 +14,17 @@ _NEGLIGIBLE = 7.0  # in log mass
 _UNMEASURED_MISFIT = 2.0
 
 
-def slab_under(prober: Prober, known: Peaks, row: int, rng: np.random.Generator) -> Peaks | None:
+def slab_under(
+    evaluator: Evaluator, known: Optima, row: int, rng: np.random.Generator
+) -> Optima | None:
     """Looks along rays for a place where the density, having fallen steeply, levels off."""
-    spike, dimension = known.take(row), prober.dimension
+    spike, dimension = known.take(row), evaluator.dimension
     rays = rng.standard_normal((_RAYS, dimension))
     rays *= np.sqrt(dimension) / np.linalg.norm(rays, axis=1, keepdims=True)
-    offsets = np.vstack(_WIDTHS[:, None, None] * spike.scale.spread(rays))
-    points = prober.evaluate(spike.centre + offsets)
+    offsets = (_WIDTHS[:, None, None] * spike.scale.spread(rays)).reshape(-1, dimension)
+    points = evaluator.evaluate(spike.centre + offsets)
 
-    def typical(values: np.ndarray) -> np.ndarray:
+    def typical(values: Floats) -> Floats:
         return np.median(values.reshape(-1, _RAYS), axis=1)
 
     # In the bulk of any mode around this centre, the steepness is about 1.
@@ -31,7 +34,7 @@ def slab_under(prober: Prober, known: Peaks, row: int, rng: np.random.Generator)
     uncovered = typical(known.distances(points.position).min(0)) > 2 * dimension + 10
     widths, heights = _WIDTHS / np.sqrt(steepness), typical(points.lp) + dimension * steepness / 2
     log_masses = heights + spike.scale.log_volume + dimension * np.log(widths)
-    levelled &= widths * (shapes.widths_of(spike.scale) * prober.circular).max() < TURN
+    levelled &= widths * (shapes.widths_of(spike.scale) * evaluator.circular).max() < TURN
     heavy = levelled & uncovered & (log_masses > known.log_mass.max() - _NEGLIGIBLE)
     if not heavy.any():
         return None
@@ -40,5 +43,5 @@ def slab_under(prober: Prober, known: Peaks, row: int, rng: np.random.Generator)
         scale=shapes.widened(spike.scale, widths[best]),
         height=heights[best],
         log_mass=log_masses[best],
-        misfit=_UNMEASURED_MISFIT,
+        misfit=np.array(_UNMEASURED_MISFIT),
     )

@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from rahmc_core.kernels.phase import Point
+from rahmc_core.runtime.arrays import BatchedBool, Vector, Vectors
 from rahmc_core.runtime.cost import OVERHEAD, gradient_cost
 from rahmc_core.runtime.model import Model
 from rahmc_core.spec.errors import SamplingError
 from rahmc_core.spec.job import Job
 
-# Positions shaped (count, dimension) -> the points there.
-Evaluate = Callable[[np.ndarray], Point]
+Evaluate = Callable[[Vectors], Point]
 
 # Tries per round. The first two rounds stay near the origin; the others range ever wider.
 _ROUNDS = (1, 15, 48, 192, 256)
@@ -20,14 +20,14 @@ _COVERING_SECONDS = 2.0
 _NUMBERS_PER_ROUND = 2**15
 
 
-def given_start(job: Job, model: Model, chain: int) -> np.ndarray:
+def given_start(job: Job, model: Model, chain: int) -> Vector:
     """The chain's `init` as a position, with NaN where it gives nothing."""
     if isinstance(job.init, list):
         return model.unconstrain(job.init[chain], f"init.{chain}")
     return model.unconstrain(job.init or {}, "init")
 
 
-def ordinary_starts(model: Model, rng: np.random.Generator, count: int) -> np.ndarray:
+def ordinary_starts(model: Model, rng: np.random.Generator, count: int) -> Vectors:
     """Uniform on (-2, 2), as in Stan, or for half of them the model's own seeds."""
     starts = rng.uniform(-2, 2, (count, model.layout.dimension))
     if model.seeds is not None and len(model.seeds):
@@ -36,7 +36,7 @@ def ordinary_starts(model: Model, rng: np.random.Generator, count: int) -> np.nd
     return starts
 
 
-def wide_starts(rng: np.random.Generator, shape: tuple[int, int], decades: float) -> np.ndarray:
+def wide_starts(rng: np.random.Generator, shape: tuple[int, int], decades: float) -> Vectors:
     """Around the origin at many magnitudes; some of one sign, for bounds that were not declared."""
     count = shape[0]
     directions = rng.uniform(-2, 2, shape)
@@ -61,7 +61,7 @@ def find_start(
     raise SamplingError(model.explain(SamplingError(_no_start(job, chain, tried, finite_density))))
 
 
-def _guesses(model: Model, rng: np.random.Generator) -> Iterator[np.ndarray]:
+def _guesses(model: Model, rng: np.random.Generator) -> Iterator[Vectors]:
     dimension = model.layout.dimension
     for index, count in enumerate(_ROUNDS):
         if index < 2:
@@ -74,7 +74,7 @@ def _guesses(model: Model, rng: np.random.Generator) -> Iterator[np.ndarray]:
         yield rng.logistic(size=(count, dimension))
 
 
-def is_finite(points: Point) -> np.ndarray:
+def is_finite(points: Point) -> BatchedBool:
     return np.isfinite(points.lp) & np.isfinite(points.gradient).all(-1)
 
 

@@ -1,10 +1,12 @@
 """Directions in which the density levels off, so that it has no integral, however chains mix."""
 
 import numpy as np
+from jaxtyping import Bool, Float
 
 from rahmc_core.modes import shapes
-from rahmc_core.modes.peaks import Peaks
-from rahmc_core.scouting.prober import Prober
+from rahmc_core.modes.optima import Optima
+from rahmc_core.runtime.arrays import Array, CoordinateMask, Floats, Vectors
+from rahmc_core.scouting.evaluator import Evaluator
 
 _MOST_PROBED = 512
 # In units of ten standard deviations, and of at least 25: a factor of e**25 in a positive one.
@@ -15,16 +17,20 @@ _LEVEL = 1e-3
 _DEEPEST = 700.0
 
 
-def level_tails(prober: Prober, modes: Peaks) -> np.ndarray:
+def level_tails(evaluator: Evaluator, modes: Optima) -> CoordinateMask:
     """For each coordinate, whether the density stops falling along it from the heaviest mode."""
-    dimension, heaviest = prober.dimension, modes.take(0)
+    dimension, heaviest = evaluator.dimension, modes.take(0)
     if dimension > _MOST_PROBED:
         return np.zeros(dimension, bool)
     axes = np.diag(np.fmax(10 * shapes.widths_of(modes.scale).max(0), 25))
     rays = np.vstack([axes, -axes])
 
-    def along(rays: np.ndarray, distances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        points = prober.evaluate(np.vstack(heaviest.centre + distances[:, None, None] * rays))
+    def along(
+        rays: Vectors, distances: Floats
+    ) -> tuple[Float[Array, "distance ray"], Bool[Array, "distance ray"]]:
+        points = evaluator.evaluate(
+            (heaviest.centre + distances[:, None, None] * rays).reshape(-1, dimension)
+        )
         overflowed = ~np.isfinite(points.gradient).all(1)
         return points.lp.reshape(len(distances), -1), overflowed.reshape(len(distances), -1)
 
@@ -33,4 +39,4 @@ def level_tails(prober: Prober, modes: Peaks) -> np.ndarray:
     if level.any():
         far, overflowed = along(rays[level], _FAR)
         level[level] = ~((far < near[0, level] - _LEVEL) & ~overflowed).any(0)
-    return level.reshape(2, -1).any(0) & ~prober.circular
+    return level.reshape(2, -1).any(0) & ~evaluator.circular

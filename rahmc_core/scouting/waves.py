@@ -7,12 +7,12 @@ from functools import reduce
 
 import numpy as np
 
-from rahmc_core.modes.peaks import joined
 from rahmc_core.modes.shapes import capacity_for
 from rahmc_core.runtime.cost import OVERHEAD, affordable, is_light
 from rahmc_core.runtime.model import Layout
-from rahmc_core.scouting.census import Census
-from rahmc_core.scouting.prober import NanGradients
+from rahmc_core.runtime.trees import joined
+from rahmc_core.scouting.evaluator import NanGradients
+from rahmc_core.scouting.frequencies import Frequencies
 from rahmc_core.scouting.scout import ScoutState
 from rahmc_core.scouting.state import NEARLY_SATURATED, SearchState, rare_share, significant
 from rahmc_core.spec.job import Job
@@ -30,9 +30,9 @@ _UNLIKE_VOLUMES = 4.0
 _RARE_MASS = 0.005
 # The most that a deep search spends on a cheap density. It doubles with each wave until then.
 _DEEP_SECONDS = 14.0
-_AMPLE_SECONDS = 5.0  # after which a nearly saturated census will do
+_AMPLE_SECONDS = 5.0  # after which nearly saturated frequencies will do
 # The share of that for a density with no gradient to follow, or with more modes than any list.
-_BLIND_SHARE, _CROWDED_SHARE = 0.2, 0.1
+_GRADIENT_FREE_SHARE, _CROWDED_SHARE = 0.2, 0.1
 _CROWD = 256  # optima that hold under half of the mass between them
 
 
@@ -44,7 +44,7 @@ def next_scouts(
     job: Job, layout: Layout, wave: int, search: SearchState, spent: int
 ) -> list[ScoutState]:
     """Those that follow `wave`; none if the search is over."""
-    if job.sampler.scouting == 0 or search.is_boundless:
+    if job.sampler.scouting == 0 or search.is_unbounded:
         return []
     first = _size(job) * _FIRST_BUDGET
     if share := _depth(search, spent):
@@ -61,20 +61,20 @@ def next_scouts(
 def gather(scouts: Sequence[ScoutState]) -> SearchState:
     """In an order that the scouts' timing does not affect."""
     searches = [scout.search for scout in scouts]
-    tables = [search.peaks for search in searches if search.peaks is not None]
-    wave, peaks = scouts[0].wave, tables[0]
+    tables = [search.optima for search in searches if search.optima is not None]
+    wave, optima = scouts[0].wave, tables[0]
     for table in tables[1:]:
-        same = peaks.summits(table.centre, table.height)
+        same = optima.reached(table.centre, table.height)
         inherited = table.wave < wave
         same[inherited] = np.flatnonzero(inherited)
-        np.add.at(peaks.hits, same[same >= 0], table.hits[same >= 0])
-        peaks = joined(peaks, table.take(same < 0))
+        np.add.at(np.asarray(optima.hits), same[same >= 0], table.hits[same >= 0])
+        optima = joined(optima, table.take(same < 0))
     # Every scout began from the same counts.
-    peaks.hits[: len(scouts[0].earlier_hits)] -= (len(tables) - 1) * scouts[0].earlier_hits
+    optima.hits[: len(scouts[0].earlier_hits)] -= (len(tables) - 1) * scouts[0].earlier_hits
     return replace(
         searches[0],
-        peaks=peaks,
-        census=reduce(Census.merged, (search.census for search in searches)),
+        optima=optima,
+        frequencies=reduce(Frequencies.merged, (search.frequencies for search in searches)),
         nan_gradients=reduce(NanGradients.merged, (search.nan_gradients for search in searches)),
     )
 
@@ -92,10 +92,13 @@ def _scouts(
     count = min(max(job.chains, 2), _MOST_SCOUTS)
     if is_light(job, layout, _LIGHT_TARGET):
         count = min(count, int(budget / _LEAST_LIGHT_BUDGET) + 1)
-    hits = np.empty(0, int) if search.peaks is None else search.peaks.hits
+    hits = np.empty(0, int) if search.optima is None else search.optima.hits
     if wave:
-        search = replace(search, earlier_heights=search.census.heights[: 4 * _CROWD])
-    searches = [search, *[replace(search, census=search.census.uncounted())] * (count - 1)]
+        search = replace(search, earlier_heights=search.frequencies.heights[: 4 * _CROWD])
+    searches = [
+        search,
+        *[replace(search, frequencies=search.frequencies.uncounted())] * (count - 1),
+    ]
     return [
         ScoutState(wave, index, count, int(budget / count), deep, own, hits)
         for index, own in enumerate(searches)
@@ -106,23 +109,23 @@ def _depth(search: SearchState, spent: int) -> float:
     """The share of the deep search's budget that what is known so far calls for."""
     ample = spent * (search.cost + OVERHEAD) > 1e6 * _AMPLE_SECONDS
     if search.is_exhaustive(NEARLY_SATURATED if ample else 0):
-        return _BLIND_SHARE * search.is_blind
+        return _GRADIENT_FREE_SHARE * search.lacks_gradient
     return _CROWDED_SHARE if search.unmeasured_shares()[_CROWD:].sum() > 0.5 else 1.0
 
 
 def _has_rare_modes(wave: int, search: SearchState) -> bool:
     """Modes that were seldom found suggest others that were not found at all."""
-    peaks = search.peaks
-    assert peaks is not None
-    if len(significant(peaks)) > 2 * capacity_for(peaks.centre.shape[1]):
+    optima = search.optima
+    assert optima is not None
+    if len(significant(optima)) > 2 * capacity_for(optima.centre.shape[1]):
         return False
-    shares = peaks.shares() * ~peaks.flat * ~peaks.settled
-    if wave and shares[peaks.wave == wave].sum() > _RARE_MASS:
+    shares = optima.shares() * ~optima.flat * ~optima.mean_field
+    if wave and shares[optima.wave == wave].sum() > _RARE_MASS:
         return True
     # A narrow mode among wide ones has a small basin.
-    volumes = peaks.scale.log_volume[shares > _RARE_MASS]
+    volumes = optima.scale.log_volume[shares > _RARE_MASS]
     if not wave and len(volumes) and np.ptp(volumes) > _UNLIKE_VOLUMES:
         return True
     # Where basins differ this much in size, smaller ones are likely too.
-    uneven = min(_UNEVEN * peaks.hits.max(), _AMPLE_HITS) if wave < 2 else 0
-    return rare_share(peaks, max(_RARE_HITS, uneven)) > _RARE_MASS
+    uneven = min(_UNEVEN * int(optima.hits.max()), _AMPLE_HITS) if wave < 2 else 0
+    return rare_share(optima, max(_RARE_HITS, uneven)) > _RARE_MASS

@@ -3,10 +3,12 @@
 import math
 from collections.abc import Sequence
 from itertools import chain
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import PlainSerializer, PlainValidator, WithJsonSchema
+
+from rahmc_core.spec.base import Json
 
 MAX_AXES = 16
 
@@ -16,7 +18,7 @@ _INTEGERS = (int, np.integer, *_BOOLEANS)
 _NUMBERS = (float, np.floating, *_INTEGERS)
 
 
-def to_array(given: Any) -> np.ndarray:
+def to_array(given: Json) -> np.ndarray:
     """A finite bool, int64 or float64 array, or a ValueError that names the faulty entry."""
     array = _read(given)
     if not np.isfinite(array).all():
@@ -44,7 +46,7 @@ def _refuse_nan(array: np.ndarray) -> None:
         raise ValueError(f"{describe_entry(at)} is missing (NaN): drop it or fill it in")
 
 
-def _read(given: Any, null: float | None = None) -> np.ndarray:
+def _read(given: Json, null: float | None = None) -> np.ndarray:
     """`null` stands in for entries that are null, which are otherwise refused."""
     if isinstance(given, np.ma.MaskedArray):
         given = given.tolist()
@@ -75,7 +77,7 @@ def _read(given: Any, null: float | None = None) -> np.ndarray:
     raise ValueError("holds a number too large for a 64-bit float: rescale it")
 
 
-def _empty(shape: Any) -> np.ndarray:
+def _empty(shape: Json) -> np.ndarray:
     """Nested lists cannot say how wide a matrix with no rows is, but {"shape": [0, 3]} can."""
     lengths = isinstance(shape, list) and all(type(n) is int and n >= 0 for n in shape)
     if (
@@ -88,11 +90,11 @@ def _empty(shape: Any) -> np.ndarray:
     return np.zeros(shape, np.int64)
 
 
-def _dump(array: np.ndarray) -> Any:
+def _dump(array: np.ndarray) -> Json:
     return {"shape": list(array.shape)} if array.ndim > 1 and not array.size else array.tolist()
 
 
-def _flatten(given: Any) -> tuple[list[int], list[Any], set[type]]:
+def _flatten(given: Json) -> tuple[list[int], list[Json], set[type]]:
     """One level at a time, since NumPy's own errors name no position."""
     shape: list[int] = []
     entries = [given]
@@ -121,7 +123,7 @@ def _flatten(given: Any) -> tuple[list[int], list[Any], set[type]]:
         entries = list(chain.from_iterable(entries))
 
 
-def _not_a_number(entry: Any) -> str:
+def _not_a_number(entry: Json) -> str:
     if entry is None:
         return "is missing (null): drop it or fill it in"
     if isinstance(entry, str):
@@ -133,7 +135,7 @@ def _not_a_number(entry: Any) -> str:
 
 
 def _bound(absent: float) -> PlainValidator:
-    def read(given: Any) -> np.ndarray:
+    def read(given: Json) -> np.ndarray:
         array = _read(given, null=absent).astype(float)
         _refuse_nan(array)
         if (array == -absent).any():
@@ -143,7 +145,7 @@ def _bound(absent: float) -> PlainValidator:
     return PlainValidator(read)
 
 
-def _dump_bound(bound: np.ndarray) -> Any:
+def _dump_bound(bound: np.ndarray) -> Json:
     return np.where(np.isfinite(bound), bound, np.array(None)).tolist()
 
 

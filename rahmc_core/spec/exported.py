@@ -2,13 +2,13 @@
 
 import base64
 import math
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import AfterValidator, Field, StrictStr, field_validator, model_validator
 
 from rahmc_core.spec.arrays import MAX_AXES
-from rahmc_core.spec.base import Flag, Integer, Number, Spec
+from rahmc_core.spec.base import Flag, Integer, Json, Number, Spec
 
 
 def _check_base64(text: str) -> str:
@@ -82,12 +82,12 @@ class ExportedVariable(Spec):
 class ExportedObservation(Spec):
     """Data to put beside the draws. The density does not read them."""
 
-    values: Any = Field(description="A number or nested lists; null where a value is missing.")
+    values: Json = Field(description="A number or nested lists; null where a value is missing.")
     dims: list[Label] | None = Field(None, description="A name for each axis.")
 
     @field_validator("values")
     @classmethod
-    def _values_are_numbers(cls, values: Any) -> Any:
+    def _values_are_numbers(cls, values: Json) -> Json:
         entries = np.array(values, dtype=object).ravel()
         try:
             numeric = set(map(type, entries)) <= {bool, int, float, type(None)}

@@ -1,11 +1,11 @@
 """A whole job."""
 
 import secrets
-from typing import Any, Self
+from typing import Self
 
 from pydantic import ConfigDict, Field, model_validator
 
-from rahmc_core.spec.base import Flag, Integer, Number, Spec
+from rahmc_core.spec.base import Flag, Integer, Json, JsonObject, Number, Spec
 from rahmc_core.spec.sampler import Sampler
 from rahmc_core.spec.targets import Target
 
@@ -58,7 +58,7 @@ class Job(Spec):
         lt=2**63,
         description="Fixes every draw. Drawn and recorded if missing.",
     )
-    init: dict[str, Any] | list[dict[str, Any]] | None = Field(
+    init: JsonObject | list[JsonObject] | None = Field(
         None,
         description="Starting values by parameter name, on your scale, for some or all "
         "parameters; or a list of those, one per chain.",
@@ -69,7 +69,7 @@ class Job(Spec):
 
     @model_validator(mode="before")
     @classmethod
-    def _null_seed_is_missing(cls, given: Any) -> Any:
+    def _null_seed_is_missing(cls, given: Json) -> Json:
         if isinstance(given, dict) and given.get("seed", 0) is None:
             return {name: value for name, value in given.items() if name != "seed"}
         return given

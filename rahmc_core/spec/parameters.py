@@ -1,13 +1,13 @@
 """What a target is a density of."""
 
 import keyword
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from rahmc_core.spec.arrays import MAX_AXES, LowerBound, UpperBound, describe_entry, first_index
-from rahmc_core.spec.base import Flag, Integer, Spec
+from rahmc_core.spec.base import Flag, Integer, Json, Spec
 
 _MAX_NAME_LENGTH = 60
 
@@ -47,7 +47,7 @@ class Parameter(Spec):
 
     @field_validator("shape", mode="before")
     @classmethod
-    def _length_is_shape(cls, given: Any) -> Any:
+    def _length_is_shape(cls, given: Json) -> Json:
         return [given] if type(given) is int else given
 
     @model_validator(mode="after")

@@ -1,11 +1,11 @@
 """The densities that a job can sample."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
 from rahmc_core.spec.arrays import Array
-from rahmc_core.spec.base import Spec
+from rahmc_core.spec.base import JsonObject, Spec
 from rahmc_core.spec.exported import ExportedTarget
 from rahmc_core.spec.parameters import Name, Parameters
 from rahmc_core.spec.plugin import PluginTarget
@@ -16,7 +16,7 @@ class BuiltinTarget(Spec):
 
     kind: Literal["builtin"]
     name: str = Field(description="One of those that `GET /targets` lists.", examples=["bimodal"])
-    options: dict[str, Any] = Field(
+    options: JsonObject = Field(
         {}, description="Every option has a default.", examples=[{"dim": 3}]
     )
 

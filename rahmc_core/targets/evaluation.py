@@ -1,14 +1,12 @@
 """A model's log density and gradient at one point, for debugging it."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import jax
 import numpy as np
 from pydantic import BaseModel, Field
 
-from rahmc_core.runtime.model import Data, Model
+from rahmc_core.runtime.model import Data, Model, Values
 from rahmc_core.runtime.recording import strict
+from rahmc_core.spec.base import JsonObject
 from rahmc_core.spec.errors import SamplingError, SpecError
 from rahmc_core.targets.hints import listing
 
@@ -25,19 +23,19 @@ class Evaluation(BaseModel):
     """A number that is not finite is null, and `problems` says what it was."""
 
     log_density: float | None = Field(description="As you wrote it, unless `includes_jacobian`.")
-    gradient: dict[str, Any] | None = Field(
+    gradient: JsonObject | None = Field(
         description="By parameter, on your scale, treating every entry as free. Null if the "
         "target offers only its unconstrained gradient."
     )
     includes_jacobian: bool = Field(
         description="True if the target offers only its unconstrained density."
     )
-    derived: dict[str, Any] = Field(description="The other recorded values, by name.")
+    derived: JsonObject = Field(description="The other recorded values, by name.")
     unconstrained: Unconstrained
     problems: list[str] = Field(description="Why a chain could not start here, if it could not.")
 
 
-def evaluate(model: Model, values: Mapping[str, Any]) -> Evaluation:
+def evaluate(model: Model, values: Values) -> Evaluation:
     """`values` gives every parameter, on the user's scale."""
     position = model.unconstrain(values, "point")
     parameters = [v for v in model.layout.variables if v.role == "parameter"]
@@ -51,7 +49,7 @@ def evaluate(model: Model, values: Mapping[str, Any]) -> Evaluation:
         if model.user_density and v.name in values and all(v.shape)
     }
 
-    def compute(position: jax.Array, point: Data, data: Data) -> Any:
+    def compute(position: jax.Array, point: Data, data: Data) -> tuple[object, ...]:
         recorded = model.record(position, data)
         whole = {v.name: point.get(v.name, recorded[v.name]) for v in parameters}
         own = model.user_density(whole, data) if model.user_density else None

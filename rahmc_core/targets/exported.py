@@ -12,7 +12,8 @@ import numpy as np
 from jax import ShapeDtypeStruct
 from jax.export import Exported
 
-from rahmc_core.runtime.model import Data, Model
+from rahmc_core.runtime.arrays import Vector
+from rahmc_core.runtime.model import Data, Model, Values
 from rahmc_core.spec.arrays import to_array
 from rahmc_core.spec.errors import SpecError
 from rahmc_core.spec.exported import ExportedTarget, ExportedVariable
@@ -52,13 +53,13 @@ def build_exported(target: ExportedTarget, limits: Limits) -> Model:
     density = _vectorise(single, batched, layout.dimension, data_types, limits)
     guarded = may_loop(single)
 
-    def value_and_grad(position: jax.Array, data: Data) -> tuple[jax.Array, jax.Array]:
+    def value_and_grad(position: Vector, data: Data) -> tuple[jax.Array, jax.Array]:
         # A model's loops need not end on NaN, nor its branches pass it on.
         safe = jnp.where(jnp.isfinite(position), position, 0) if guarded else position
         value, gradient = density(safe, *(data[name] for name in names))
         return value + (0 * position).sum(), gradient
 
-    def record(position: jax.Array, data: Data) -> dict[str, jax.Array]:
+    def record(position: Vector, data: Data) -> dict[str, jax.Array]:
         values = recorder.call(position, *(data[name] for name in names))
         return {v.name: value for v, value in zip(layout.variables, values, strict=True)}
 
@@ -142,7 +143,7 @@ def _unconstrain(
     parameters: Sequence[ExportedVariable],
     inverse: Callable[[list[np.ndarray]], jax.Array],
     record: Callable[[np.ndarray], Mapping[str, jax.Array]],
-    values: Mapping[str, Any],
+    values: Values,
     field: str,
 ) -> np.ndarray:
     given = _read_values(parameters, values, field)
@@ -168,7 +169,7 @@ def _unconstrain(
 
 
 def _read_values(
-    parameters: Sequence[ExportedVariable], values: Mapping[str, Any], field: str
+    parameters: Sequence[ExportedVariable], values: Values, field: str
 ) -> dict[str, np.ndarray]:
     shapes = {parameter.name: parameter.shape for parameter in parameters}
     arrays = {}

@@ -102,7 +102,7 @@ def may_loop(exported: Exported) -> bool:
         return any(operation.name in _LOOPS for operation in _operations(module.operation))
 
 
-def _check_operations(module: Any, field: str) -> None:
+def _check_operations(module: ir.Module, field: str) -> None:
     for operation in _operations(module.operation):
         name = operation.name
         if name == "stablehlo.custom_call":
@@ -118,7 +118,7 @@ def _check_operations(module: Any, field: str) -> None:
             )
 
 
-def _check_sizes(module: Any, field: str, limits: Limits) -> None:
+def _check_sizes(module: ir.Module, field: str, limits: Limits) -> None:
     types = {result.type for op in _operations(module.operation) for result in op.results}
     for tensor in types:
         if not isinstance(tensor, ir.ShapedType):

@@ -20,6 +20,7 @@ import numpy as np
 from jax.experimental.buffer_callback import buffer_callback
 from jax.flatten_util import ravel_pytree
 
+from rahmc_core.runtime.arrays import Vector
 from rahmc_core.runtime.model import Data, Layout, Model
 from rahmc_core.spec.errors import SpecError
 from rahmc_core.spec.limits import Limits
@@ -69,12 +70,12 @@ def build_plugin(target: PluginTarget, limits: Limits, plugins: Mapping[str, str
         _answer, jax.ShapeDtypeStruct((1 + size,), jnp.float64), vmap_method="expand_dims"
     )
 
-    def user_density(values: Mapping[str, Any], data: Data) -> tuple[jax.Array, dict[str, Any]]:
+    def user_density(values: Data, data: Data) -> tuple[jax.Array, Data]:
         flat, unflatten = ravel_pytree([values[name] for name in target.parameters])
         answer = ask(jnp.append(flat, data[_HANDLE]))
         return answer[0], dict(zip(target.parameters, unflatten(answer[1:]), strict=True))
 
-    def value_and_grad(position: jax.Array, data: Data) -> tuple[jax.Array, jax.Array]:
+    def value_and_grad(position: Vector, data: Data) -> tuple[jax.Array, jax.Array]:
         (values, log_jacobian), pull_back = jax.vjp(lambda at: space.constrain(at, data), position)
         # An infinite coordinate can map to a finite value; NaN keeps the plugin from being called.
         finite = jnp.isfinite(position).all() & jnp.isfinite(log_jacobian)
@@ -105,7 +106,7 @@ def _answer(context: Any, answers: Any, requests: Any) -> None:
         out[index] = _CALLS[int(row[-1])](row[:-1])
 
 
-def _load(name: str, source: str) -> Callable[..., Any]:
+def _load(name: str, source: str) -> Callable[..., object]:
     place, _, attribute = source.rpartition(":")
     try:
         if not place:
@@ -128,7 +129,7 @@ def _load(name: str, source: str) -> Callable[..., Any]:
 class _UncachedLoader(SourceFileLoader):
     """Cached bytecode goes by size and whole seconds, so it can miss a quick edit."""
 
-    def path_stats(self, path: str) -> Mapping[str, Any]:
+    def path_stats(self, path: str) -> Mapping[str, float]:
         raise OSError("no bytecode is kept")
 
 
@@ -153,7 +154,7 @@ def _import_file(place: str) -> ModuleType:
     return module
 
 
-def _check_signature(function: Callable[..., Any], target: PluginTarget) -> None:
+def _check_signature(function: Callable[..., object], target: PluginTarget) -> None:
     try:
         signature = inspect.signature(function)
     except ValueError:  # compiled functions may have none

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from rahmc_core.runtime.model import Values
 from rahmc_core.spec.errors import SamplingError
 from rahmc_core.spec.plugin import PluginTarget
 
@@ -29,7 +30,7 @@ class _BadResultError(Exception):
 class PluginCall:
     """Maps the parameters' values, end to end, to the log density followed by its gradient."""
 
-    def __init__(self, function: Callable[..., Any], target: PluginTarget) -> None:
+    def __init__(self, function: Callable[..., object], target: PluginTarget) -> None:
         self._function, self._name = function, target.name
         self._data = {name: _read_only(array) for name, array in target.data.items()}
         self._shapes = {name: tuple(p.shape) for name, p in target.parameters.items()}
@@ -42,7 +43,7 @@ class PluginCall:
             upper.append(_spread(parameter.upper, np.inf, parameter.shape))
         self._lower, self._upper = np.concatenate(lower), np.concatenate(upper)
         self._failure: str | None = None
-        self._rejection: tuple[BaseException, Mapping[str, Any]] | None = None
+        self._rejection: tuple[BaseException, Values] | None = None
 
     def __call__(self, flat: np.ndarray) -> np.ndarray:
         answer = np.full(1 + flat.size, np.nan)
@@ -75,7 +76,7 @@ class PluginCall:
             return f"{str(error).rstrip('.')}. The {self._word(*self._rejection)}"
         return failure or str(error)
 
-    def _word(self, error: BaseException, values: Mapping[str, Any]) -> str:
+    def _word(self, error: BaseException, values: Values) -> str:
         # The first frame is this file's, and the second the plugin's, unless that is compiled.
         frames = traceback.extract_tb(error.__traceback__)[1:]
         own = [frame for frame in frames if frame.filename == frames[0].filename]
@@ -85,7 +86,7 @@ class PluginCall:
             f"({place}at {_describe(values)})"
         )
 
-    def _fill(self, answer: np.ndarray, result: Any) -> None:
+    def _fill(self, answer: np.ndarray, result: object) -> None:
         if not isinstance(result, tuple | list) or len(result) != 2:
             raise _BadResultError(
                 f"must return a pair, (log density, gradient), but returned {_kind(result)}"
@@ -118,7 +119,7 @@ def _is_numerical(error: BaseException) -> bool:
     )
 
 
-def _numbers(given: Any, shape: tuple[int, ...], what: str) -> np.ndarray:
+def _numbers(given: object, shape: tuple[int, ...], what: str) -> np.ndarray:
     try:
         array = np.asarray(given)
     except ValueError:
@@ -133,12 +134,12 @@ def _numbers(given: Any, shape: tuple[int, ...], what: str) -> np.ndarray:
     return array.reshape(shape)
 
 
-def _kind(given: Any) -> str:
+def _kind(given: object) -> str:
     length = f" of {len(given)}" if isinstance(given, tuple | list) else ""
     return "None" if given is None else f"a {type(given).__name__}{length}"
 
 
-def _describe(values: Mapping[str, Any]) -> str:
+def _describe(values: Values) -> str:
     text = ", ".join(
         f"{name}={np.array2string(np.asarray(value), threshold=6, precision=4)}"
         for name, value in values.items()

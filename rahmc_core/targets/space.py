@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import jax
 import numpy as np
 from jax.typing import ArrayLike
 
-from rahmc_core.runtime.model import Data, Variable
+from rahmc_core.runtime.arrays import Vector
+from rahmc_core.runtime.model import Data, Values, Variable
 from rahmc_core.spec.arrays import to_array
 from rahmc_core.spec.errors import SpecError
 from rahmc_core.spec.limits import Limits
@@ -60,7 +60,7 @@ class Space:
                 field, over_limit(what, "max_array_elements", limits.max_array_elements)
             )
 
-    def constrain(self, position: jax.Array, data: Data) -> tuple[dict[str, jax.Array], ArrayLike]:
+    def constrain(self, position: Vector, data: Data) -> tuple[dict[str, jax.Array], ArrayLike]:
         """The values on the user's scale, and the log Jacobian."""
         values = {}
         log_jacobian: ArrayLike = 0.0
@@ -73,7 +73,7 @@ class Space:
             log_jacobian += term
         return values, log_jacobian
 
-    def unconstrain(self, values: Mapping[str, Any], field: str) -> np.ndarray:
+    def unconstrain(self, values: Values, field: str) -> np.ndarray:
         """The position of these values, with NaN for the parameters that are left out."""
         position = np.full(self.dimension, np.nan)
         for name, given in values.items():

@@ -7,15 +7,16 @@ and raises a ValueError for a value that is not strictly inside the support.
 import math
 from abc import ABC, abstractmethod
 from types import ModuleType
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
+from rahmc_core.runtime.arrays import Array
 from rahmc_core.runtime.model import Data
 from rahmc_core.spec.arrays import describe_entry, first_index
+from rahmc_core.spec.base import Json
 
 # How far a sum or a norm that should be 1 may miss it.
 TOLERANCE = 1e-6
@@ -91,7 +92,7 @@ class Periodic(Bounded):
     """Any number names a place on the circle, the seam too. Chains join the ends: see `circles`."""
 
     @property
-    def ends(self) -> tuple[Any, Any]:
+    def ends(self) -> tuple[Json, Json]:
         return self.lower.tolist(), self.upper.tolist()
 
     def unconstrain(self, value: np.ndarray) -> np.ndarray:
@@ -100,7 +101,7 @@ class Periodic(Bounded):
 
 
 def _half_line(free: jax.Array, data: Data) -> tuple[jax.Array, jax.Array]:
-    return data["edge"] + data["side"] * jnp.exp(free), free
+    return jnp.exp(free) * data["side"] + data["edge"], free
 
 
 def _interval(free: jax.Array, data: Data) -> tuple[jax.Array, jax.Array]:
@@ -139,7 +140,7 @@ class Simplex(Transform):
         return (logs.cumsum(-1)[..., :-1] - rank * logs[..., 1:]) / np.sqrt(rank * (rank + 1))
 
 
-def _helmert(xp: ModuleType, free: Any) -> Any:
+def _helmert(xp: ModuleType, free: Array) -> jax.Array:
     """The vector that sums to zero and has these coordinates in Helmert's orthonormal basis."""
     rank = xp.arange(1.0, free.shape[-1] + 1)
     scaled = free / xp.sqrt(rank * (rank + 1))

@@ -10,6 +10,7 @@ from blackjax.smc import adaptive_tempered, resampling
 
 from benchmarks.peers.mixtures import Mixture
 from benchmarks.peers.race import Positions
+from rahmc_core.runtime.arrays import Array
 
 _PARTICLES_PER_SIZE = 64
 _TARGET_ESS = 0.5
@@ -20,7 +21,7 @@ _TARGET_ACCEPT = 0.7
 def for_mixture(mixture: Mixture, size: int) -> Positions:
     count = _PARTICLES_PER_SIZE * size
 
-    def log_ratio(position: jax.Array) -> jax.Array:
+    def log_ratio(position: jax.Array) -> Array:
         return mixture.log_density(position) - mixture.log_reference(position)
 
     def move(key: jax.Array, state: Any, density: Any, size: Any, variances: Any) -> Any:

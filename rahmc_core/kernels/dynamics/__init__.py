@@ -19,10 +19,14 @@ def build_dynamics(spec: DynamicsSpec, dimension: int) -> Dynamics:
         return Relativistic(spec.mass, spec.speed)
     if spec.kind == "magnetic":
         return magnetic(matrices.skew("G", spec.G, dimension), None)
-    swirl = None if spec.E is None else matrices.skew("E", spec.E, dimension)
+    position_matrix = None if spec.E is None else matrices.skew("E", spec.E, dimension)
     field = None if spec.G is None else matrices.skew("G", spec.G, dimension)
     coupling = None if spec.A is None else matrices.invertible("A", spec.A, dimension)
-    if swirl is not None and field is not None:
-        matrices.check_structure(swirl, field, coupling)
+    if position_matrix is not None and field is not None:
+        matrices.check_structure(position_matrix, field, coupling)
     explicit = magnetic(field, coupling)
-    return Noncanonical(explicit, swirl) if swirl is not None and swirl.any() else explicit
+    return (
+        Noncanonical(explicit, position_matrix)
+        if position_matrix is not None and position_matrix.any()
+        else explicit
+    )

@@ -1,6 +1,6 @@
 """The dynamics of Tripuraneni et al. (2017): kicks around an exact flow in a constant field."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -10,16 +10,17 @@ from rahmc_core.kernels.dynamics.base import moved
 from rahmc_core.kernels.dynamics.euclidean import Euclidean
 from rahmc_core.kernels.phase import Density, Phase
 from rahmc_core.kernels.scales import Metric
+from rahmc_core.runtime.arrays import BatchedFloat, BatchedVector, Index, Matrix, Scalar, Vector
 
 
 class Planes(NamedTuple):
     """A skew-symmetric matrix as rotations of orthogonal planes, so its flow needs no `expm`."""
 
-    axes: Any  # orthonormal rows
-    partners: Any  # for each axis, the other axis of its plane
-    rates: Any  # opposite for the two axes of a plane
+    axes: Matrix  # orthonormal rows
+    partners: Matrix  # for each axis, the other axis of its plane
+    rates: Vector  # opposite for the two axes of a plane
 
-    def flow(self, momentum: Any, time: Any, sign: Any) -> tuple[Any, Any]:
+    def flow(self, momentum: Vector, time: Scalar, sign: Scalar) -> tuple[Vector, Vector]:
         """The momentum's integral over the time, and its last value."""
         along, across = self.axes @ momentum, self.partners @ momentum
         half_angle = 0.5 * sign * time * self.rates
@@ -32,28 +33,28 @@ class Planes(NamedTuple):
 
 class Magnetic(NamedTuple):
     planes: Planes | None  # of G; None if there is no field
-    coupling: Any  # A; None for the identity
+    coupling: Matrix | None  # A; None for the identity
 
-    def momenta(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+    def momenta(self, rng: np.random.Generator, shape: tuple[int, ...]) -> BatchedVector:
         return Euclidean().momenta(rng, shape)
 
-    def kinetic(self, momentum: Any) -> Any:
+    def kinetic(self, momentum: BatchedVector) -> BatchedFloat:
         return Euclidean().kinetic(momentum)
 
     def time_scale(self, dimension: int) -> float:
         return 1.0 if self.coupling is None else float(1 / np.linalg.norm(self.coupling, 2))
 
     def step(
-        self, density: Density, metric: Metric, phase: Phase, size: Any, sign: Any
-    ) -> tuple[Phase, Any]:
+        self, density: Density, metric: Metric, phase: Phase, size: Scalar, sign: Scalar
+    ) -> tuple[Phase, Index]:
         momentum = self.kicked(phase.momentum, phase.force, 0.5 * size)
         end = moved(density, metric, phase, *self.drift(momentum, size, sign))
         return end._replace(momentum=self.kicked(end.momentum, end.force, 0.5 * size)), 1
 
-    def kicked(self, momentum: Any, force: Any, time: Any) -> Any:
+    def kicked(self, momentum: Vector, force: Vector, time: Scalar) -> Vector:
         return momentum + time * (force if self.coupling is None else force @ self.coupling)
 
-    def drift(self, momentum: Any, time: Any, sign: Any) -> tuple[Any, Any]:
+    def drift(self, momentum: Vector, time: Scalar, sign: Scalar) -> tuple[Vector, Vector]:
         """The whitened shift and the new momentum, where no force acts."""
         shift = time * momentum
         if self.planes is not None:
@@ -61,7 +62,7 @@ class Magnetic(NamedTuple):
         return shift if self.coupling is None else self.coupling @ shift, momentum
 
 
-def magnetic(field: np.ndarray | None, coupling: np.ndarray | None) -> Magnetic:
+def magnetic(field: Matrix | None, coupling: Matrix | None) -> Magnetic:
     if field is None:
         return Magnetic(None, coupling)
     blocks, basis = schur(field)

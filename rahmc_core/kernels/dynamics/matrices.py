@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rahmc_core.runtime.arrays import Matrix
 from rahmc_core.spec.errors import SpecError
 
 _FIELD = "sampler.dynamics"
@@ -10,7 +11,7 @@ _ROUNDING = 1e-8
 _SINGULAR = 1e-12
 
 
-def skew(name: str, rows: list[list[float]], dimension: int) -> np.ndarray:
+def skew(name: str, rows: list[list[float]], dimension: int) -> Matrix:
     """The matrix, with any rounding in its symmetry removed."""
     matrix = _square(name, rows, dimension)
     misfit = np.abs(matrix + matrix.T)
@@ -25,7 +26,7 @@ def skew(name: str, rows: list[list[float]], dimension: int) -> np.ndarray:
     return (matrix - matrix.T) / 2
 
 
-def invertible(name: str, rows: list[list[float]], dimension: int) -> np.ndarray:
+def invertible(name: str, rows: list[list[float]], dimension: int) -> Matrix:
     matrix = _square(name, rows, dimension)
     if _is_singular(matrix):
         raise SpecError(
@@ -35,17 +36,20 @@ def invertible(name: str, rows: list[list[float]], dimension: int) -> np.ndarray
     return matrix
 
 
-def check_structure(swirl: np.ndarray, field: np.ndarray, coupling: np.ndarray | None) -> None:
+def check_structure(position_matrix: Matrix, field: Matrix, coupling: Matrix | None) -> None:
     """[[E, A], [-A', G]] is invertible just if A is, and I + inv(A') G inv(A) E is too."""
     if coupling is not None:
-        swirl, field = np.linalg.solve(coupling, swirl), np.linalg.solve(coupling.T, field)
-    if _is_singular(np.eye(len(swirl)) + field @ swirl):
+        position_matrix, field = (
+            np.linalg.solve(coupling, position_matrix),
+            np.linalg.solve(coupling.T, field),
+        )
+    if _is_singular(np.eye(len(position_matrix)) + field @ position_matrix):
         raise SpecError(
             _FIELD, "[[E, A], [-A', G]] is singular, or nearly so: make E or G smaller, or A larger"
         )
 
 
-def _square(name: str, rows: list[list[float]], dimension: int) -> np.ndarray:
+def _square(name: str, rows: list[list[float]], dimension: int) -> Matrix:
     if {len(rows), *map(len, rows)} != {dimension}:
         raise SpecError(
             f"{_FIELD}.{name}",
@@ -58,6 +62,6 @@ def _square(name: str, rows: list[list[float]], dimension: int) -> np.ndarray:
     return matrix
 
 
-def _is_singular(matrix: np.ndarray) -> bool:
+def _is_singular(matrix: Matrix) -> bool:
     sizes = np.linalg.svd(matrix, compute_uv=False)
     return bool(sizes[-1] <= _SINGULAR * max(sizes[0], 1))

@@ -4,7 +4,7 @@ The potential then moves the position too, and no explicit step of that motion p
 every density. So the kick between two exact drifts follows the implicit midpoint rule.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,6 +14,16 @@ from rahmc_core.kernels.dynamics.base import moved
 from rahmc_core.kernels.dynamics.magnetic import Magnetic
 from rahmc_core.kernels.phase import Density, Phase
 from rahmc_core.kernels.scales import Metric
+from rahmc_core.runtime.arrays import (
+    Array,
+    BatchedFloat,
+    BatchedVector,
+    Flag,
+    Index,
+    Matrix,
+    Scalar,
+    Vector,
+)
 
 _MOST_ITERATIONS = 50
 _SOLVED = 1e-10
@@ -21,32 +31,34 @@ _SAME_SOLUTION = 1e-7
 
 
 class _Midpoint(NamedTuple):
-    offset: Any  # whitened, from where the kick starts
-    force: Any
-    change: Any  # by the last iteration
-    gradients: Any
+    offset: Vector  # whitened, from where the kick starts
+    force: Vector
+    change: Scalar  # by the last iteration
+    gradients: Index
 
 
 class Noncanonical(NamedTuple):
     explicit: Magnetic  # G and A
-    swirl: Any  # E
+    position_matrix: Matrix  # E
 
-    def momenta(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+    def momenta(self, rng: np.random.Generator, shape: tuple[int, ...]) -> BatchedVector:
         return self.explicit.momenta(rng, shape)
 
-    def kinetic(self, momentum: Any) -> Any:
+    def kinetic(self, momentum: BatchedVector) -> BatchedFloat:
         return self.explicit.kinetic(momentum)
 
     def time_scale(self, dimension: int) -> float:
-        return float(1 / (1 / self.explicit.time_scale(dimension) + np.linalg.norm(self.swirl, 2)))
+        return float(
+            1 / (1 / self.explicit.time_scale(dimension) + np.linalg.norm(self.position_matrix, 2))
+        )
 
     def step(
-        self, density: Density, metric: Metric, phase: Phase, size: Any, sign: Any
-    ) -> tuple[Phase, Any]:
-        def midpoint(shift: Any, direction: Any) -> _Midpoint:
+        self, density: Density, metric: Metric, phase: Phase, size: Scalar, sign: Scalar
+    ) -> tuple[Phase, Index]:
+        def midpoint(shift: Vector, direction: Scalar) -> _Midpoint:
             def iterate(guess: _Midpoint) -> _Midpoint:
-                force = moved(density, metric, phase, shift + guess.offset, None).force
-                offset = -0.5 * size * direction * (self.swirl @ force)
+                force = moved(density, metric, phase, shift + guess.offset, shift).force
+                offset = -0.5 * size * direction * (self.position_matrix @ force)
                 change = _distance(offset, guess.offset)
                 return _Midpoint(offset, force, change, guess.gradients + 1)
 
@@ -69,9 +81,9 @@ class Noncanonical(NamedTuple):
         return end._replace(point=point), forward.gradients + backward.gradients + 1
 
 
-def _unsolved(guess: _Midpoint) -> Any:
+def _unsolved(guess: _Midpoint) -> Flag:
     return (guess.change > _SOLVED) & (guess.gradients < _MOST_ITERATIONS)
 
 
-def _distance(first: Any, second: Any) -> Any:
+def _distance(first: Vector, second: Vector) -> Array:
     return jnp.abs(first - second).sum() / (1 + jnp.abs(first).sum() + jnp.abs(second).sum())

@@ -1,7 +1,7 @@
 """The dynamics of Lu et al. (2017), by the leapfrog scheme."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -9,19 +9,22 @@ import numpy as np
 from rahmc_core.kernels.dynamics.base import moved
 from rahmc_core.kernels.phase import Density, Phase
 from rahmc_core.kernels.scales import Metric
+from rahmc_core.runtime.arrays import Array, BatchedFloat, BatchedVector, Floats, Index, Scalar
 
 
 class Relativistic(NamedTuple):
-    mass: Any
-    speed: Any
+    mass: Scalar
+    speed: Scalar
 
-    def momenta(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+    def momenta(self, rng: np.random.Generator, shape: tuple[int, ...]) -> BatchedVector:
         """The hyperbolic law is a Gaussian whose variance is generalised inverse Gaussian."""
         order, rest_energy = (shape[-1] + 1) / 2, self.mass * self.speed**2
-        variances = self.mass * _inverse_gaussian(rng, order, rest_energy, math.prod(shape[:-1]))
+        variances = self.mass * _inverse_gaussian(
+            rng, order, float(rest_energy), math.prod(shape[:-1])
+        )
         return np.sqrt(variances).reshape(*shape[:-1], 1) * rng.standard_normal(shape)
 
-    def kinetic(self, momentum: Any) -> Any:
+    def kinetic(self, momentum: BatchedVector) -> BatchedFloat:
         # The rest energy is taken off in a form that keeps its digits at low speeds.
         squared = (momentum * momentum).sum(-1)
         return squared / (self.mass + self._moving_mass(squared))
@@ -31,18 +34,18 @@ class Relativistic(NamedTuple):
         return float(np.sqrt(inertia + np.hypot(inertia, self.mass)))
 
     def step(
-        self, density: Density, metric: Metric, phase: Phase, size: Any, sign: Any
-    ) -> tuple[Phase, Any]:
+        self, density: Density, metric: Metric, phase: Phase, size: Scalar, sign: Scalar
+    ) -> tuple[Phase, Index]:
         momentum = phase.momentum + 0.5 * size * phase.force
         velocity = momentum / self._moving_mass(momentum @ momentum)
         end = moved(density, metric, phase, size * velocity, momentum)
         return end._replace(momentum=momentum + 0.5 * size * end.force), 1
 
-    def _moving_mass(self, squared_momentum: Any) -> Any:
+    def _moving_mass(self, squared_momentum: Array) -> Array:
         return jnp.sqrt(self.mass**2 + squared_momentum / self.speed**2)
 
 
-def _inverse_gaussian(rng: np.random.Generator, order: float, b: float, count: int) -> np.ndarray:
+def _inverse_gaussian(rng: np.random.Generator, order: float, b: float, count: int) -> Floats:
     """Exact draws from x**(order - 1) exp(-b (x + 1/x) / 2), by rejection.
 
     SciPy's `geninvgauss` fails for some tiny `b` and is inaccurate for huge ones. The log density
@@ -51,7 +54,7 @@ def _inverse_gaussian(rng: np.random.Generator, order: float, b: float, count: i
     curvature = np.hypot(order, b)
     excess = b * b / (curvature + order)
 
-    def fall(offset: Any) -> Any:
+    def fall(offset: Floats) -> Floats:
         """How far the log density is below its peak, at this offset of log x from the peak."""
         return 2 * excess * np.sinh(offset / 2) ** 2 + order * (np.expm1(offset) - offset)
 

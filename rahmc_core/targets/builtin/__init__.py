@@ -2,12 +2,12 @@
 
 import inspect
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from pydantic import BaseModel, Field, ValidationError
 
 from rahmc_core.runtime.model import Layout, Model, Variable
+from rahmc_core.spec.base import Json, JsonObject
 from rahmc_core.spec.errors import SpecError
 from rahmc_core.spec.limits import Limits
 from rahmc_core.spec.targets import BuiltinTarget
@@ -33,7 +33,7 @@ _BUILTINS: dict[str, type[Builtin]] = {
 class BuiltinInfo(BaseModel):
     name: str
     description: str = Field(description="Section numbers are those of the RAHMC paper.")
-    options: dict[str, Any] = Field(description="A JSON schema, with a default for each option.")
+    options: JsonObject = Field(description="A JSON schema, with a default for each option.")
 
 
 def builtin_catalogue() -> list[BuiltinInfo]:
@@ -47,7 +47,7 @@ def builtin_catalogue() -> list[BuiltinInfo]:
     ]
 
 
-def exact_draws(name: str, count: int, seed: int, **options: Any) -> np.ndarray:
+def exact_draws(name: str, count: int, seed: int, **options: Json) -> np.ndarray:
     """Independent draws of `q`, shaped (count, dimension)."""
     return _configure(name, options).draw(np.random.default_rng(seed), count)
 
@@ -82,7 +82,7 @@ def _within_limits(target: BuiltinTarget, limits: Limits) -> Builtin:
     return builtin
 
 
-def _configure(name: str, options: Mapping[str, Any]) -> Builtin:
+def _configure(name: str, options: Mapping[str, Json]) -> Builtin:
     if name not in _BUILTINS:
         message = f"there is no built-in target '{printable(name)}': {suggest(name, _BUILTINS)}"
         raise SpecError("target.name", message)

@@ -1,12 +1,12 @@
 """What every built-in target provides."""
 
 from abc import abstractmethod
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import ConfigDict, Field
 
-from rahmc_core.spec.base import Integer, Number, Spec
+from rahmc_core.spec.base import Integer, Json, Number, Spec
 from rahmc_core.spec.parameters import Parameter
 from rahmc_core.spec.targets import ExpressionTarget
 
@@ -40,7 +40,7 @@ class Builtin(Spec):
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
         """Independent exact draws, shaped (count, dimension)."""
 
-    def _target(self, terms: str, **data: Any) -> ExpressionTarget:
+    def _target(self, terms: str, **data: Json) -> ExpressionTarget:
         """`terms` is a vector: the log of each component's weighted density."""
         mixture = {"component": "argmax(_terms)"} if self.is_mixture else {}
         return ExpressionTarget(

@@ -5,7 +5,6 @@ not taken still multiplies its derivative by 0; and likewise for the length of a
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -29,13 +28,17 @@ def at_risk(nodes: Sequence[Node]) -> list[Node]:
     return [node for node in feeding if node.varies and node.op in _ELEMENTWISE | _WHOLE]
 
 
-def guarded(node: Node, kernel: Callable[..., Any], arguments: Sequence[jax.Array]) -> Any:
+def guarded(
+    node: Node, kernel: Callable[..., jax.Array], arguments: Sequence[jax.Array]
+) -> jax.Array:
     """`kernel(*arguments)`, which computes `node`."""
     entrywise = node.op in _ELEMENTWISE
     if entrywise:
         arguments = [jnp.broadcast_to(argument, node.shape) for argument in arguments]
 
-    def backward(pull: Callable[..., Any], cotangent: Any) -> tuple[jax.Array, ...]:
+    def backward(
+        pull: Callable[..., Sequence[jax.Array]], cotangent: jax.Array
+    ) -> tuple[jax.Array, ...]:
         if entrywise:
             slopes = pull(jnp.ones_like(cotangent))
             return tuple(jnp.where((cotangent == 0) | (s == 0), 0.0, cotangent * s) for s in slopes)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import jax
 
+from rahmc_core.runtime.arrays import Vector
 from rahmc_core.runtime.model import Data, Model
 from rahmc_core.targets.expression.definition import Definition
 from rahmc_core.targets.expression.program import Program
@@ -17,11 +18,11 @@ def build_expression(definition: Definition) -> Model:
     def user_density(values: Mapping[str, jax.Array], data: Data) -> jax.Array:
         return program.run([definition.log_density], values, data)[0]
 
-    def log_density(position: jax.Array, data: Data) -> jax.Array:
+    def log_density(position: Vector, data: Data) -> jax.Array:
         values, log_jacobian = space.constrain(position, data)
         return user_density(values, data) + log_jacobian
 
-    def record(position: jax.Array, data: Data) -> dict[str, jax.Array]:
+    def record(position: Vector, data: Data) -> dict[str, jax.Array]:
         values, _ = space.constrain(position, data)
         values |= zip(recorded, program.run(list(recorded.values()), values, data), strict=True)
         return {v.name: values[v.name].astype(v.dtype) for v in layout.variables}

@@ -3,7 +3,6 @@
 import hashlib
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -27,7 +26,7 @@ class Program:
 
     def __init__(self, outputs: Sequence[Node]) -> None:
         # Nodes that do the same to the same arguments share a slot, and are computed once.
-        signatures: dict[tuple[Any, ...], int] = {}
+        signatures: dict[tuple[object, ...], int] = {}
         self._slots: dict[Node, int] = {}
         for node in ancestry(outputs):
             arguments = tuple(self._slots[arg] for arg in node.args)

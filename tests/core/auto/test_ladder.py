@@ -10,12 +10,12 @@ import pytest
 from rahmc_core.adaptation import candidates
 from rahmc_core.adaptation.levels import KIND_NAMES, Level
 from rahmc_core.adaptation.scans import ScanMaker, as_ladder
-from rahmc_core.kernels import archive, atlas, ladder, tempering
+from rahmc_core.kernels import archive, jump, ladder, tempering
 from rahmc_core.kernels.dynamics import Euclidean
 from rahmc_core.kernels.phase import Point
 from rahmc_core.modes import shapes
 from rahmc_core.modes.components import Components
-from rahmc_core.modes.peaks import joined, stacked
+from rahmc_core.runtime.trees import each, joined, stacked, take
 from rahmc_core.targets.circles import wrapped
 
 COUNT = 6000
@@ -26,7 +26,7 @@ REFERENCE = tempering.Reference(np.array([0.4, 0]), np.array([1.5, 1]), CIRCULAR
 
 
 def log_target(position):
-    """Two wells along a line, coupled to an angle whose peak is near the seam."""
+    """Two wells along a line, coupled to an angle whose optimum is near the seam."""
     x, angle = position[..., 0], position[..., 1]
     return -1.5 * (x**2 - 1) ** 2 + 0.5 * x + 1.2 * jnp.cos(angle - 3 - 0.7 * x)
 
@@ -60,18 +60,18 @@ def poor_levels(kinds):
 def compile_scans():
     """Afresh, so that it picks up a fault that was patched in."""
 
-    def scan(rungs, positions, steps):
+    def scan(tables, positions, steps):
         points = Point(positions, *jax.vmap(density)(positions))
         replicas = ladder.Replicas(points, REFERENCE.log_density(positions), jnp.arange(3))
 
-        def take(replicas, step):
-            swapped = ladder.swap(rungs, replicas, step)
-            return ladder.explore(density, Euclidean(), rungs, swapped, step)[0], None
+        def advance(replicas, step):
+            swapped = ladder.swap(tables, replicas, step)
+            return ladder.explore(density, Euclidean(), tables, swapped, step)[0], None
 
-        replicas, _ = jax.lax.scan(take, replicas, steps)
+        replicas, _ = jax.lax.scan(advance, replicas, steps)
         return replicas.points.position[replicas.occupant]
 
-    return jax.jit(lambda rungs, *each: jax.lax.map(lambda own: scan(rungs, *own), each))
+    return jax.jit(lambda tables, *each: jax.lax.map(lambda own: scan(tables, *own), each))
 
 
 def drift(scan_all, kinds, *, swaps=False, spoil=lambda steps: steps):
@@ -81,8 +81,8 @@ def drift(scan_all, kinds, *, swaps=False, spoil=lambda steps: steps):
     maker = ScanMaker(levels, REFERENCE, Euclidean(), gentle)
     moves, scans = len(maker.level), maker.batch_length
     batches = [maker.draw(batch, rng).steps for batch in range(COUNT // scans + 1)]
-    steps = joined(*(shapes.each(lambda a: a[: scans * moves], batch) for batch in batches))
-    steps = shapes.each(lambda a: a.reshape(-1, moves, *a.shape[1:])[:COUNT], steps)
+    steps = joined(*(take(batch, np.s_[: scans * moves]) for batch in batches))
+    steps = each(lambda a: a.reshape(-1, moves, *a.shape[1:])[:COUNT], steps)
     if not swaps:
         steps = steps._replace(partner=steps.level)
     # A scan ends with a local trajectory, which would hide another move's fault.
@@ -145,7 +145,7 @@ def test_moves_that_lack_a_part_of_their_ratio_are_caught(monkeypatch):
     monkeypatch.setattr(
         archive, "redraw_coordinate", lambda *given: redraw(*given)._replace(log_ratio=0.0)
     )
-    monkeypatch.setattr(atlas, "TURN", np.inf)
+    monkeypatch.setattr(jump, "TURN", np.inf)
     broken = compile_scans()
     assert drift(broken, ["coordinates"])[0] > LIMIT
     assert drift(broken, ["jump"])[0] > LIMIT

@@ -5,13 +5,15 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from rahmc_core.kernels import moves
+from rahmc_core.kernels import jump, moves
 from rahmc_core.kernels.atlas import Atlas
 from rahmc_core.kernels.dynamics import Euclidean
-from rahmc_core.kernels.moves import JUMP, LOCAL, REPELLING, Locals, Noise, Order
+from rahmc_core.kernels.local import ModeParameters
+from rahmc_core.kernels.moves import JUMP, LOCAL, REPELLING, Noise
 from rahmc_core.kernels.phase import Point
+from rahmc_core.kernels.plans import MoveParameters
 from rahmc_core.modes import shapes
-from rahmc_core.modes.peaks import stacked
+from rahmc_core.runtime.trees import stacked
 
 COUNT = 40_000
 LIMIT = 4.5  # standard errors
@@ -33,12 +35,12 @@ SCALES = {
         for widths, stretch in (([1, 0.8], 0.6), ([0.5, 0.3], 1.5), ([0.8, 1], 1.6), ([1, 1], 1.0))
     ],
 }
-LOCALS = Locals(np.log([0.5, 0.9, 0.25, 1]), np.array([1.5, 1.0, 2.0, 1.0]), 64)
-ORDERS = {
-    "local": Order(LOCAL, 1.0, 100, 0.0, 1.0),
-    "brief, with a small step": Order(LOCAL, 0.4, 1, 0.0, 1.0),
-    "repelling": Order(REPELLING, 0.35, 8, 0.8, 1.0),
-    "jump": Order(JUMP, 1.0, 2, 0.0, 1.0),
+LOCALS = ModeParameters(np.log([0.5, 0.9, 0.25, 1]), np.array([1.5, 1.0, 2.0, 1.0]), 64)
+PARAMETERS = {
+    "local": MoveParameters(LOCAL, 1.0, 100, 0.0, 1.0),
+    "one step, with a small step": MoveParameters(LOCAL, 0.4, 1, 0.0, 1.0),
+    "repelling": MoveParameters(REPELLING, 0.35, 8, 0.8, 1.0),
+    "jump": MoveParameters(JUMP, 1.0, 2, 0.0, 1.0),
 }
 
 
@@ -61,9 +63,9 @@ def features(position):
 def compile_moves():
     """Afresh, so that it picks up a fault that was patched in."""
 
-    def one(atlas, order, position, noise):
+    def one(atlas, parameters, position, noise):
         point = Point(position, *density(position))
-        return moves.move(density, Euclidean(), atlas, LOCALS, point, order, noise)[0].position
+        return moves.move(density, Euclidean(), atlas, LOCALS, point, parameters, noise)[0].position
 
     return jax.jit(jax.vmap(one, (None, None, 0, 0)))
 
@@ -77,7 +79,7 @@ def drift(move_all, names, scales="dense", chances=CHANCES):
     for name in names:
         destinations = rng.choice(3, (COUNT, 2), p=chances)
         noise = Noise(rng.normal(size=(COUNT, 2)), destinations, rng.random((COUNT, 3)))
-        positions = np.asarray(move_all(atlas, ORDERS[name], positions, noise))
+        positions = np.asarray(move_all(atlas, PARAMETERS[name], positions, noise))
     changes = np.asarray(features(positions) - features(start))
     scores = changes.mean(0) / changes.std(0) * np.sqrt(COUNT)
     return abs(scores).max(), (positions != start).any(1).mean()
@@ -90,7 +92,9 @@ def sound():
 
 @pytest.mark.parametrize("scales", SCALES)
 @pytest.mark.parametrize(
-    "names", [*([name] * 3 for name in ORDERS), [*ORDERS] * 2], ids=[*ORDERS, "composed"]
+    "names",
+    [*([name] * 3 for name in PARAMETERS), [*PARAMETERS] * 2],
+    ids=[*PARAMETERS, "composed"],
 )
 def test_the_target_is_invariant(sound, names, scales):
     score, moved = drift(sound, names, scales)
@@ -101,7 +105,7 @@ def test_the_target_is_invariant(sound, names, scales):
 def test_a_local_move_that_ignores_its_label_is_caught(monkeypatch):
     draw = moves.draw_label
     monkeypatch.setattr(moves, "draw_label", lambda *arguments: (draw(*arguments)[0], 0.0))
-    monkeypatch.setattr(moves, "log_probability", lambda *_: 0.0)
+    monkeypatch.setattr(moves, "log_responsibility", lambda *_: 0.0)
     assert drift(compile_moves(), ["local"] * 3)[0] > LIMIT
 
 
@@ -114,7 +118,7 @@ def test_a_local_move_that_ignores_its_label_is_caught(monkeypatch):
     ids=["no volumes", "no allowance for the second choice"],
 )
 def test_a_jump_with_the_wrong_ratio_is_caught(monkeypatch, odds):
-    monkeypatch.setattr(Atlas, "log_jump_odds", odds)
+    monkeypatch.setattr(jump, "_log_odds", odds)
     assert drift(compile_moves(), ["jump"] * 3)[0] > LIMIT
 
 

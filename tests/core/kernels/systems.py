@@ -6,9 +6,9 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from rahmc_core.kernels.dynamics import build_dynamics
+from rahmc_core.kernels.integrator import System, integrate
 from rahmc_core.kernels.phase import Phase, Point
 from rahmc_core.kernels.scales import Dense, Diagonal, LowRank, Unit
-from rahmc_core.kernels.trajectory import System, travel
 from rahmc_core.spec.dynamics import DynamicsSpec
 
 # Odd, so that every skew-symmetric matrix has an axis that it does not turn.
@@ -75,7 +75,7 @@ def phase_at(system, position, momentum):
 def _travel(dynamics, metric, state, course):
     system = System(density, dynamics, metric)
     start = phase_at(system, state[:DIMENSION], state[DIMENSION:])
-    end = travel(system, start, course).phase
+    end = integrate(system, start, course).phase
     return jnp.append(end.point.position, end.momentum), system.energy(end) - system.energy(start)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from rahmc_core.kernels.trajectory import Course
+from rahmc_core.kernels.integrator import IntegratorParameters
 from tests.core.kernels.systems import (
     DIMENSION,
     METRICS,
@@ -22,7 +22,7 @@ pytestmark = [
 ]
 
 COURSES = [
-    Course(size, friction, steps, sign, reflect)
+    IntegratorParameters(size, friction, steps, sign, reflect)
     for size, friction, steps, sign in [(0.02, 3, 30, 1), (0.2, 0.6, 12, -1), (0.45, 0, 6, 1)]
     for reflect in (False, True)
 ]
@@ -67,7 +67,9 @@ def test_the_jacobian_is_one(dynamics, metric):
 
 def test_unequal_halves_change_the_volume(dynamics, metric):
     # An odd count leaves one attracting step over.
-    volume = np.linalg.det(jacobian(dynamics, metric, states(1)[0], Course(0.2, 0.6, 5)))
+    volume = np.linalg.det(
+        jacobian(dynamics, metric, states(1)[0], IntegratorParameters(0.2, 0.6, 5))
+    )
     assert volume == pytest.approx(np.exp(-0.2 * 0.6 * DIMENSION), abs=1e-4)
 
 
@@ -75,7 +77,9 @@ def test_the_symplectic_structure_is_kept(dynamics, metric):
     # Friction rescales the canonical structure as a whole, but one with E or G only in part.
     friction = 0 if "G" in SPECS[dynamics] else 0.6
     kept = unwhitening(metric) @ structure(dynamics, -1) @ unwhitening(metric).T
-    derivative = jacobian(dynamics, metric, states(1)[0], Course(0.2, friction, 12, -1))
+    derivative = jacobian(
+        dynamics, metric, states(1)[0], IntegratorParameters(0.2, friction, 12, -1)
+    )
     np.testing.assert_allclose(derivative @ kept @ derivative.T, kept, atol=1e-4)
 
 
@@ -97,7 +101,9 @@ def test_the_error_is_of_second_order(dynamics, metric):
         solved = solve_ivp(motion, (0, 1), truth, "DOP853", args=[gain], rtol=1e-10, atol=1e-10)
         truth = solved.y[:, -1]
     coarse, fine = (
-        np.linalg.norm(follow(dynamics, metric, start, Course(2 / n, friction, n))[0] - truth)
+        np.linalg.norm(
+            follow(dynamics, metric, start, IntegratorParameters(2 / n, friction, n))[0] - truth
+        )
         for n in (100, 200)
     )
     assert coarse / fine == pytest.approx(4, abs=0.05)
@@ -105,5 +111,7 @@ def test_the_error_is_of_second_order(dynamics, metric):
 
 def test_without_friction_the_energy_error_is_of_second_order(dynamics, metric):
     start = states(1, seed=3)[0]
-    coarse, fine = (follow(dynamics, metric, start, Course(2 / n, 0, n))[1] for n in (200, 400))
+    coarse, fine = (
+        follow(dynamics, metric, start, IntegratorParameters(2 / n, 0, n))[1] for n in (200, 400)
+    )
     assert coarse / fine == pytest.approx(4, abs=0.05)

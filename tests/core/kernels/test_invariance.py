@@ -8,15 +8,15 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
+from rahmc_core.kernels.integrator import IntegratorParameters, System, integrate
 from rahmc_core.kernels.phase import Point
 from rahmc_core.kernels.rahmc import transition
-from rahmc_core.kernels.trajectory import Course, System, travel
 from tests.core.kernels.systems import DYNAMICS, METRICS, density, exact, phase_at
 
 COUNT, ROUNDS = 40_000, 3
 # Standard errors. Over all the statistics of this file, chance passes it once in 400 seeds.
 LIMIT = 4.5
-COURSE = Course(0.4, 0.5, 4, 1.0, False)
+COURSE = IntegratorParameters(0.4, 0.5, 4, 1.0, False)
 
 
 def algorithm_1(system, position, course, momentum, uniform):
@@ -65,7 +65,7 @@ def test_the_target_is_invariant(dynamics, metric, reflect):
 
 
 def test_the_target_is_invariant_where_implicit_steps_often_fail():
-    score, moved = drift("noncanonical", "dense", Course(1.3, 0.1, 2, 1.0, False))
+    score, moved = drift("noncanonical", "dense", IntegratorParameters(1.3, 0.1, 2, 1.0, False))
     assert moved > 0.2
     assert score < LIMIT
 
@@ -73,7 +73,7 @@ def test_the_target_is_invariant_where_implicit_steps_often_fail():
 def with_acceptance(log_probability):
     def kernel(system, position, course, momentum, uniform):
         start = phase_at(system, position, momentum)
-        end = travel(system, start, course).phase
+        end = integrate(system, start, course).phase
         accepted = jnp.log(uniform) < log_probability(system.energy(end) - system.energy(start))
         return jnp.where(accepted, end.point.position, position)
 

@@ -5,9 +5,9 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
+from rahmc_core.kernels.integrator import IntegratorParameters, System, conformal_step, reflected
 from rahmc_core.kernels.phase import Phase, Point
 from rahmc_core.kernels.rahmc import transition
-from rahmc_core.kernels.trajectory import Course, System, conformal_step, reflected
 from tests.core.kernels.systems import (
     DYNAMICS,
     METRICS,
@@ -50,7 +50,7 @@ def test_no_friction_is_hmc(metric):
         position, whitened = np.split(state, 2)
         momentum = np.linalg.solve(root.T, whitened)
         proposal, probability = textbook_hmc(position, momentum, root @ root.T, 0.6, 7)
-        point, info = move(state, Course(0.6, 0.0, 7), uniform)
+        point, info = move(state, IntegratorParameters(0.6, 0.0, 7), uniform)
         outcomes.add(uniform < probability)
         assert float(info.acceptance_rate) == pytest.approx(probability, abs=1e-9)
         expected = proposal if uniform < probability else position
@@ -74,7 +74,7 @@ def test_energy_rises_and_then_falls(dynamics):
     )(start)
     assert (np.diff(energies[:half]) > 0).all()
     assert (np.diff(energies[half - 1 :]) < 0).all()
-    whole, _ = follow(dynamics, "diagonal", start, Course(size, friction, 2 * half))
+    whole, _ = follow(dynamics, "diagonal", start, IntegratorParameters(size, friction, 2 * half))
     np.testing.assert_allclose(whole, np.append(end.point.position, end.momentum), atol=1e-9)
 
 
@@ -86,7 +86,7 @@ def test_a_proposal_that_is_not_finite_is_rejected(dynamics):
         lp = jnp.select([x > 1, x < -1, y > 1], [jnp.nan, -jnp.inf, jnp.inf], 0.0)
         return lp, jnp.select([y < -1, z > 1], [jnp.nan, jnp.inf], 0.0) * jnp.ones(3)
 
-    move, course = mover(dynamics, "unit", cliffs), Course(0.05, 0.1, 4)
+    move, course = mover(dynamics, "unit", cliffs), IntegratorParameters(0.05, 0.1, 4)
     for way in [(1, 0, 0), (-1, 0, 0), (0, 1, 0), (0, -1, 0), (0, 0, 1)]:
         start = 0.99 * np.array(way)
         point, info = move(np.append(start, way), course, 0.0)
@@ -104,7 +104,9 @@ def test_every_gradient_is_counted_and_an_explicit_step_takes_one(dynamics):
         jax.debug.callback(lambda: calls.append(1), ordered=True)
         return density(position)
 
-    _, info = mover(dynamics, "unit", counted)(states(1)[0], Course(0.1, 0.5, 8, 1.0, True), 0.5)
+    _, info = mover(dynamics, "unit", counted)(
+        states(1)[0], IntegratorParameters(0.1, 0.5, 8, 1.0, True), 0.5
+    )
     jax.effects_barrier()
     assert len(calls) - 1 == info.n_steps  # one is for the start
     assert info.n_steps > 3 * 8 if dynamics == "noncanonical" else info.n_steps == 8
@@ -139,17 +141,19 @@ def test_steps_too_long_to_be_accurate_are_still_retraced(dynamics):
     """An implicit step may fail instead, but one that succeeds has a reverse that succeeds."""
     failures, starts = 0, states(300)
     for start in starts:
-        end, gained = follow(dynamics, "unit", start, Course(1.7, 0.2, 2, 1, True))
+        end, gained = follow(dynamics, "unit", start, IntegratorParameters(1.7, 0.2, 2, 1, True))
         if np.isnan(gained):
             failures += 1
             continue
-        back, _ = follow(dynamics, "unit", flipped(end), Course(1.7, 0.2, 2, -1, True))
+        back, _ = follow(
+            dynamics, "unit", flipped(end), IntegratorParameters(1.7, 0.2, 2, -1, True)
+        )
         np.testing.assert_allclose(flipped(back), start, atol=1e-6)
     assert 30 < failures < 270 if dynamics == "noncanonical" else failures == 0
 
 
 def test_the_magnetic_proposal_is_no_involution_unless_the_field_flips():
-    start, course = states(1)[0], Course(0.2, 0.6, 12)
+    start, course = states(1)[0], IntegratorParameters(0.2, 0.6, 12)
     end, _ = follow("magnetic", "unit", start, course)
     back, _ = follow("magnetic", "unit", flipped(end), course)
     assert np.abs(flipped(back) - start).max() > 0.1

@@ -1,17 +1,18 @@
 """Evaluations and descents in batches, counted."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax
 import numpy as np
+from jaxtyping import Bool
 
 from rahmc_core.kernels.phase import Point
 from rahmc_core.kernels.scales import Scale
 from rahmc_core.modes import shapes
-from rahmc_core.modes.peaks import joined
+from rahmc_core.runtime.arrays import Array, CoordinateMask, Floats, Ints, Vector, Vectors
 from rahmc_core.runtime.model import Data, Model
 from rahmc_core.runtime.packing import packable
 from rahmc_core.runtime.programs import Compiled, fill, padded
+from rahmc_core.runtime.trees import each, joined, take
 from rahmc_core.scouting.descent import Descent, descend
 from rahmc_core.targets.circles import with_circles
 
@@ -24,8 +25,8 @@ _MOST_NAN_GRADIENTS = 8
 class NanGradients(NamedTuple):
     """The highest points seen at which the density is finite and its gradient is not."""
 
-    heights: np.ndarray  # distinct, lowest first
-    coordinates: np.ndarray  # for each point, which entries of the gradient
+    heights: Floats  # distinct, lowest first
+    coordinates: Bool[Array, "count dimension"]  # for each point, which entries of the gradient
 
     @classmethod
     def blank(cls, dimension: int) -> "NanGradients":
@@ -37,8 +38,8 @@ class NanGradients(NamedTuple):
         return NanGradients(both.heights[rows], both.coordinates[rows])
 
 
-class Prober:
-    def __init__(self, model: Model, circular: np.ndarray) -> None:
+class Evaluator:
+    def __init__(self, model: Model, circular: CoordinateMask) -> None:
         self.dimension, self._unjoined = model.layout.dimension, model
         self.unit = shapes.diagonal(np.ones(self.dimension))
         self.evaluations = 0
@@ -46,24 +47,24 @@ class Prober:
         self._rows = min(max(_NUMBERS_PER_CALL // self.dimension, 1), _MOST_ROWS)
         self.join(circular)
 
-    def join(self, circular: np.ndarray) -> None:
+    def join(self, circular: CoordinateMask) -> None:
         """From now on, these coordinates are angles."""
         self.circular, self.model = circular, with_circles(self._unjoined, circular)
         self.compiled = Compiled(self.model)
 
-    def evaluate(self, positions: np.ndarray) -> Point:
+    def evaluate(self, positions: Vectors) -> Point:
         return self.descend(positions, self.unit, 1).end
 
-    def descend(self, starts: np.ndarray, scale: Scale, most: int | None = None) -> Descent:
+    def descend(self, starts: Vectors, scale: Scale, most: int | None = None) -> Descent:
         """Each descent is preconditioned by `scale`, and owes nothing to the others."""
         most = most or 300 + 2 * min(self.dimension, 300)
-        scale = shapes.each(lambda part: np.asarray(part, float), scale)
+        scale = each(lambda part: np.asarray(part, float), scale)
         parts = []
         for first in range(0, len(starts), self._rows):
             rows = starts[first : first + self._rows]
             counts = np.array([0, len(rows), most])
             made = self.compiled.run(_descend_each, scale, padded(rows, self._rows), counts)
-            parts.append(shapes.each(lambda array, rows=rows: array[: len(rows)], made))
+            parts.append(take(made, np.s_[: len(rows)]))
         descents = parts[0] if len(parts) == 1 else joined(*parts)
         self.evaluations += int(descents.evaluations.sum())
         if (broken := ~np.isfinite(descents.end.gradient)).any():
@@ -73,8 +74,10 @@ class Prober:
         return descents
 
 
-def _descend_each(model: Model, data: Data, scale: Scale, starts: jax.Array, counts: Any) -> Any:
-    def one(carry: Any, start: jax.Array) -> Any:
+def _descend_each(model: Model, data: Data, scale: Scale, starts: Vectors, counts: Ints) -> Descent:
+    """`counts` are the span of rows, then the most evaluations for each."""
+
+    def one(carry: tuple[()], start: Vector) -> tuple[tuple[()], Descent]:
         return carry, descend(lambda q: model.value_and_grad(q, data), scale, start, counts[2])
 
     return fill(one, (), starts, counts)[1]

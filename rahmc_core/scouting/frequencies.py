@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rahmc_core.runtime.arrays import Floats, Ints, Mask, Vectors
 from rahmc_core.runtime.packing import packable
 
 # Descents to one optimum end within this of each other.
@@ -20,20 +21,20 @@ _FAR_AHEAD, _SPREADS_AHEAD = 100.0, 10.0
 _NUMBERS_KEPT, _MOST_PLACED = 2**16, 512
 
 
-@packable("census")
-class Census(NamedTuple):
+@packable("frequencies")
+class Frequencies(NamedTuple):
     """Highest first."""
 
-    heights: np.ndarray
-    hits: np.ndarray
-    positions: np.ndarray  # of the first few
+    heights: Floats
+    hits: Ints
+    positions: Vectors  # of the first few
     descents: int
 
     @classmethod
-    def blank(cls, dimension: int) -> "Census":
+    def blank(cls, dimension: int) -> "Frequencies":
         return cls(np.empty(0), np.empty(0, int), np.empty((0, dimension)), 0)
 
-    def merged(self, other: "Census") -> "Census":
+    def merged(self, other: "Frequencies") -> "Frequencies":
         """`other` need not be sorted, if it has a position for each height."""
         heights = np.append(self.heights, other.heights)
         order = np.argsort(-heights, kind="stable")
@@ -43,11 +44,11 @@ class Census(NamedTuple):
         leaders = order[new][: min(max(_NUMBERS_KEPT // self.positions.shape[1], 4), _MOST_PLACED)]
         leaders = leaders[np.logical_and.accumulate(placed[leaders])]
         positions = np.vstack([self.positions, other.positions])[np.cumsum(placed)[leaders] - 1]
-        return Census(
+        return Frequencies(
             heights[order[new]], hits.astype(int), positions, self.descents + other.descents
         )
 
-    def uncounted(self) -> "Census":
+    def uncounted(self) -> "Frequencies":
         """The same optima, for a scout that will add its own counts to another's."""
         return self._replace(hits=0 * self.hits, descents=0)
 
@@ -59,7 +60,7 @@ class Census(NamedTuple):
     @property
     def last_leader(self) -> float:
         """The height above which an optimum counts for `novelty`."""
-        return self.heights[_LEADING - 1] if len(self.heights) >= _LEADING else -np.inf
+        return float(self.heights[_LEADING - 1]) if len(self.heights) >= _LEADING else -np.inf
 
     @property
     def _is_far_ahead(self) -> bool:
@@ -88,11 +89,11 @@ class Census(NamedTuple):
         return float(np.count_nonzero(hits <= 1) / (np.fmin(hits, _MOST_COUNTED).sum() + benefit))
 
 
-def are_level(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    return abs(first - second) <= _SAME_HEIGHT + 1e-13 * abs(first)
+def are_level(first: Floats, second: Floats) -> Mask:
+    return np.abs(first - second) <= _SAME_HEIGHT + 1e-13 * np.abs(first)
 
 
-def are_among(heights: np.ndarray, others: np.ndarray) -> np.ndarray:
+def are_among(heights: Floats, others: Floats) -> Mask:
     """Whether each is level with any of the others."""
     edges = np.concatenate([[-np.inf], np.sort(others), [np.inf]])
     above = np.searchsorted(edges, heights).clip(1, len(edges) - 1)

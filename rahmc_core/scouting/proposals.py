@@ -4,97 +4,106 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Bool
 
 from rahmc_core.kernels.dynamics import Euclidean
+from rahmc_core.kernels.integrator import System, conformal_step
 from rahmc_core.kernels.phase import Phase
-from rahmc_core.kernels.trajectory import System, conformal_step
 from rahmc_core.modes import shapes
-from rahmc_core.modes.peaks import Peaks
+from rahmc_core.modes.optima import Optima
+from rahmc_core.runtime.arrays import Array, Floats, Vector, Vectors
 from rahmc_core.runtime.model import Model
-from rahmc_core.scouting.prober import Prober
+from rahmc_core.scouting.evaluator import Evaluator
 from rahmc_core.scouting.starts import is_finite, ordinary_starts, wide_starts
 
-_MOST_FLIGHTS, _FLIGHT_CHANCE = 128, 0.35
+_MOST_TRAJECTORIES, _TRAJECTORY_CHANCE = 128, 0.35
 _HALF_STEPS = 5
 _EXAMPLES = 64
-_LEAST_SIFTING, _MOST_SIFTING, _MOST_SIFTED_PEAKS = 6, 24, 6
+_LEAST_SCREENING, _MOST_SCREENING, _MOST_SCREENED_OPTIMA = 6, 24, 6
 
 
-def plan_starts(
-    prober: Prober,
-    known: Peaks,
-    base: Peaks,
-    given: np.ndarray,
+def propose_starts(
+    evaluator: Evaluator,
+    known: Optima,
+    base: Optima,
+    given: Vector,
     count: int,
     rng: np.random.Generator,
-) -> np.ndarray:
+) -> Vectors:
     """About `count` starts. `base` is one of the `known`; `given` is an init, NaN where free."""
-    candidates = _guesses(prober.model, known, base, given, count * sifting(known), rng)
-    if sifting(known) > 1:
-        candidates = _sifted(prober, known, candidates, rng)
-    # Flights take a call for each step, so they go seldom and many at a time.
-    if rng.random() > _FLIGHT_CHANCE:
+    candidates = _guesses(evaluator.model, known, base, given, count * screening(known), rng)
+    if screening(known) > 1:
+        candidates = _screened(evaluator, known, candidates, rng)
+    # Trajectories take a call for each step, so they go seldom and many at a time.
+    if rng.random() > _TRAJECTORY_CHANCE:
         return candidates
-    return np.vstack([candidates, _flights(prober, base, min(count // 6, _MOST_FLIGHTS), rng)])
+    return np.vstack(
+        [candidates, _trajectory_ends(evaluator, base, min(count // 6, _MOST_TRAJECTORIES), rng)]
+    )
 
 
-def sifting(known: Peaks) -> int:
+def screening(known: Optima) -> int:
     """How many guesses are looked at for each descent. Basins shrink with the dimension."""
-    peaks, dimension = known.centre.shape
-    if peaks > _MOST_SIFTED_PEAKS:
+    optima, dimension = known.centre.shape
+    if optima > _MOST_SCREENED_OPTIMA:
         return 1
-    return min(max(2 * dimension, _LEAST_SIFTING), _MOST_SIFTING)
+    return min(max(2 * dimension, _LEAST_SCREENING), _MOST_SCREENING)
 
 
-def _sifted(
-    prober: Prober, known: Peaks, guesses: np.ndarray, rng: np.random.Generator
-) -> np.ndarray:
-    """Half are those whose gradient points least at a known peak, and half are any."""
-    points = prober.evaluate(guesses)
+def _screened(
+    evaluator: Evaluator, known: Optima, guesses: Vectors, rng: np.random.Generator
+) -> Vectors:
+    """Half are those whose gradient points least at a known optimum, and half are any."""
+    points = evaluator.evaluate(guesses)
     inward = known.scale.whiten(known.centre[:, None] - guesses)
     forces = known.scale.pull(points.gradient[None])
     lengths = np.linalg.norm(inward, axis=-1) * np.linalg.norm(forces, axis=-1)
     alignment = (np.einsum("knd,knd->kn", inward, forces) / lengths).max(0)
     order = np.argsort(np.where(is_finite(points), alignment, np.nan), kind="stable")
-    half = len(guesses) // (2 * sifting(known)) + 1
+    half = len(guesses) // (2 * screening(known)) + 1
     return guesses[np.append(order[:half], rng.choice(order[half:], half, replace=False))]
 
 
 def _guesses(
-    model: Model, known: Peaks, base: Peaks, given: np.ndarray, count: int, rng: np.random.Generator
-) -> np.ndarray:
+    model: Model,
+    known: Optima,
+    base: Optima,
+    given: Vector,
+    count: int,
+    rng: np.random.Generator,
+) -> Vectors:
     sources = [own for own in SOURCES.values() if len(known.centre) >= own.fewest_optima]
     part = max(count // sum(source.parts for source in sources), 1)
     starts = [source.draw(model, known, base, source.parts * part, rng) for source in sources]
     if not np.isnan(given).all():
-        near = given + (abs(given) + 1) * 0.03 * wide_starts(rng, (part, len(given)), 2)
+        near = given + (np.abs(given) + 1) * 0.03 * wide_starts(rng, (part, len(given)), 2)
         starts.append(np.where(np.isnan(given), ordinary_starts(model, rng, part), near))
     return np.vstack(starts)
 
 
 def _ordinary(
-    model: Model, known: Peaks, base: Peaks, count: int, rng: np.random.Generator
-) -> np.ndarray:
+    model: Model, known: Optima, base: Optima, count: int, rng: np.random.Generator
+) -> Vectors:
     return ordinary_starts(model, rng, count)
 
 
 def _magnitudes(
-    model: Model, known: Peaks, base: Peaks, count: int, rng: np.random.Generator
-) -> np.ndarray:
+    model: Model, known: Optima, base: Optima, count: int, rng: np.random.Generator
+) -> Vectors:
     return wide_starts(rng, (count, len(base.centre)), 2)
 
 
 def _own_magnitudes(
-    model: Model, known: Peaks, base: Peaks, count: int, rng: np.random.Generator
-) -> np.ndarray:
+    model: Model, known: Optima, base: Optima, count: int, rng: np.random.Generator
+) -> Vectors:
     """Around the origin, with each coordinate about as large as it is at `base`."""
-    sizes = abs(base.centre) + shapes.widths_of(base.scale)
+    sizes = np.abs(base.centre) + shapes.widths_of(base.scale)
     return sizes * wide_starts(rng, (count, len(sizes)), 1)
 
 
 def _around(
-    model: Model, known: Peaks, base: Peaks, count: int, rng: np.random.Generator
-) -> np.ndarray:
+    model: Model, known: Optima, base: Optima, count: int, rng: np.random.Generator
+) -> Vectors:
     """From 2 to 1000 standard deviations out, in all coordinates or in a few; some all one way."""
     dimension = len(base.centre)
     together = rng.choice([0, 0, 0, 0, 0, 0, 0.9, -0.9], (count, 1))
@@ -104,10 +113,10 @@ def _around(
 
 
 def _among(
-    model: Model, known: Peaks, base: Peaks, count: int, rng: np.random.Generator
-) -> np.ndarray:
-    """Scattered as the known peaks are, with and without their correlations."""
-    chances = appeal(known)
+    model: Model, known: Optima, base: Optima, count: int, rng: np.random.Generator
+) -> Vectors:
+    """Scattered as the known optima are, with and without their correlations."""
+    chances = parent_chances(known)
     middle = chances @ known.centre
     offsets = rng.choice(known.centre, _EXAMPLES, p=chances) - middle
     blends = rng.standard_normal((count, len(offsets))) @ offsets / np.sqrt(len(offsets))
@@ -117,21 +126,21 @@ def _among(
 
 
 def _as_far(
-    model: Model, known: Peaks, base: Peaks, count: int, rng: np.random.Generator
-) -> np.ndarray:
-    """As far out as the known peaks are apart, but in any direction: a few span only a few."""
-    middle = appeal(known) @ known.centre
-    offsets = base.scale.whiten(rng.choice(known.centre, count, p=appeal(known)) - middle)
+    model: Model, known: Optima, base: Optima, count: int, rng: np.random.Generator
+) -> Vectors:
+    """As far out as the known optima are apart, but in any direction: a few span only a few."""
+    middle = parent_chances(known) @ known.centre
+    offsets = base.scale.whiten(rng.choice(known.centre, count, p=parent_chances(known)) - middle)
     sizes = np.sqrt((offsets**2).mean(1, keepdims=True)) * 4 ** rng.random((count, 1))
     return middle + base.scale.spread(sizes * rng.standard_normal(offsets.shape))
 
 
 def _by_analogy(
-    model: Model, known: Peaks, base: Peaks, count: int, rng: np.random.Generator
-) -> np.ndarray:
-    """Guesses at a symmetry: changes of sign, swaps, lattices and blends of known peaks."""
+    model: Model, known: Optima, base: Optima, count: int, rng: np.random.Generator
+) -> Vectors:
+    """Guesses at a symmetry: changes of sign, swaps, lattices and blends of known optima."""
     centre, dimension = base.centre, len(base.centre)
-    first, second = rng.choice(known.centre, (2, count), p=appeal(known))
+    first, second = rng.choice(known.centre, (2, count), p=parent_chances(known))
     few, half = _few(count, dimension, rng), rng.random((count, dimension)) < 0.5
     swapped = np.tile(centre, (count, 1))
     rows, (left, right) = np.arange(count), rng.integers(dimension, size=(2, count))
@@ -149,7 +158,7 @@ def _by_analogy(
 
 
 class Source(NamedTuple):
-    draw: Callable[[Model, Peaks, Peaks, int, np.random.Generator], np.ndarray]
+    draw: Callable[[Model, Optima, Optima, int, np.random.Generator], Vectors]
     parts: int  # its share of the guesses
     fewest_optima: int = 1  # that must be known
 
@@ -165,11 +174,13 @@ SOURCES = {
 }
 
 
-def _flights(prober: Prober, base: Peaks, count: int, rng: np.random.Generator) -> np.ndarray:
+def _trajectory_ends(
+    evaluator: Evaluator, base: Optima, count: int, rng: np.random.Generator
+) -> Vectors:
     """The ends of repelling-attracting trajectories, with no Metropolis correction."""
-    system = System(lambda positions: prober.evaluate(positions)[1:], Euclidean(), base.scale)
-    offsets, momenta = rng.standard_normal((2, count, prober.dimension))
-    points = prober.evaluate(base.centre + base.scale.spread(offsets))
+    system = System(lambda positions: evaluator.evaluate(positions)[1:], Euclidean(), base.scale)
+    offsets, momenta = rng.standard_normal((2, count, evaluator.dimension))
+    points = evaluator.evaluate(base.centre + base.scale.spread(offsets))
     phase = Phase(points, momenta, base.scale.pull(points.gradient))
     sizes = rng.uniform(0.3, 1.2, (count, 1))
     gains = np.exp(rng.uniform(3, 10, (count, 1)) / (2 * _HALF_STEPS))
@@ -178,12 +189,12 @@ def _flights(prober: Prober, base: Peaks, count: int, rng: np.random.Generator) 
     return phase.point.position
 
 
-def appeal(known: Peaks) -> np.ndarray:
-    """The chance of each peak as a base: heavy ones first, and those seldom reached."""
+def parent_chances(known: Optima) -> Floats:
+    """The chance of each optimum as a base: heavy ones first, and those seldom reached."""
     chances = known.shares() ** 0.25 / np.sqrt(np.fmin(known.hits, 10))
     return chances / chances.sum()
 
 
-def _few(count: int, dimension: int, rng: np.random.Generator) -> np.ndarray:
+def _few(count: int, dimension: int, rng: np.random.Generator) -> Bool[Array, "count dimension"]:
     keys = rng.random((count, dimension))
     return (keys == keys.min(1, keepdims=True)) | (keys < rng.random((count, 1)) ** 3)

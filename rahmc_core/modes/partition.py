@@ -1,4 +1,4 @@
-"""From peaks to modes. A ridge or a rough summit is many peaks and one mode."""
+"""From optima to modes. A ridge or a rough optimum is many optima and one mode."""
 
 from typing import NamedTuple
 
@@ -8,36 +8,38 @@ from rahmc_core.kernels.phase import Point
 from rahmc_core.kernels.scales import Dense, Scale
 from rahmc_core.modes import shapes
 from rahmc_core.modes.fitting import Fit, mismatch, refit
-from rahmc_core.modes.peaks import Peaks, stacked
+from rahmc_core.modes.optima import Optima
+from rahmc_core.runtime.arrays import BatchedInt, Floats, Ints
 from rahmc_core.runtime.packing import packable
+from rahmc_core.runtime.trees import stacked
 
-UNCHARTED = -1  # the label of draws in modes that the chart lacks
+UNASSIGNED = -1  # the label of draws in modes that the partition lacks
 _MERGED_MISFIT = 2.0
 
 
-@packable("chart")
-class Chart(NamedTuple):
+@packable("partition")
+class Partition(NamedTuple):
     """Says which mode a position is in. All chains share it and none changes it."""
 
-    peaks: Peaks
-    mode: np.ndarray  # of each peak
+    optima: Optima
+    mode: Ints  # of each optimum
 
-    def labels(self, points: Point) -> np.ndarray:
+    def labels(self, points: Point) -> BatchedInt:
         if not self.mode.any():
             return np.zeros(points.lp.shape, int)
         rows = (part.reshape(points.lp.size, -1) for part in (points.position, points.gradient))
-        return self.mode[self.peaks.owners(self.peaks.distances(*rows))].reshape(points.lp.shape)
+        return self.mode[self.optima.owners(self.optima.distances(*rows))].reshape(points.lp.shape)
 
 
-def merge(peaks: Peaks, groups: np.ndarray, rng: np.random.Generator) -> tuple[Chart, Peaks]:
-    """The chart, and one Gaussian for each group of peaks, heaviest first."""
+def merge(optima: Optima, groups: Ints, rng: np.random.Generator) -> tuple[Partition, Optima]:
+    """The partition, and one Gaussian for each group of optima, heaviest first."""
     names, groups = np.unique(groups, return_inverse=True)
-    modes = stacked([_as_one(peaks.take(groups == group), rng) for group in range(len(names))])
+    modes = stacked([_as_one(optima.take(groups == group), rng) for group in range(len(names))])
     order = np.argsort(-modes.log_mass, kind="stable")
-    return Chart(peaks, np.argsort(order)[groups]), modes.take(order)
+    return Partition(optima, np.argsort(order)[groups]), modes.take(order)
 
 
-def pooled_scale(modes: Peaks, weights: np.ndarray) -> Scale:
+def pooled_scale(modes: Optima, weights: Floats) -> Scale:
     """A scale from the modes' mean curvature, so that one step size is stable in all of them."""
     first = modes.take(weights.argmax()).scale
     if np.count_nonzero(weights) == 1:
@@ -53,24 +55,26 @@ def pooled_scale(modes: Peaks, weights: np.ndarray) -> Scale:
     return shapes.diagonal((weights @ (stiffness / scale.widths**2)) ** -0.5)
 
 
-def _as_one(peaks: Peaks, rng: np.random.Generator) -> Peaks:
-    heaviest = peaks.take(peaks.log_mass.argmax())._replace(hits=peaks.hits.sum())
-    if len(peaks.centre) == 1 or peaks.settled.any():
+def _as_one(optima: Optima, rng: np.random.Generator) -> Optima:
+    heaviest = optima.take(optima.log_mass.argmax())._replace(hits=optima.hits.sum())
+    if len(optima.centre) == 1 or optima.mean_field.any():
         return heaviest
     count = 128 + 8 * min(len(heaviest.centre), 64)
-    members = rng.choice(len(peaks.centre), count, p=peaks.shares())
+    members = rng.choice(len(optima.centre), count, p=optima.shares())
     positions, gradients = np.empty((2, count, len(heaviest.centre)))
     for index in np.unique(members):
-        peak, own = peaks.take(index), members == index
+        optimum, own = optima.take(index), members == index
         whitened = rng.standard_normal(positions[own].shape)
         positions[own] = (
-            heaviest.centre + heaviest.offsets(peak.centre) + peak.scale.spread(whitened)
+            heaviest.centre + heaviest.offsets(optimum.centre) + optimum.scale.spread(whitened)
         )
-        gradients[own] = -peak.scale.push(whitened)
+        gradients[own] = -optimum.scale.push(whitened)
     fit = refit(Fit(heaviest.centre, heaviest.scale), positions, gradients)
     return heaviest._replace(
         centre=fit.centre,
         scale=fit.scale,
-        log_mass=np.logaddexp.reduce(peaks.log_mass),
-        misfit=max(heaviest.misfit, min(mismatch(fit, positions, gradients), _MERGED_MISFIT)),
+        log_mass=np.logaddexp.reduce(optima.log_mass),
+        misfit=np.maximum(
+            heaviest.misfit, min(mismatch(fit, positions, gradients), _MERGED_MISFIT)
+        ),
     )

@@ -6,14 +6,16 @@ import numpy as np
 
 from rahmc_core.adaptation.history import Draws
 from rahmc_core.modes.fitting import Fit, refit
-from rahmc_core.modes.peaks import Peaks, set_row
+from rahmc_core.modes.optima import Optima
+from rahmc_core.runtime.arrays import Floats, Vector, Vectors
+from rahmc_core.runtime.trees import set_row
 
 QUARTER_TURN = math.pi / 2  # takes a standard normal's draw to an independent one
 FEWEST_DRAWS = 12
 _MOST_LOCALS = 6
 
 
-def own_draws(modes: Peaks, mode: int, draws: Draws) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def own_draws(modes: Optima, mode: int, draws: Draws) -> tuple[Vectors, Floats, Vectors]:
     """Positions, log densities and gradients in a mode, chain after chain."""
     inside = mode == draws.labels.T
     position, lp, gradient = (part.swapaxes(0, 1)[inside] for part in draws.points)
@@ -21,7 +23,7 @@ def own_draws(modes: Peaks, mode: int, draws: Draws) -> tuple[np.ndarray, np.nda
     return row.centre + row.offsets(position), lp, gradient
 
 
-def improve_fit(modes: Peaks, mode: int, draws: Draws, *, walled: bool) -> None:
+def improve_fit(modes: Optima, mode: int, draws: Draws, *, walled: bool) -> None:
     positions, _, gradients = own_draws(modes, mode, draws)
     row = modes.take(mode)
     if walled:
@@ -30,7 +32,7 @@ def improve_fit(modes: Peaks, mode: int, draws: Draws, *, walled: bool) -> None:
     set_row(modes, mode, row._replace(centre=better.centre, scale=better.scale))
 
 
-def log_mass(modes: Peaks, mode: int, draws: Draws) -> float:
+def log_mass(modes: Optima, mode: int, draws: Draws) -> float:
     """The mean log density plus the entropy, taken to be a Gaussian's."""
     positions, lp, gradients = own_draws(modes, mode, draws)
     row = modes.take(mode)
@@ -41,7 +43,7 @@ def log_mass(modes: Peaks, mode: int, draws: Draws) -> float:
     return float(level + len(row.centre) / 2 + row.scale.log_volume)
 
 
-def duration(modes: Peaks, mode: int, draws: Draws) -> float:
+def duration(modes: Optima, mode: int, draws: Draws) -> float:
     """A quarter turn in the direction that the scale leaves widest."""
     positions, _, gradients = own_draws(modes, mode, draws)
     scale = modes.take(mode).scale
@@ -60,7 +62,7 @@ def duration(modes: Peaks, mode: int, draws: Draws) -> float:
     return QUARTER_TURN * float(np.sqrt(np.clip(np.nan_to_num(variances.max()), 0.5, 1e6)))
 
 
-def locals_needed(modes: Peaks, draws: Draws, locals_: int, correlation: float) -> int:
+def locals_needed(modes: Optima, draws: Draws, locals_: int, correlation: float) -> int:
     """How many local trajectories bring draws down to `correlation`, by draws with `locals_`."""
     series = np.zeros((*draws.labels.shape, 1 + 2 * modes.centre.shape[1]))
     for mode in np.unique(draws.labels):
@@ -68,7 +70,7 @@ def locals_needed(modes: Peaks, draws: Draws, locals_: int, correlation: float) 
         row, lp = modes.take(mode), draws.points.lp[inside]
         offsets = row.offsets(draws.points.position[inside])
         offsets = row.scale.whiten(offsets - offsets.mean(0))
-        values = np.column_stack([lp, offsets, abs(offsets)])
+        values = np.column_stack([lp, offsets, np.abs(offsets)])
         series[inside] = values - values.mean(0)
     count = draws.labels.size
     if len(series) < 2 * FEWEST_DRAWS:
@@ -80,14 +82,14 @@ def locals_needed(modes: Peaks, draws: Draws, locals_: int, correlation: float) 
     return int(np.clip(round(wanted), 1, _MOST_LOCALS))
 
 
-def _with_walls(positions: np.ndarray, gradients: np.ndarray) -> np.ndarray:
+def _with_walls(positions: Vectors, gradients: Vectors) -> Vectors:
     """An edge of the support confines draws with no gradient: add the pull that it stands for."""
     offsets = positions - positions.mean(0)
     missing = np.clip(1 + (offsets * gradients).mean(0), 0, 1)
     return gradients - gradients.mean(0) - np.nan_to_num(missing * offsets / offsets.var(0))
 
 
-def _leading_axis(offsets: np.ndarray) -> np.ndarray:
+def _leading_axis(offsets: Vectors) -> Vector:
     axis = offsets[(offsets**2).sum(1).argmax()]
     for _ in range(8):
         axis = offsets.T @ (offsets @ axis)

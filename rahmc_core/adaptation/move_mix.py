@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from rahmc_core.adaptation.candidates import COSTS, EXPLORING, Candidates
-from rahmc_core.adaptation.history import Tally
-from rahmc_core.adaptation.settings import Mixture, Settings
+from rahmc_core.adaptation.history import MoveCounts
+from rahmc_core.adaptation.settings import MoveMix, Settings
 
 # Of the local trajectories' gradients, what goes on looking for modes that the atlas lacks.
-_WATCH = 0.25
+_EXPLORING_SHARE = 0.25
 # Of the gradients of trajectories that are the way between modes, what goes on local ones.
-_UPKEEP = 0.2
+_LOCAL_SHARE = 0.2
 _MOST_JUMPS, _MOST_REFRESHES = 6, 3
 _MOST_TRAJECTORIES = 4.0
 # Switches per iteration, relative to independent draws.
@@ -20,13 +20,19 @@ _LEAST_SUCCESS = 0.02  # of a trajectory, to be worth much effort where there ar
 _FEWEST_JUMPS = 20
 
 
-def local_only() -> Mixture:
-    return Mixture(0.0, EXPLORING, 0, 1)
+def local_only() -> MoveMix:
+    return MoveMix(0.0, EXPLORING, 0, 1)
 
 
-def share_effort(
-    settings: Settings, tally: Tally, grid: Candidates, locals_: int, *, may_jump: bool, final: bool
-) -> Mixture:
+def mix_moves(
+    settings: Settings,
+    counts: MoveCounts,
+    grid: Candidates,
+    locals_: int,
+    *,
+    may_jump: bool,
+    final: bool,
+) -> MoveMix:
     """Until the `final` sharing, trajectories that may be needed are on trial."""
     shares = settings.modes.shares()
     independent = 1 - float(shares @ shares)  # switches per draw
@@ -34,7 +40,7 @@ def share_effort(
     best, rate = grid.best()
     jumps, escape = 0, 0.0
     if may_jump and len(shares) > 1:
-        escape = _worst_escape(settings, tally)
+        escape = _worst_escape(settings, counts)
         jumps = min(math.ceil(0.5 / max(escape, 0.01)), _MOST_JUMPS)
     if settings.notable().sum() > 1:
         # Jumps that failed from one place mostly fail again until the chain has moved.
@@ -44,23 +50,23 @@ def share_effort(
             locals_ = refreshes
         elif not final:
             count = _MOST_TRAJECTORIES if rate or not may_jump else 1.0
-            return Mixture(count, grid.to_try(), jumps, locals_)
+            return MoveMix(count, grid.to_try(), jumps, locals_)
         elif not may_jump or rate * (best @ COSTS) > _LEAST_SUCCESS:
             chances = 0.95 * best + 0.05 * EXPLORING
             count = _WANTED_ESCAPE * independent / (rate * (best @ COSTS)) if rate else 1
             count = float(np.clip(count, 1, _MOST_TRAJECTORIES))
-            afforded = _UPKEEP * count * float(chances @ COSTS)
-            return Mixture(count, chances, jumps, locals_, max(1 - afforded / (locals_ * steps), 0))
+            afforded = _LOCAL_SHARE * count * float(chances @ COSTS)
+            return MoveMix(count, chances, jumps, locals_, max(1 - afforded / (locals_ * steps), 0))
         else:
             locals_ = refreshes
     chances = 0.5 * (best + EXPLORING)
-    count = _WATCH * (locals_ * steps + jumps) / float(chances @ COSTS)
-    return Mixture(min(count, 1), chances, jumps, locals_)
+    count = _EXPLORING_SHARE * (locals_ * steps + jumps) / float(chances @ COSTS)
+    return MoveMix(min(count, 1), chances, jumps, locals_)
 
 
-def _worst_escape(settings: Settings, tally: Tally) -> float:
+def _worst_escape(settings: Settings, counts: MoveCounts) -> float:
     """How readily one jump leaves the stickiest mode, relative to an independent draw."""
-    tried = tally.jumps >= min(_FEWEST_JUMPS, tally.jumps.max())
+    tried = counts.jumps >= min(_FEWEST_JUMPS, counts.jumps.max())
     elsewhere = 1 - settings.modes.shares()
-    rates = (tally.escapes + 1) / (tally.jumps * elsewhere + 1)
+    rates = (counts.escapes + 1) / (counts.jumps * elsewhere + 1)
     return float(min(rates[tried].min(), 1))

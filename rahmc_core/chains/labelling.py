@@ -1,0 +1,89 @@
+"""Labelling draws by mode, and noticing when a chain has reached one that the partition lacks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rahmc_core.kernels.phase import Point
+from rahmc_core.modes.partition import UNASSIGNED, Partition
+from rahmc_core.runtime.arrays import Ints, Mask, Vector
+from rahmc_core.runtime.packing import packable
+from rahmc_core.runtime.trees import take
+from rahmc_core.scouting.evaluator import Evaluator
+
+_DIP = 2.0  # in log density, that makes a separate mode
+_WAYPOINTS = np.linspace(0, 1, 10)[1:-1, None, None]
+_LEVEL = 0.1  # in log density, of the points of one ridge
+_EXAMINED = 12  # draws of the warm-up, to set the horizon
+
+
+@packable("labeller")
+@dataclass
+class Labeller:
+    """After warm-up a label depends on the position alone, not on when a draw was made."""
+
+    horizon: float  # the squared distance from every optimum beyond which a draw is examined
+    unassigned: Vector | None = None  # the highest unknown optimum
+    unassigned_height: float = -np.inf
+
+    @classmethod
+    def begin(cls, dimension: int) -> "Labeller":
+        return cls(2.0 * dimension + 40)
+
+    def learn(self, partition: Partition, evaluator: Evaluator, points: Point) -> None:
+        """Push the horizon out past heavy tails and ridges, by draws of the warm-up."""
+        points = _flat(points)
+        distances = partition.optima.distances(points.position, points.gradient)
+        nearest = distances.min(0)
+        far = np.argsort(nearest, kind="stable")[np.count_nonzero(nearest <= self.horizon / 2) :]
+        if not len(far):
+            return
+        rows = np.unique(far[np.linspace(0, len(far) - 1, _EXAMINED).astype(int)])
+        unassigned, _ = _examine(
+            partition, evaluator, take(points, rows), distances[:, rows].argmin(0)
+        )
+        reach = nearest[rows[unassigned]].min() / 2 if len(unassigned) else 2 * nearest.max()
+        self.horizon = max(self.horizon, float(reach))
+
+    def labels(self, partition: Partition, evaluator: Evaluator, points: Point) -> Ints:
+        """Flat, in the order of the points."""
+        points = _flat(points)
+        distances = partition.optima.distances(points.position, points.gradient)
+        labels = partition.mode[partition.optima.owners(distances)]
+        if len(far := np.flatnonzero(distances.min(0) > self.horizon)):
+            unassigned, ends = _examine(
+                partition, evaluator, take(points, far), distances[:, far].argmin(0)
+            )
+            labels[far[unassigned]] = UNASSIGNED
+            if len(unassigned) and ends.lp.max() > self.unassigned_height:
+                self.unassigned = ends.position[ends.lp.argmax()]
+                self.unassigned_height = float(ends.lp.max())
+        return labels
+
+
+def _examine(
+    partition: Partition, evaluator: Evaluator, points: Point, nearest: Ints
+) -> tuple[Ints, Point]:
+    """The rows that lie beyond a dip, under an optimum that the partition lacks; and the optima."""
+    optima = partition.optima
+
+    def parted(starts: Point, rows: Ints) -> Mask:
+        own = optima.take(nearest[rows])
+        path = starts.position - _WAYPOINTS * own.offsets(starts.position)
+        lp = evaluator.evaluate(path.reshape(-1, evaluator.dimension)).lp.reshape(len(path), -1)
+        return ~(lp > np.fmin(starts.lp, own.height) - _DIP).all(0) & ~own.mean_field
+
+    rows = np.flatnonzero(parted(points, np.arange(len(nearest))))
+    if not len(rows):
+        return rows, take(points, rows)
+    ends, _, converged = evaluator.descend(points.position[rows], optima.take(0).scale)
+    on_ridge = (abs(ends.lp[:, None] - optima.height[optima.flat]) < _LEVEL).any(1)
+    new = converged & (optima.reached(ends.position, ends.lp) < 0) & ~on_ridge & parted(ends, rows)
+    return rows[new], take(ends, new)
+
+
+def _flat(points: Point) -> Point:
+    count = points.lp.size
+    return Point(
+        points.position.reshape(count, -1), points.lp.ravel(), points.gradient.reshape(count, -1)
+    )

@@ -1,0 +1,178 @@
+"""The last step of scouting: measuring the optima that matter, and which of them are one mode."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from rahmc_core.modes.optima import Optima
+from rahmc_core.modes.partition import Partition, merge
+from rahmc_core.modes.shapes import capacity_for
+from rahmc_core.runtime.arrays import Array, BatchedVector, Floats, Ints, Vector
+from rahmc_core.runtime.packing import packable
+from rahmc_core.runtime.randomness import Stream, generator
+from rahmc_core.runtime.trees import joined, stacked, take
+from rahmc_core.scouting.evaluator import Evaluator
+from rahmc_core.scouting.measuring import measure
+from rahmc_core.scouting.slabs import slab_under
+from rahmc_core.scouting.state import SearchState, significant
+from rahmc_core.spec.job import Job
+
+# Counted optima are measured until the rest have this share of the mass, or so many are.
+_UNMEASURED_SHARE, _MOST_MEASURED = 0.001, 256
+# With this share left out in any case, tempering does the work, and a long list only slows it.
+_CROWDED_SHARE, _CROWDED_OPTIMA = 0.2, 32
+_WAYPOINTS = 7
+_DIP, _RIDGE_DIP = 0.5, 1.5
+_NEAR = 6.0  # standard deviations, beyond which only a ridge can join two optima
+_TESTS_PER_OPTIMUM = 8
+_MOST_SLABS = 6
+_TRIES_PER_PAIR = 3  # of groups
+
+
+@packable("atlas_builder")
+@dataclass
+class AtlasBuilderState:
+    search: SearchState
+    measured: int = 0  # how many of the highest counted optima have been looked at
+    optima: Optima | None = None  # those that the atlas has room for
+    left_out: float = 0.0  # the share of the mass that it has no room for
+    groups: Ints = field(default_factory=lambda: np.empty(0, int))
+    pairs: Int[Array, "pair 2"] = field(
+        default_factory=lambda: np.empty((0, 2), int)
+    )  # nearest first
+    tests_left: int = 0
+    parted: list[list[int]] = field(default_factory=list)  # pairs of optima with a dip between
+    partition: Partition | None = None
+    modes: Optima | None = None
+
+
+class AtlasBuilder:
+    def __init__(self, job: Job, evaluator: Evaluator, state: AtlasBuilderState) -> None:
+        self._job, self._evaluator, self.state = job, evaluator, state
+
+    @property
+    def finished(self) -> bool:
+        return self.state.partition is not None
+
+    def work(self, pacer: object) -> None:
+        if self.state.optima is None:
+            self._measure_next()
+        else:
+            self._join_next(self.state.optima)
+
+    def _measure_next(self) -> None:
+        state, search, evaluator = self.state, self.state.search, self._evaluator
+        assert search.optima is not None
+        frequencies, shares = search.frequencies, search.unmeasured_shares()
+        most = min(_MOST_MEASURED, capacity_for(evaluator.dimension), len(frequencies.positions))
+        if shares[most:].sum() > _CROWDED_SHARE:
+            most = min(most, _CROWDED_OPTIMA)
+        shares[: state.measured] = 0
+        if not shares[:most].any() or shares.sum() < _UNMEASURED_SHARE:
+            self._choose_optima(search.optima, float(shares.sum()))
+            return
+        row = int(np.flatnonzero(shares)[0])
+        state.measured, end = row + 1, evaluator.evaluate(frequencies.positions[row, None])
+        if search.optima.reached(end.position, end.lp)[0] < 0:
+            nearest = search.optima.take(search.optima.distances(end.position).argmin())
+            rng = generator(self._job.seed, Stream.ATLAS, row)
+            optimum = measure(evaluator, take(end, 0), nearest.scale, rng)
+            if optimum is not None:
+                search.add(optimum._replace(hits=np.maximum(frequencies.hits[row], 1)))
+
+    def _choose_optima(self, found: Optima, unmeasured: float) -> None:
+        def left_out(kept: Ints) -> float:
+            # A ridge needs no more optima than it has room for.
+            dropped = np.isin(np.arange(len(found.centre)), kept, invert=True) & ~found.flat
+            return unmeasured + (1 - unmeasured) * float(found.shares()[dropped].sum())
+
+        state, kept = self.state, significant(found)[: capacity_for(self._evaluator.dimension)]
+        if left_out(kept) > _CROWDED_SHARE:
+            kept = kept[:_CROWDED_OPTIMA]
+        state.optima, state.left_out = found.take(kept), left_out(kept)
+        state.groups, state.pairs = np.arange(len(kept)), _pairs(found.take(kept))
+        state.tests_left = _TESTS_PER_OPTIMUM * len(kept)
+
+    def _join_next(self, optima: Optima) -> None:
+        state = self.state
+        groups = state.groups
+        apart = groups[state.pairs[:, 0]] != groups[state.pairs[:, 1]]
+        state.pairs = state.pairs[apart]
+        if not (len(state.pairs) and state.tests_left):
+            rng = generator(self._job.seed, Stream.ATLAS)
+            state.partition, state.modes = merge(*self._with_slabs(optima, rng), rng)
+            return
+        (first, second), state.pairs = state.pairs[0], state.pairs[1:]
+        state.tests_left -= 1
+        if self._are_joined(optima.take(first), optima.take(second)):
+            groups[groups == groups[second]] = groups[first]
+            return
+        state.parted.append([first, second])
+        both = tuple(sorted(groups[[first, second]]))
+        if Counter(map(tuple, np.sort(groups[state.parted])))[both] >= _TRIES_PER_PAIR:
+            state.pairs = state.pairs[(np.sort(groups[state.pairs]) != both).any(1)]
+
+    def _with_slabs(self, optima: Optima, rng: np.random.Generator) -> tuple[Optima, Ints]:
+        """The optima and their groups, with any slab under the heaviest as a mode of its own."""
+        groups = self.state.groups
+        room = capacity_for(self._evaluator.dimension) - len(set(groups))
+        for row in np.flatnonzero(~optima.flat & ~optima.mean_field)[
+            : min(room, _MOST_SLABS)
+        ].tolist():
+            if (slab := slab_under(self._evaluator, optima, row, rng)) is not None:
+                optima, groups = joined(optima, stacked([slab])), np.append(groups, len(groups))
+        return optima, groups
+
+    def _are_joined(self, first: Optima, second: Optima) -> bool:
+        """Whether a path between them stays about as high as its lower end."""
+        second = second._replace(centre=first.centre + first.offsets(second.centre))
+        floor, path = min(first.height, second.height), _between(first.centre, second.centre)
+        if (self._evaluator.evaluate(path).lp > floor - _DIP).all():
+            return True
+        if not (first.flat and second.flat):
+            return False
+        # A chord of a bent ridge dips. Go by the bend, and let the waypoints climb to the crest.
+        bend = _bend(first, second)
+        path = np.vstack(
+            [_between(first.centre, bend)[1::2], bend, _between(bend, second.centre)[1::2]]
+        )
+        crest = self._evaluator.descend(path, self._evaluator.unit, 40).end.position
+        stops = np.vstack([first.centre, crest, second.centre])
+        legs = _between(stops[:-1], stops[1:])[1::2].reshape(-1, stops.shape[1])
+        return bool(
+            (self._evaluator.evaluate(np.vstack([crest, legs])).lp > floor - _RIDGE_DIP).all()
+        )
+
+
+def _between(
+    first: BatchedVector, second: BatchedVector
+) -> Float[Array, "waypoint *batch dimension"]:
+    return np.linspace(first, second, _WAYPOINTS + 2)[1:-1]
+
+
+def _bend(first: Optima, second: Optima) -> Vector:
+    """Where the tangents of a ridge meet: the point that both Gaussians find likeliest."""
+    axes = np.eye(len(first.centre))
+    rows = np.hstack([first.scale.whiten(axes), second.scale.whiten(axes)]).T
+    gap = np.append(0 * first.centre, second.scale.whiten(second.centre - first.centre))
+    sizes = np.linalg.norm(rows, axis=0)
+    return first.centre + np.linalg.lstsq(rows / sizes, gap)[0] / sizes
+
+
+def _pairs(optima: Optima) -> Int[Array, "pair 2"]:
+    distances = np.sqrt(optima.distances(optima.centre))
+    distances = np.fmin(distances, distances.T) + 0.01 * np.fmax(distances, distances.T)
+
+    def gaps(values: Floats) -> Float[Array, "count count"]:
+        return abs(np.subtract.outer(values, values))
+
+    # A spike on the flank of a broad mode has no dip before it, yet needs a scale of its own.
+    alike = gaps(optima.scale.log_volume) < 2 + 0.1 * optima.centre.shape[1]
+    on_ridges = np.outer(optima.flat, optima.flat) & (gaps(optima.height) < _RIDGE_DIP)
+    hopeful = (
+        (distances < _NEAR) & alike | on_ridges | np.add.outer(optima.mean_field, optima.mean_field)
+    )
+    pairs = np.argwhere(np.triu(hopeful, 1))
+    return pairs[np.argsort(distances[pairs[:, 0], pairs[:, 1]], kind="stable")]
