@@ -13,7 +13,6 @@ from rahmc_core.adaptation import (
     escalation,
     levels,
     move_mix,
-    rounds,
     scans,
     schedule,
     settings,
@@ -78,7 +77,6 @@ def _without_ladder() -> Switch:
 SEARCH: dict[str, Switch] = {
     NOTHING: nullcontext,
     **{f"starts: {name}": _source(name) for name in proposals.SOURCES},
-    "starts: repelling-attracting": _set(proposals, _TRAJECTORY_CHANCE=-1),
     "starts: relabelled": _set(scout, relabelled=_no_starts),
     "starts: redrawn": _set(scout, _REDRAWN_SHARE=0, _DEEP_REDRAWN_SHARE=0),
     "screening of guesses": _set(proposals, _MOST_SCREENED_OPTIMA=0),
@@ -95,24 +93,14 @@ ATLAS: dict[str, Switch] = {
     "slabs": _set(atlas_builder, slab_under=_constant(None)),
     "windows in one mode": _set(schedule, _POOR_FIT=np.inf),
     "scales from draws": _set(within_mode, improve_fit=_constant(None)),
-    "masses from one mode's draws": _set(
-        within_mode, log_mass=lambda modes, mode, draws: modes.log_mass[mode]
-    ),
     "masses from visits": _set(tuner.Tuner, _reweigh=_constant(None)),
     "flattened jump weights": _set(
         settings.Settings, weights=lambda self: self.modes.shares() + 1e-300
     ),
     "trajectory length": _set(within_mode, duration=_constant(within_mode.QUARTER_TURN)),
     "number of local trajectories": _set(within_mode, locals_needed=_constant(1)),
-    "scales at walls": _set(tuner, _WALLED=np.inf),
-    "trajectory length at walls": _set(
-        tuner.Tuner,
-        _unblocked=lambda _, own, *rest: own.time_scale * within_mode.duration(own.modes, *rest),
-    ),
     "occasional small steps": _set(settings, _SMALL_STEP_CHANCE=0),
     "raised target acceptance": _set(tuner.Tuner, _raise_target_accept=_constant(None)),
-    "last shrinking of steps": _set(tuner.Tuner, _shrink_steps=_constant(None)),
-    "steps lent to unvisited modes": _set(tuner.Tuner, _lend_steps=_constant(None)),
     "calmer dual averaging": _set(auto, _LATER_SHRINKAGE=auto._FIRST_SHRINKAGE),
 }
 
@@ -121,7 +109,6 @@ TRAJECTORIES: dict[str, Switch] = {
     NOTHING: nullcontext,
     "one-step local trajectories": _atlas_moves(one_step=0),
     "choice of friction and length": _set(candidates.Candidates, credit=_constant(None)),
-    "unit step from local steps": _set(tuner, _unit_step=lambda own: own.time_scale),
 }
 
 # For the other problems.
@@ -130,7 +117,6 @@ SCANS: dict[str, Switch] = {
     "scans and tempering": _set(escalation, _may_escalate=_constant(False)),
     "tempering": _without_ladder(),
     **{f"moves: {name}": _scan_move(kind) for kind, name in enumerate(levels.KIND_NAMES)},
-    "time given to moves that travel": _set(rounds, _LEAST_MERIT=1),
     "splitting of curved modes": _set(levels, _SPLITS_PER_ROUND=0),
     "occasional small steps": _set(scans, _SMALL_STEP_CHANCE=0),
 }

@@ -48,14 +48,13 @@ class MoveCounts:
     visits: Floats
     locals: Floats
     near_divergences: Floats
-    blocked: Floats
     jumps: Floats  # tried from it, those to itself included
     escapes: Floats  # from it, by a jump
     switches: int = 0  # between any modes, by any move
 
     @classmethod
     def blank(cls, modes: int) -> "MoveCounts":
-        return cls(*np.zeros((6, modes)))
+        return cls(*np.zeros((5, modes)))
 
     def add(
         self,
@@ -74,7 +73,6 @@ class MoveCounts:
         self.visits += count(after, local)
         self.locals += count(infos.label, local)
         self.near_divergences += count(infos.label, nearly_diverged(kinds, infos))
-        self.blocked += count(infos.label, infos.blocked)
         self.jumps += count(before, jump)
         self.escapes += count(before, jump & (before != after))
         self.switches += int(np.count_nonzero(before != after))

@@ -20,11 +20,9 @@ from rahmc_core.modes import shapes
 from rahmc_core.runtime.arrays import Array, Floats, Ints, Mask
 from rahmc_core.runtime.packing import packable
 from rahmc_core.runtime.trees import joined, take
-from rahmc_core.targets.circles import wrapped
 
-# Of a level's time, what each kind of move gets if it carries draws as far as any other does.
+# Of a level's time, what each kind of move gets.
 SHARES = np.array([0.35, 0.15, 0.1, 0.15, 0.1, 0.25])
-_LEAST_MERIT = 0.15  # no kind is given up: it may be the only way out of somewhere
 _TARGET_ACCEPT = 0.75
 _NUMBERS_KEPT = 2**16
 _MOST_KEPT, _MOST_KEPT_HOT = 4096, 384
@@ -60,9 +58,6 @@ class RoundTrips:
 class MoveTotals(NamedTuple):
     tries: Float[Array, "level kind"]
     gradients: Float[Array, "level kind"]
-    travel: Float[
-        Array, "level kind"
-    ]  # squared, in units of the level's spread, and at most 1 in a coordinate
     tested: Float[Array, "level kind"]  # trajectories at the full step size
     accuracy: Float[Array, "level kind"]  # of those
 
@@ -95,16 +90,11 @@ class Round:
             new, old = take(made.point, kept), self.draws[index]
             self.draws[index] = new if old is None else joined(old, new)
 
-        spreads = np.array([level.archive[:64].std(0) + 1e-300 for level in levels])
-        moved = wrapped(np.diff(made.point.position, axis=1), circular) / spreads[maker.level[1:]]
-        travel = np.zeros(scans.kinds.shape)
-        travel[:, 1:] = np.fmin(moved**2, 1).sum(-1)
-        travel[:, maker.first] = 0
         tested = ~scans.small_step
-        amounts = [1, made.info.gradients, travel, tested, tested * made.info.accuracy]
+        amounts = [1, made.info.gradients, tested, tested * made.info.accuracy]
         cells = (maker.level * len(KINDS) + scans.kinds).ravel()
         for total, amount in zip(self.totals, amounts, strict=True):
-            np.add.at(total.reshape(-1), cells, np.broadcast_to(amount, travel.shape).ravel())
+            np.add.at(total.reshape(-1), cells, np.broadcast_to(amount, tested.shape).ravel())
 
         if len(levels) > 1:
             excess = (made.point.lp - made.log_reference)[:, maker.last]
@@ -139,15 +129,12 @@ class Round:
         return 1e-6 * microseconds
 
     def retuned(self, levels: list[Level], cost: float, allowed: Mask) -> list[Level]:
-        """With step sizes moved towards their acceptance rate, and time given to what travels."""
+        """With step sizes moved towards their acceptance rate, and the kinds given their time."""
         totals, seconds = MoveTotals(*self.totals), self.seconds(levels, cost)
         accepted = (totals.accuracy + 2 * _TARGET_ACCEPT) / (totals.tested + 2)
         factors = np.exp(1.5 * (accepted - _TARGET_ACCEPT))[:, [LOCAL, PLAIN]]
         usual = seconds.sum(1, keepdims=True) / totals.tries.sum(1, keepdims=True)
-        speeds = (totals.travel + 0.5) / (seconds + 5 * usual)
-        merits = np.sqrt(speeds / speeds.max(1, keepdims=True)).clip(_LEAST_MERIT)
-        merits[-1, LOCAL] = max(merits[-1, LOCAL], 0.5)
-        chances = allowed * SHARES * merits * (totals.tries + 1) / (seconds + usual)
+        chances = allowed * SHARES * (totals.tries + 1) / (seconds + usual)
         return [
             level._replace(
                 step_factors=(level.step_factors * factor).clip(1e-3, 4), chances=own / own.sum()

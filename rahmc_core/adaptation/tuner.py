@@ -15,7 +15,7 @@ from rahmc_core.kernels.moves import REPELLING, MoveInfo
 from rahmc_core.kernels.phase import Point
 from rahmc_core.modes.optima import Optima
 from rahmc_core.modes.partition import Partition
-from rahmc_core.runtime.arrays import Ints, Mask
+from rahmc_core.runtime.arrays import Ints
 from rahmc_core.runtime.packing import packable
 
 _FEWEST_UPDATES = 10
@@ -24,7 +24,6 @@ _MOST_TARGET_ACCEPT = 0.95
 _GAUSSIAN = 0.1  # the misfit under which scouting's fit stands
 # Wanted between draws. With one mode to sample, more trajectories cost little beside the warm-up.
 _CORRELATION, _CORRELATION_ALONE = 0.4, 0.15
-_WALLED = 0.05  # of a mode's trajectories leave the support
 
 
 def first_settings(modes: Optima, time_scale: float) -> Settings:
@@ -44,8 +43,6 @@ class Tuner:
     grid: Candidates
     counts: MoveCounts
     target_accept: float
-    stepped: Mask  # whether each mode's step size has been tuned
-    walled: Mask  # whether trajectories have often left the support from each mode
     draws: Draws | None = None
     fresh: int = 0  # how many of the draws are this window's
     near_divergences: int = 0  # in this window
@@ -53,14 +50,7 @@ class Tuner:
     @classmethod
     def begin(cls, settings: Settings, width: int, target_accept: float) -> "Tuner":
         averaging = dual_averaging.begin(np.tile(settings.log_step, (width, 1)), 1)
-        count = len(settings.log_step)
-        return cls(
-            averaging,
-            Candidates(),
-            MoveCounts.blank(count),
-            target_accept,
-            *np.zeros((2, count), bool),
-        )
+        return cls(averaging, Candidates(), MoveCounts.blank(len(settings.log_step)), target_accept)
 
     def note(
         self, partition: Partition, settings: Settings, batch: Batch, path: Point, infos: MoveInfo
@@ -85,9 +75,7 @@ class Tuner:
         """Learn from a window. Gives the local trajectories that an iteration needs."""
         assert self.draws is not None
         modes, draws = settings.modes, self.draws
-        self._average_step_sizes(settings, last)
-        if window.refits:
-            settings.unit_step = _unit_step(settings)
+        self._average_step_sizes(settings)
         recent = draws.take(np.s_[-self.fresh :])
         locals_ = settings.mix.locals
         if window.mode == MIXING and not window.refits:
@@ -95,13 +83,10 @@ class Tuner:
             correlation = _CORRELATION_ALONE if alone else _CORRELATION
             locals_ = within_mode.locals_needed(modes, recent, locals_, correlation)
         counts = np.bincount(draws.labels.ravel(), minlength=len(modes.centre))
-        self.walled |= self.counts.blocked > _WALLED * self.counts.locals
         doubtful = (counts >= within_mode.FEWEST_DRAWS) & (modes.misfit > _GAUSSIAN)
         for mode in np.flatnonzero(doubtful).tolist() if window.refits else ():
-            within_mode.improve_fit(modes, mode, draws, walled=bool(self.walled[mode]))
-            settings.duration[mode] = self._unblocked(settings, mode, draws)
-            if window.last_in_mode and mode == window.mode:
-                modes.log_mass[mode] = within_mode.log_mass(modes, mode, draws)
+            within_mode.improve_fit(modes, mode, draws)
+            settings.duration[mode] = settings.time_scale * within_mode.duration(modes, mode, draws)
         if window.mode != MIXING:
             # Early draws were made with a poor scale, perhaps far from the mode's middle.
             self.draws = (
@@ -120,28 +105,14 @@ class Tuner:
     def forget_counts(self) -> None:
         self.counts = MoveCounts.blank(len(self.counts.visits))
 
-    def _average_step_sizes(self, settings: Settings, last: bool) -> None:
+    def _average_step_sizes(self, settings: Settings) -> None:
         updates = self.averaging.updates.sum(0)
         tuned = updates >= _FEWEST_UPDATES
-        self.stepped |= tuned
         means = (self.averaging.updates * self.averaging.average).sum(0) / np.fmax(updates, 1)
         # A step longer than the whole trajectory is never taken, so nothing holds its size down.
         means = np.fmin(means, np.log(1.4 * settings.duration))
         settings.log_step = np.where(tuned, means, settings.log_step)
         self._restart(settings, np.flatnonzero(tuned))
-        if last:
-            self._lend_steps(settings)
-            self._shrink_steps(settings)
-
-    def _lend_steps(self, settings: Settings) -> None:
-        """Modes that were hardly visited borrow from the others."""
-        if (known := self.stepped).any():
-            typical = np.median(settings.log_step[known])
-            settings.log_step[~known] = np.fmin(settings.log_step[~known], typical)
-
-    def _shrink_steps(self, settings: Settings) -> None:
-        rates = self.counts.near_divergences / np.fmax(self.counts.locals, 1)
-        settings.log_step -= np.log(np.clip(rates / _TOLERATED_NEAR_DIVERGENCES, 1, 16)) / 4
 
     def _raise_target_accept(self, settings: Settings) -> None:
         trajectories = self.fresh * len(self.averaging.current) * settings.mix.locals
@@ -154,26 +125,12 @@ class Tuner:
         for column, values in zip(self.averaging, fresh, strict=True):
             column[:, modes] = values
 
-    def _unblocked(self, settings: Settings, mode: int, draws: Draws) -> float:
-        """The mode's duration, cut short if trajectories keep leaving the support."""
-        wanted = settings.time_scale * within_mode.duration(settings.modes, mode, draws)
-        blocked = self.counts.blocked[mode] / max(self.counts.locals[mode], 1)
-        return min(wanted, float(settings.duration[mode] * 0.35 / max(blocked, 0.01)))
-
     def _reweigh(self, modes: Optima) -> None:
         """Move the masses towards the shares of visits, as far as the switches bear out."""
         switches, visits = self.counts.switches, self.counts.visits
         trust = switches / (switches + 20 * len(modes.centre))
         shares = (1 - trust) * modes.shares() + trust * visits / visits.sum()
         modes.log_mass[:] = np.log(np.fmax(shares, 1e-300))
-
-
-def _unit_step(settings: Settings) -> float:
-    """Kinks hold local steps far below the size that is stable, hence the factor of two."""
-    dimension = settings.modes.centre.shape[1]
-    widths = (settings.modes.scale.log_volume - settings.pooled().log_volume) / dimension
-    typical = np.exp(np.median((settings.log_step + widths)[settings.notable()]))
-    return float(min(2 * typical / _gaussian_step(dimension), settings.time_scale))
 
 
 def _gaussian_step(dimension: int) -> float:

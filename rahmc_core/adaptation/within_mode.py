@@ -1,4 +1,4 @@
-"""Tuning within a mode: its scale, its mass, and how long and how many trajectories it needs."""
+"""Tuning within a mode: its scale, and how long and how many trajectories it needs."""
 
 import math
 
@@ -7,7 +7,7 @@ import numpy as np
 from rahmc_core.adaptation.history import Draws
 from rahmc_core.modes.fitting import Fit, refit
 from rahmc_core.modes.optima import Optima
-from rahmc_core.runtime.arrays import Floats, Vector, Vectors
+from rahmc_core.runtime.arrays import Vector, Vectors
 from rahmc_core.runtime.trees import set_row
 
 QUARTER_TURN = math.pi / 2  # takes a standard normal's draw to an independent one
@@ -15,37 +15,24 @@ FEWEST_DRAWS = 12
 _MOST_LOCALS = 6
 
 
-def own_draws(modes: Optima, mode: int, draws: Draws) -> tuple[Vectors, Floats, Vectors]:
-    """Positions, log densities and gradients in a mode, chain after chain."""
+def own_draws(modes: Optima, mode: int, draws: Draws) -> tuple[Vectors, Vectors]:
+    """Positions and gradients in a mode, chain after chain."""
     inside = mode == draws.labels.T
-    position, lp, gradient = (part.swapaxes(0, 1)[inside] for part in draws.points)
+    position, _, gradient = (part.swapaxes(0, 1)[inside] for part in draws.points)
     row = modes.take(mode)
-    return row.centre + row.offsets(position), lp, gradient
+    return row.centre + row.offsets(position), gradient
 
 
-def improve_fit(modes: Optima, mode: int, draws: Draws, *, walled: bool) -> None:
-    positions, _, gradients = own_draws(modes, mode, draws)
+def improve_fit(modes: Optima, mode: int, draws: Draws) -> None:
+    positions, gradients = own_draws(modes, mode, draws)
     row = modes.take(mode)
-    if walled:
-        gradients = _with_walls(positions, gradients)
     better = refit(Fit(row.centre, row.scale), positions, gradients)
     set_row(modes, mode, row._replace(centre=better.centre, scale=better.scale))
 
 
-def log_mass(modes: Optima, mode: int, draws: Draws) -> float:
-    """The mean log density plus the entropy, taken to be a Gaussian's."""
-    positions, lp, gradients = own_draws(modes, mode, draws)
-    row = modes.take(mode)
-    # Its mean is the dimension, by Stein's identity, and it cancels most of the noise in lp.
-    virial = -((positions - row.centre) * gradients).sum(1)
-    slope = np.clip(-np.cov(lp, virial)[0, 1] / (virial.var(ddof=1) + 1e-12), 0, 1)
-    level = lp.mean() + slope * (virial.mean() - len(row.centre))
-    return float(level + len(row.centre) / 2 + row.scale.log_volume)
-
-
 def duration(modes: Optima, mode: int, draws: Draws) -> float:
     """A quarter turn in the direction that the scale leaves widest."""
-    positions, _, gradients = own_draws(modes, mode, draws)
+    positions, gradients = own_draws(modes, mode, draws)
     scale = modes.take(mode).scale
     offsets = scale.whiten(positions - positions.mean(0))
     forces = scale.pull(gradients - gradients.mean(0))
@@ -80,13 +67,6 @@ def locals_needed(modes: Optima, draws: Draws, locals_: int, correlation: float)
     worst = np.clip(max(correlations[0], correlations.max() - chance), 0.01, 0.99)
     wanted = locals_ * math.log(correlation) / math.log(worst)
     return int(np.clip(round(wanted), 1, _MOST_LOCALS))
-
-
-def _with_walls(positions: Vectors, gradients: Vectors) -> Vectors:
-    """An edge of the support confines draws with no gradient: add the pull that it stands for."""
-    offsets = positions - positions.mean(0)
-    missing = np.clip(1 + (offsets * gradients).mean(0), 0, 1)
-    return gradients - gradients.mean(0) - np.nan_to_num(missing * offsets / offsets.var(0))
 
 
 def _leading_axis(offsets: Vectors) -> Vector:

@@ -6,18 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool
 
-from rahmc_core.kernels.dynamics import Euclidean
-from rahmc_core.kernels.integrator import System, conformal_step
-from rahmc_core.kernels.phase import Phase
-from rahmc_core.modes import shapes
 from rahmc_core.modes.optima import Optima
 from rahmc_core.runtime.arrays import Array, Floats, Vector, Vectors
 from rahmc_core.runtime.model import Model
 from rahmc_core.scouting.evaluator import Evaluator
 from rahmc_core.scouting.starts import is_finite, ordinary_starts, wide_starts
 
-_MOST_TRAJECTORIES, _TRAJECTORY_CHANCE = 128, 0.35
-_HALF_STEPS = 5
 _EXAMPLES = 64
 _LEAST_SCREENING, _MOST_SCREENING, _MOST_SCREENED_OPTIMA = 6, 24, 6
 
@@ -32,14 +26,7 @@ def propose_starts(
 ) -> Vectors:
     """About `count` starts. `base` is one of the `known`; `given` is an init, NaN where free."""
     candidates = _guesses(evaluator.model, known, base, given, count * screening(known), rng)
-    if screening(known) > 1:
-        candidates = _screened(evaluator, known, candidates, rng)
-    # Trajectories take a call for each step, so they go seldom and many at a time.
-    if rng.random() > _TRAJECTORY_CHANCE:
-        return candidates
-    return np.vstack(
-        [candidates, _trajectory_ends(evaluator, base, min(count // 6, _MOST_TRAJECTORIES), rng)]
-    )
+    return _screened(evaluator, known, candidates, rng) if screening(known) > 1 else candidates
 
 
 def screening(known: Optima) -> int:
@@ -91,14 +78,6 @@ def _magnitudes(
     model: Model, known: Optima, base: Optima, count: int, rng: np.random.Generator
 ) -> Vectors:
     return wide_starts(rng, (count, len(base.centre)), 2)
-
-
-def _own_magnitudes(
-    model: Model, known: Optima, base: Optima, count: int, rng: np.random.Generator
-) -> Vectors:
-    """Around the origin, with each coordinate about as large as it is at `base`."""
-    sizes = np.abs(base.centre) + shapes.widths_of(base.scale)
-    return sizes * wide_starts(rng, (count, len(sizes)), 1)
 
 
 def _around(
@@ -166,27 +145,11 @@ class Source(NamedTuple):
 SOURCES = {
     "ordinary": Source(_ordinary, 1),
     "magnitudes": Source(_magnitudes, 2),
-    "own magnitudes": Source(_own_magnitudes, 1),
     "around": Source(_around, 3),
     "symmetries": Source(_by_analogy, 1),
     "among": Source(_among, 4, fewest_optima=2),
     "as far": Source(_as_far, 6, fewest_optima=2),
 }
-
-
-def _trajectory_ends(
-    evaluator: Evaluator, base: Optima, count: int, rng: np.random.Generator
-) -> Vectors:
-    """The ends of repelling-attracting trajectories, with no Metropolis correction."""
-    system = System(lambda positions: evaluator.evaluate(positions)[1:], Euclidean(), base.scale)
-    offsets, momenta = rng.standard_normal((2, count, evaluator.dimension))
-    points = evaluator.evaluate(base.centre + base.scale.spread(offsets))
-    phase = Phase(points, momenta, base.scale.pull(points.gradient))
-    sizes = rng.uniform(0.3, 1.2, (count, 1))
-    gains = np.exp(rng.uniform(3, 10, (count, 1)) / (2 * _HALF_STEPS))
-    for step in range(2 * _HALF_STEPS):
-        phase, _ = conformal_step(system, phase, sizes, gains if step < _HALF_STEPS else 1 / gains)
-    return phase.point.position
 
 
 def parent_chances(known: Optima) -> Floats:

@@ -27,6 +27,7 @@ _BUDGETS = (1, 2, 3, 4, 5)
 _RARE_HITS, _AMPLE_HITS = 8, 50
 _UNEVEN = 0.1
 _UNLIKE_VOLUMES = 4.0
+_HIDING_DIMENSIONS = 10
 _RARE_MASS = 0.005
 # The most that a deep search spends on a cheap density. It doubles with each wave until then.
 _DEEP_SECONDS = 14.0
@@ -124,8 +125,11 @@ def _has_rare_modes(wave: int, search: SearchState) -> bool:
         return True
     # A narrow mode among wide ones has a small basin.
     volumes = optima.scale.log_volume[shares > _RARE_MASS]
-    if not wave and len(volumes) and np.ptp(volumes) > _UNLIKE_VOLUMES:
-        return True
+    if len(volumes) and np.ptp(volumes) > _UNLIKE_VOLUMES:
+        # Several such modes suggest a narrower one still, and many dimensions hide it well.
+        several = len(volumes) > 2 and optima.centre.shape[1] >= _HIDING_DIMENSIONS
+        if several or not wave:
+            return True
     # Where basins differ this much in size, smaller ones are likely too.
     uneven = min(_UNEVEN * int(optima.hits.max()), _AMPLE_HITS) if wave < 2 else 0
     return rare_share(optima, max(_RARE_HITS, uneven)) > _RARE_MASS

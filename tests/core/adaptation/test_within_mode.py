@@ -19,7 +19,7 @@ def draws_of(correlation=0.0, count=400, **gaussian):
 
 def test_a_poor_fit_moves_to_the_draws():
     modes, widths = optima_at([[0, 0, 0]]), [0.1, 1, 30]
-    within_mode.improve_fit(modes, 0, draws_of(centre=2, widths=widths), walled=False)
+    within_mode.improve_fit(modes, 0, draws_of(centre=2, widths=widths))
     assert modes.centre[0] == pytest.approx([2, 2, 2], abs=0.01)
     assert shapes.widths_of(modes.scale)[0] == pytest.approx(widths, rel=0.01)
 

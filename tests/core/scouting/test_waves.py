@@ -85,3 +85,9 @@ def test_merging_counts_each_descent_once():
         new = optima_at([[30, hits / 100]], hits=hits, wave=1)
         scout.search.optima = joined(scout.search.optima, new)
     assert waves.gather(scouts).optima.hits.tolist() == [20, 3]
+
+
+@pytest.mark.parametrize(("dimension", "goes_on"), [(3, False), (20, True)])
+def test_several_modes_of_unlike_widths_prolong_a_search_in_many_dimensions(dimension, goes_on):
+    search = search_with(optima_at(50 * np.eye(3, dimension), [[1], [2], [5]]))
+    assert bool(waves.next_scouts(job_of(), LAYOUT, 2, search, 200_000)) == goes_on
