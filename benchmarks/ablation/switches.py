@@ -13,14 +13,14 @@ from rahmc_core.adaptation import (
     escalation,
     levels,
     move_mix,
-    scans,
-    schedule,
     settings,
     tuner,
     within_mode,
 )
-from rahmc_core.chains import auto
+from rahmc_core.adaptation import constants as warmup
+from rahmc_core.chains import constants as chains
 from rahmc_core.scouting import atlas_builder, proposals, redraws, scout, waves
+from rahmc_core.scouting import constants as search
 
 Switch = Callable[[], AbstractContextManager[object]]
 # The row that shows what chance alone does. It is run with another seed.
@@ -78,8 +78,8 @@ SEARCH: dict[str, Switch] = {
     NOTHING: nullcontext,
     **{f"starts: {name}": _source(name) for name in proposals.SOURCES},
     "starts: relabelled": _set(scout, relabelled=_no_starts),
-    "starts: redrawn": _set(scout, _REDRAWN_SHARE=0, _DEEP_REDRAWN_SHARE=0),
-    "screening of guesses": _set(proposals, _MOST_SCREENED_OPTIMA=0),
+    "starts: redrawn": _set(search, REDRAWN_SHARE=0, DEEP_REDRAWN_SHARE=0),
+    "screening of guesses": _set(search, MOST_SCREENED_OPTIMA=0),
     "waves for rare modes": _set(waves, _has_rare_modes=_constant(False)),
     "waves for the frequencies": _set(waves, _depth=_constant(0)),
 }
@@ -91,7 +91,7 @@ ATLAS: dict[str, Switch] = {
     "jumps": _without_jumps(),
     "local trajectories of several steps": _atlas_moves(one_step=1),
     "slabs": _set(atlas_builder, slab_under=_constant(None)),
-    "windows in one mode": _set(schedule, _POOR_FIT=np.inf),
+    "windows in one mode": _set(warmup, POOR_FIT=np.inf),
     "scales from draws": _set(within_mode, improve_fit=_constant(None)),
     "masses from visits": _set(tuner.Tuner, _reweigh=_constant(None)),
     "flattened jump weights": _set(
@@ -99,9 +99,9 @@ ATLAS: dict[str, Switch] = {
     ),
     "trajectory length": _set(within_mode, duration=_constant(within_mode.QUARTER_TURN)),
     "number of local trajectories": _set(within_mode, locals_needed=_constant(1)),
-    "occasional small steps": _set(settings, _SMALL_STEP_CHANCE=0),
+    "occasional small steps": _set(warmup, SMALL_STEP_CHANCE=0),
     "raised target acceptance": _set(tuner.Tuner, _raise_target_accept=_constant(None)),
-    "calmer dual averaging": _set(auto, _LATER_SHRINKAGE=auto._FIRST_SHRINKAGE),
+    "calmer dual averaging": _set(chains, LATER_SHRINKAGE=chains.FIRST_SHRINKAGE),
 }
 
 # For problems that are sampled without jumps.
@@ -117,14 +117,14 @@ SCANS: dict[str, Switch] = {
     "scans and tempering": _set(escalation, _may_escalate=_constant(False)),
     "tempering": _without_ladder(),
     **{f"moves: {name}": _scan_move(kind) for kind, name in enumerate(levels.KIND_NAMES)},
-    "splitting of curved modes": _set(levels, _SPLITS_PER_ROUND=0),
-    "occasional small steps": _set(scans, _SMALL_STEP_CHANCE=0),
+    "splitting of curved modes": _set(warmup, SPLITS_PER_ROUND=0),
+    "occasional small steps": _set(warmup, SCAN_SMALL_STEP_CHANCE=0),
 }
 
 # For those too, where one of these rules may be why they make scans.
 RULES: dict[str, Switch] = {
     "scans for funnels": _set(escalation, _has_funnel=_constant(False)),
-    "scans for kinks": _set(escalation, _MANY_STEPS=np.inf),
-    "scans for heavy tails": _set(escalation, _MANY_OUTLYING=np.inf),
+    "scans for kinks": _set(warmup, MANY_STEPS=np.inf),
+    "scans for heavy tails": _set(warmup, MANY_OUTLYING=np.inf),
     "scans for untested modes": _set(escalation, _has_untested_mode=_constant(False)),
 }

@@ -2,12 +2,10 @@
 
 import numpy as np
 
+from rahmc_core.adaptation import constants
 from rahmc_core.kernels.phase import Point
 from rahmc_core.runtime.arrays import CoordinateMask, Floats
 from rahmc_core.targets.circles import wrapped
-
-_MOST_COORDINATES = 48
-_TAIL = 0.05
 
 
 def autocorrelation_time(points: Point, circular: CoordinateMask) -> float:
@@ -16,11 +14,13 @@ def autocorrelation_time(points: Point, circular: CoordinateMask) -> float:
     `points` are shaped (iteration, chain, ...).
     """
     count, chains, dimension = points.position.shape
-    watched = np.s_[..., :: dimension // _MOST_COORDINATES + 1]
+    watched = np.s_[..., :: dimension // constants.WATCHED_COORDINATES + 1]
     values = np.dstack([wrapped(points.position, circular)[watched], points.lp])
     values = values.reshape(count * chains, -1)
     ranks = np.column_stack([_mid_ranks(column) for column in values.T]) / len(values) - 0.5
-    series = np.hstack([ranks, abs(ranks), ranks < _TAIL - 0.5, ranks > 0.5 - _TAIL])
+    series = np.hstack(
+        [ranks, abs(ranks), ranks < constants.TAIL - 0.5, ranks > 0.5 - constants.TAIL]
+    )
     series = (series - series.mean(0)).reshape(count, chains, -1)
     spectra = abs(np.fft.rfft(series, 2 * count, axis=0)) ** 2
     covariances = np.fft.irfft(spectra.sum(1), axis=0)[: count // 2 * 2]

@@ -9,19 +9,15 @@ from dataclasses import dataclass, field
 import numpy as np
 from jaxtyping import Float
 
+from rahmc_core.adaptation import constants
 from rahmc_core.runtime.arrays import Floats, Ints
 from rahmc_core.runtime.packing import packable
 
-_AXES = (
-    np.array([3, 5, 7, 10, 14, 20, 28, 40, 56]),
-    np.array([3, 4.5, 6, 8, 10, 12]),
-    np.array([0.3, 0.45, 0.65, 0.9, 1.2, 1.5]),
+_SHAPE = tuple(map(len, constants.CANDIDATE_AXES))
+HALF_STEPS, GAINS, STEP_SIZES = (
+    grid.ravel() for grid in np.meshgrid(*constants.CANDIDATE_AXES, indexing="ij")
 )
-_SHAPE = tuple(map(len, _AXES))
-HALF_STEPS, GAINS, STEP_SIZES = (grid.ravel() for grid in np.meshgrid(*_AXES, indexing="ij"))
 COSTS = 2 * HALF_STEPS
-_BORROWING = 0.7  # in steps of the grid
-_KEPT_CANDIDATES = 5
 
 # Violent enough to reach a mode that nobody knows of.
 _FAR = (HALF_STEPS >= 5) & (HALF_STEPS <= 20) & (GAINS > 4) & (GAINS < 11) & (STEP_SIZES > 0.4)
@@ -51,7 +47,7 @@ class Candidates:
         if not self.rewards.any():
             return EXPLORING, 0.0
         rates = self._rates(doubt=0.0)
-        top = np.argsort(-rates, kind="stable")[:_KEPT_CANDIDATES]
+        top = np.argsort(-rates, kind="stable")[: constants.KEPT_CANDIDATES]
         chances = np.zeros(len(COSTS))
         chances[top] = rates[top] ** 4 / (rates[top] ** 4).sum()
         return chances, float(chances @ rates)
@@ -66,5 +62,5 @@ def _smoothed(values: Floats) -> Floats:
     grid = values.reshape(_SHAPE)
     for length in _SHAPE:
         gaps = np.subtract.outer(np.arange(length), np.arange(length))
-        grid = np.tensordot(grid, np.exp(-0.5 * (gaps / _BORROWING) ** 2), (0, 0))
+        grid = np.tensordot(grid, np.exp(-0.5 * (gaps / constants.BORROWING) ** 2), (0, 0))
     return grid.ravel()

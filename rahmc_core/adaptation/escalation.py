@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from rahmc_core.adaptation import constants
 from rahmc_core.adaptation.autocorrelation import autocorrelation_time
 from rahmc_core.adaptation.levels import (
     COORDINATES,
@@ -18,7 +19,7 @@ from rahmc_core.adaptation.levels import (
     room_for_splits,
     with_background,
 )
-from rahmc_core.adaptation.rounds import LEAST_BETA, SHARES, Round, respaced
+from rahmc_core.adaptation.rounds import Round, respaced
 from rahmc_core.adaptation.settings import Settings
 from rahmc_core.adaptation.tuner import Tuner
 from rahmc_core.kernels.phase import Point
@@ -32,32 +33,6 @@ from rahmc_core.runtime.packing import packable
 from rahmc_core.runtime.trees import take
 from rahmc_core.scouting.results import SearchResult
 from rahmc_core.spec.job import Job
-
-MOST_DIMENSIONS = 512  # a ladder's tables grow with the levels times the dimension
-LEAST_WARMUP = 100  # a shorter one is a request for speed, and says little of how chains mix
-# What one chain may spend on a cheap density: on a default warm-up, and on a thousand draws.
-_WARMUP_SECONDS, _SAMPLING_SECONDS = 2.5, 4.5
-# Autocorrelation times. Above the second, 4 chains of 1000 draws often fail on R-hat.
-_SUSPECT, _SLOW = 2.5, 3.5
-_LAST_WINDOWS = 0.28  # the share of the warm-up that follows the last change of scales
-_MANY_NEAR_DIVERGENCES = 0.02  # of local trajectories
-_OUTLYING, _MANY_OUTLYING = 80.0, 0.05  # a squared distance from every mode, and a share of draws
-# In few dimensions, trajectories of this many steps are held back by kinks, which jumps ignore.
-_FEW_DIMENSIONS, _MANY_STEPS = 8, 24
-_FIRST_SCANS, _FIRST_SCANS_ALONE = 16, 128
-_FIRST_LEVELS = 16
-_FEWEST_ROUNDS = 4
-# A round has tuned enough if it gave so many independent draws, and round trips.
-_ENOUGH_DRAWS, _ENOUGH_TRIPS = 150, 10
-_TRIPS_PER_DRAW = 0.08
-_DRAWS_PER_TIME = 1.5  # of autocorrelation: an ESS of two thirds of the draws
-# A cheap chain spends this much on its warm-up and on a thousand draws, whatever it has seen:
-# its worst stays are too rare to measure.
-_LEAST_SECONDS = 0.4
-# Beyond this many times what a draw can afford, the verdict's ESS is out of reach.
-_HOPELESS = 6.0
-_UNVISITED = 0.03  # of the atlas's mass: 8 of the draws that are looked at
-_MOST_REJECTION = 0.8
 
 
 @packable("ladder_adaptation")
@@ -75,7 +50,7 @@ def next_phase(
 ) -> Literal["sample", "trial", "scans", "ladder"]:
     """What follows the atlas's warm-up, or its trial. `scans` is a ladder of the target alone."""
     sampler, circular = job.sampler, settings.modes.circular[0]
-    if search is None or search.faulty or len(circular) > MOST_DIMENSIONS:
+    if search is None or search.faulty or len(circular) > constants.MOST_DIMENSIONS:
         return "sample"
     if sampler.tempering is True:
         return "ladder"
@@ -85,27 +60,32 @@ def next_phase(
         return "ladder"
     if _has_funnel(settings) or has_tiny_steps(job, settings):
         return "scans"
-    recent = tuner.draws.take(np.s_[0 if tried else -int(_LAST_WINDOWS * job.warmup) :])
+    recent = tuner.draws.take(np.s_[0 if tried else -int(constants.LAST_WINDOWS * job.warmup) :])
     slowness = autocorrelation_time(recent.points, circular)
     shares, visits = settings.modes.shares(), np.bincount(recent.labels.ravel())
     unvisited = _unvisited(shares, np.append(visits, np.zeros(len(shares) - len(visits))))
     unvisited |= _has_untested_mode(settings.modes, visits)
     near_divergences = tuner.counts.near_divergences.sum() / max(tuner.counts.locals.sum(), 1)
-    if _outlying_share(settings.modes, recent.points) > _MANY_OUTLYING:
+    if _outlying_share(settings.modes, recent.points) > constants.MANY_OUTLYING:
         return "scans"
-    if unvisited or slowness > _SLOW or (tried and near_divergences > _MANY_NEAR_DIVERGENCES):
-        return "scans" if tried or slowness > 3 * _SLOW else "trial"
+    if (
+        unvisited
+        or slowness > constants.SLOW
+        or (tried and near_divergences > constants.MANY_NEAR_DIVERGENCES)
+    ):
+        return "scans" if tried or slowness > 3 * constants.SLOW else "trial"
     return (
         "trial"
-        if not tried and (slowness > _SUSPECT or near_divergences > _MANY_NEAR_DIVERGENCES)
+        if not tried
+        and (slowness > constants.SUSPECT or near_divergences > constants.MANY_NEAR_DIVERGENCES)
         else "sample"
     )
 
 
 def has_tiny_steps(job: Job, settings: Settings) -> bool:
     """Whether more of the atlas's warm-up would be wasted."""
-    few = settings.modes.centre.shape[1] <= _FEW_DIMENSIONS
-    return few and _may_escalate(job) and settings.local_steps() > _MANY_STEPS
+    few = settings.modes.centre.shape[1] <= constants.FEW_DIMENSIONS
+    return few and _may_escalate(job) and settings.local_steps() > constants.MANY_STEPS
 
 
 def _has_funnel(settings: Settings) -> bool:
@@ -116,12 +96,12 @@ def _has_funnel(settings: Settings) -> bool:
 def _has_untested_mode(modes: Optima, visits: Ints) -> bool:
     """A chain that never changed mode has not tested the mass of one that is poorly fitted."""
     doubt = np.fmin(modes.misfit + modes.misfit[visits.argmax()], 5)
-    rivals = np.count_nonzero(modes.shares() * np.exp(doubt) > _UNVISITED)
+    rivals = np.count_nonzero(modes.shares() * np.exp(doubt) > constants.UNVISITED)
     return bool(np.count_nonzero(visits) == 1 and rivals > 1)
 
 
 def _may_escalate(job: Job) -> bool:
-    return job.warmup >= LEAST_WARMUP and job.sampler.mode_jumps is not False
+    return job.warmup >= constants.LEAST_WARMUP and job.sampler.mode_jumps is not False
 
 
 def allowed_kinds(job: Job) -> Mask:
@@ -140,7 +120,9 @@ def begin(
     ladder: bool,
 ) -> tuple[list[Level], LadderAdaptation]:
     """The first levels, from some `draws` of the target."""
-    chances = allowed_kinds(job) * SHARES / np.array([6, 6, 20, 1, 1, 1])  # by their gradients
+    chances = (
+        allowed_kinds(job) * constants.SHARES / np.array([6, 6, 20, 1, 1, 1])
+    )  # by their gradients
     blank = Level(
         beta=1.0,
         components=with_background(modes, reference),
@@ -152,7 +134,7 @@ def begin(
         excess=0.0,
     )
     levels = [fit_level(blank, draws, reference, 0, rng)]
-    adaptation = LadderAdaptation(modes, cost, Round.begin(_FIRST_SCANS_ALONE, 1))
+    adaptation = LadderAdaptation(modes, cost, Round.begin(constants.FIRST_SCANS_ALONE, 1))
     if ladder:
         levels = _grow_ladder(adaptation, levels[0], draws, reference, rng)
     return levels, adaptation
@@ -172,8 +154,8 @@ def close_round(
     adaptation.rounds, adaptation.seconds = adaptation.rounds + 1, adaptation.seconds + seconds
     slowness = seen.autocorrelation_time(levels[-1])
     scans_per_second = seen.length / seconds / 1000  # in each of a thousand draws
-    most_scans = max(int(_budget(_SAMPLING_SECONDS, cost) * scans_per_second), 1)
-    left = _budget(_WARMUP_SECONDS, cost) * job.warmup / 1000 - adaptation.seconds
+    most_scans = max(int(_budget(constants.SAMPLING_SECONDS, cost) * scans_per_second), 1)
+    left = _budget(constants.WARMUP_SECONDS, cost) * job.warmup / 1000 - adaptation.seconds
     levels = seen.retuned(levels, cost, allowed_kinds(job))
     splits = room_for_splits(levels, adaptation.modes)
     levels[-1] = fit_level(levels[-1], draws[-1], reference, splits, rng)
@@ -181,13 +163,13 @@ def close_round(
     modes = adaptation.modes
     visits = np.bincount(modes.labels(draws[-1].position, rng), minlength=len(modes.weight))
     unvisited = _unvisited(modes.weight, visits)
-    enough = seen.length > _ENOUGH_DRAWS * slowness and not (alone and unvisited)
-    enough &= adaptation.seconds > _LEAST_SECONDS * job.warmup / 1000
+    enough = seen.length > constants.ENOUGH_DRAWS * slowness and not (alone and unvisited)
+    enough &= adaptation.seconds > constants.LEAST_SECONDS * job.warmup / 1000
     if not alone:
-        enough &= seen.trips.count >= _ENOUGH_TRIPS
-        enough &= bool(seen.rejection_rates().max() < _MOST_REJECTION)
-    finished = adaptation.rounds >= _FEWEST_ROUNDS and (enough or left < seconds)
-    failed = unvisited or slowness > _HOPELESS * most_scans
+        enough &= seen.trips.count >= constants.ENOUGH_TRIPS
+        enough &= bool(seen.rejection_rates().max() < constants.MOST_REJECTION)
+    finished = adaptation.rounds >= constants.FEWEST_ROUNDS and (enough or left < seconds)
+    failed = unvisited or slowness > constants.OUT_OF_REACH * most_scans
     if alone and finished and failed and job.sampler.tempering is not False:
         adaptation.seconds = 0.0
         return _grow_ladder(adaptation, levels[0], draws[0], reference, rng), 0
@@ -203,10 +185,12 @@ def close_round(
         growth = float(np.clip(left / seconds * len(old) / len(betas), 1, 2))
         adaptation.round = Round.begin(int(growth * seen.length), len(levels))
         return levels, 0
-    for_trips = 0 if alone else _TRIPS_PER_DRAW * seen.length / max(seen.trips.count, 0.5)
+    for_trips = 0 if alone else constants.TRIPS_PER_DRAW * seen.length / max(seen.trips.count, 0.5)
     # A warm-up that ran out has not seen how slow the chain is.
     wanted = max(
-        slowness / (_DRAWS_PER_TIME if enough else 1), for_trips, _LEAST_SECONDS * scans_per_second
+        slowness / (constants.DRAWS_PER_TIME if enough else 1),
+        for_trips,
+        constants.LEAST_SECONDS * scans_per_second,
     )
     return levels, math.ceil(min(wanted, most_scans))
 
@@ -219,7 +203,9 @@ def nearest_levels(old: Floats, new: Floats) -> Ints:
 def _outlying_share(modes: Optima, points: Point) -> float:
     """Of draws far out in heavy tails, where a chain can be lost for long but seldom is."""
     positions = np.concatenate(points.position)
-    return float((modes.distances(positions).min(0) > _OUTLYING + 4 * positions.shape[1]).mean())
+    return float(
+        (modes.distances(positions).min(0) > constants.OUTLYING + 4 * positions.shape[1]).mean()
+    )
 
 
 def _budget(seconds: float, cost: float) -> float:
@@ -235,12 +221,12 @@ def _grow_ladder(
 ) -> list[Level]:
     # At this beta the heaviest mode is about as wide as the reference.
     narrowest = (shapes.widths_of(adaptation.modes.take(0).scale) / reference.width).min()
-    hottest = float(np.clip(narrowest**2, 100 * LEAST_BETA, 0.01))
-    betas = np.append(0, np.geomspace(hottest, 1, _FIRST_LEVELS - 1))
+    hottest = float(np.clip(narrowest**2, 100 * constants.LEAST_BETA, 0.01))
+    betas = np.append(0, np.geomspace(hottest, 1, constants.FIRST_LEVELS - 1))
     few = take(draws, np.s_[:: len(draws.lp) // 64 + 1])
     target_like = target._replace(step_factors=np.ones(2))
     hot = [_hot_level(target_like, b, few, adaptation.modes, reference, rng) for b in betas[:-1]]
-    adaptation.rounds, adaptation.round = 0, Round.begin(_FIRST_SCANS, len(betas))
+    adaptation.rounds, adaptation.round = 0, Round.begin(constants.FIRST_SCANS, len(betas))
     return [*hot, target]
 
 
@@ -264,4 +250,4 @@ def _finite(draws: Point | None, level: Level) -> Point:
 
 def _unvisited(shares: Floats, visits: Ints) -> bool:
     """Whether a mode that should have much of the mass got next to none of the draws."""
-    return bool(((shares > _UNVISITED) & (visits < shares * visits.sum() / 20)).any())
+    return bool(((shares > constants.UNVISITED) & (visits < shares * visits.sum() / 20)).any())

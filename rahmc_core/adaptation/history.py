@@ -6,15 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Int
 
+from rahmc_core.adaptation import constants
 from rahmc_core.kernels.moves import JUMP, LOCAL, MoveInfo
 from rahmc_core.kernels.phase import Point
 from rahmc_core.runtime.arrays import Array, BatchedBool, Floats, Ints
 from rahmc_core.runtime.packing import packable
 from rahmc_core.runtime.trees import Rows, joined, take
-
-_HOPELESS = 1e-8
-_NUMBERS_KEPT = 2**19
-_FEWEST_KEPT, _MOST_KEPT = 24, 1200
 
 
 @packable("warmup_draws")
@@ -31,13 +28,16 @@ class Draws(NamedTuple):
 def with_draws(earlier: Draws | None, later: Draws) -> Draws:
     """The newest that there is room for."""
     _, width, dimension = later.points.position.shape
-    room = max(min(_NUMBERS_KEPT // dimension, _MOST_KEPT) // width, _FEWEST_KEPT)
+    room = max(
+        min(constants.NUMBERS_KEPT // dimension, constants.MOST_KEPT) // width,
+        constants.FEWEST_KEPT,
+    )
     return (later if earlier is None else joined(earlier, later)).take(np.s_[-room:])
 
 
 def nearly_diverged(kinds: Ints, infos: MoveInfo) -> Bool[Array, "move chain"]:
     """Local trajectories that diverged or nearly did, which foretell the rarer divergences."""
-    return (kinds == LOCAL)[:, None] & (infos.accuracy < _HOPELESS) & ~infos.blocked
+    return (kinds == LOCAL)[:, None] & (infos.accuracy < constants.NEAR_DIVERGENCE) & ~infos.blocked
 
 
 @packable("move_counts")

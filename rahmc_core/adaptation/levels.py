@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rahmc_core.adaptation import constants
 from rahmc_core.kernels.phase import Point
 from rahmc_core.kernels.scales import Dense, Scale
 from rahmc_core.kernels.tempering import Reference
@@ -20,12 +21,6 @@ from rahmc_core.targets.circles import wrapped
 LOCAL, PLAIN, REPELLING, JUMP, DIFFERENCE, COORDINATES = KINDS = range(6)
 KIND_NAMES = ("local", "plain", "repelling_attracting", "jump", "difference", "coordinates")
 
-_BACKGROUND_WEIGHT = 0.25  # at first, of the component that stands for all that the modes lack
-_MOST_COMPONENTS, _MOST_HOT_MODES = 256, 8
-_SPLITS_PER_ROUND, _MOST_SPLITS = 8, 24
-_GAUSSIAN_STEP = 1.4  # accepted about four times in five, in one dimension
-_FEWEST_FORCES = 12
-
 
 @packable("level")
 class Level(NamedTuple):
@@ -40,13 +35,13 @@ class Level(NamedTuple):
 
 
 def mode_components(modes: Optima, weights: Floats) -> Components:
-    heaviest = np.argsort(-weights, kind="stable")[:_MOST_COMPONENTS]
+    heaviest = np.argsort(-weights, kind="stable")[: constants.MOST_COMPONENTS]
     return Components(modes.centre, modes.scale, weights, weights, modes.circular).take(heaviest)
 
 
 def with_background(modes: Components, reference: Reference) -> Components:
     """The modes, and one broad component for whatever else the draws will show."""
-    share = _BACKGROUND_WEIGHT / (1 - _BACKGROUND_WEIGHT) * modes.weight.sum()
+    share = constants.BACKGROUND_WEIGHT / (1 - constants.BACKGROUND_WEIGHT) * modes.weight.sum()
     scale = shapes.diagonal(np.where(reference.circular, 1.8, reference.width))
     background = Components(reference.centre, scale, share, share, reference.circular)
     return joined(modes, stacked([background])).normalised()
@@ -55,7 +50,7 @@ def with_background(modes: Components, reference: Reference) -> Components:
 def heated(modes: Components, reference: Reference, beta: float) -> Components:
     """A level's first components: the heaviest modes as wide as they are there, if they fit."""
     dimension = modes.centre.shape[1]
-    kept = modes.take(np.s_[: int(np.clip(2**13 // dimension**2, 1, _MOST_HOT_MODES))])
+    kept = modes.take(np.s_[: int(np.clip(2**13 // dimension**2, 1, constants.MOST_HOT_MODES))])
     crowding = (shapes.widths_of(kept.scale) / reference.width).mean(1)
     scales = [
         shapes.widened(kept.take(row).scale, float(np.clip(1 / size, 1, max(beta, 1e-12) ** -0.5)))
@@ -73,7 +68,9 @@ def fit_level(
     labels = components.labels(positions, rng)
     for turn in range(4 if level.beta == 1 else 1):
         if turn == 2:
-            components = with_splits(components, positions, labels, min(splits, _SPLITS_PER_ROUND))
+            components = with_splits(
+                components, positions, labels, min(splits, constants.SPLITS_PER_ROUND)
+            )
             labels = components.labels(positions, rng)
         components = refitted(components, positions, labels)
         labels = components.labels(positions, rng)
@@ -92,7 +89,7 @@ def fit_level(
 
 
 def room_for_splits(levels: Sequence[Level], modes: Components) -> int:
-    return _MOST_SPLITS - (len(levels[-1].components.weight) - len(modes.weight))
+    return constants.MOST_SPLITS - (len(levels[-1].components.weight) - len(modes.weight))
 
 
 def _fisher_metric(positions: Vectors, forces: Vectors) -> Scale:
@@ -117,8 +114,8 @@ def _stable_step(scale: Scale, forces: Vectors) -> float:
     That sum is the mean square of the product of two independent whitened gradients.
     """
     total = len(shapes.widths_of(scale))
-    if len(forces) >= _FEWEST_FORCES:
+    if len(forces) >= constants.FEWEST_FORCES:
         whitened = scale.pull(forces)
         squares = (whitened * np.roll(whitened, len(forces) // 2, axis=0)).sum(1) ** 2
         total = max(np.fmin(squares, np.quantile(squares, 0.95)).mean(), total)
-    return _GAUSSIAN_STEP * min(total, 1e40) ** -0.25
+    return constants.GAUSSIAN_STEP * min(total, 1e40) ** -0.25

@@ -10,27 +10,17 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
+from rahmc_core.adaptation import constants
 from rahmc_core.adaptation.autocorrelation import autocorrelation_time
 from rahmc_core.adaptation.levels import JUMP, KINDS, LOCAL, PLAIN, Level
-from rahmc_core.adaptation.scans import MOST_LEVELS, ScanMaker, Scans
+from rahmc_core.adaptation.scans import ScanMaker, Scans
 from rahmc_core.kernels.ladder import StepInfo
 from rahmc_core.kernels.phase import Point
 from rahmc_core.kernels.tempering import swap_log_ratio
-from rahmc_core.modes import shapes
+from rahmc_core.modes.constants import DENSE_DIMENSIONS
 from rahmc_core.runtime.arrays import Array, Floats, Ints, Mask
 from rahmc_core.runtime.packing import packable
 from rahmc_core.runtime.trees import joined, take
-
-# Of a level's time, what each kind of move gets.
-SHARES = np.array([0.35, 0.15, 0.1, 0.15, 0.1, 0.25])
-_TARGET_ACCEPT = 0.75
-_NUMBERS_KEPT = 2**16
-_MOST_KEPT, _MOST_KEPT_HOT = 4096, 384
-# With levels this far apart, round trips per move are most frequent (Syed and others, 2022).
-_REJECTION = 0.45
-_FEWEST_LEVELS = 4
-# Below this, recovering the target's gradient from a level's would lose digits.
-LEAST_BETA = 1e-9
 
 
 @packable("round_trips")
@@ -43,7 +33,7 @@ class RoundTrips:
 
     @classmethod
     def begin(cls) -> "RoundTrips":
-        return cls(np.full(MOST_LEVELS, -1))
+        return cls(np.full(constants.MOST_LEVELS, -1))
 
     def add(self, hottest: Array, coldest: Array) -> None:
         """The replicas at the two ends, in each scan."""
@@ -101,7 +91,7 @@ class Round:
             gaps = np.diff([level.beta for level in levels])
             rejected = 1 - np.exp(np.fmin(swap_log_ratio(gaps, excess[:, :-1], excess[:, 1:]), 0))
             # No spacing of levels lets in a draw from outside the support.
-            inside = excess[:, :-1] > excess[:, 1:] - 10 / LEAST_BETA
+            inside = excess[:, :-1] > excess[:, 1:] - 10 / constants.LEAST_BETA
             sums = np.stack([np.where(inside, rejected, 0), inside], axis=1)
             self.rejections = np.cumsum([self.rejections, *sums], axis=0)[-1]
             self.trips.add(made.replica[:, 0], made.replica[:, -1])
@@ -121,7 +111,7 @@ class Round:
         """An estimate of what the moves took, by level and kind."""
         totals, dimension = MoveTotals(*self.totals), levels[-1].archive.shape[1]
         sizes = np.array([len(level.components.weight) for level in levels])[:, None]
-        product = 4e-4 * min(dimension, shapes.DENSE_DIMENSIONS) * dimension  # with a scale
+        product = 4e-4 * min(dimension, DENSE_DIMENSIONS) * dimension  # with a scale
         labelling = 2 * sizes * (0.04 + product) * np.isin(KINDS, [LOCAL, JUMP])
         microseconds = totals.gradients * (cost + 2 * product + 0.1) + totals.tries * (
             2.5 + labelling
@@ -131,10 +121,10 @@ class Round:
     def retuned(self, levels: list[Level], cost: float, allowed: Mask) -> list[Level]:
         """With step sizes moved towards their acceptance rate, and the kinds given their time."""
         totals, seconds = MoveTotals(*self.totals), self.seconds(levels, cost)
-        accepted = (totals.accuracy + 2 * _TARGET_ACCEPT) / (totals.tested + 2)
-        factors = np.exp(1.5 * (accepted - _TARGET_ACCEPT))[:, [LOCAL, PLAIN]]
+        accepted = (totals.accuracy + 2 * constants.SCAN_TARGET_ACCEPT) / (totals.tested + 2)
+        factors = np.exp(1.5 * (accepted - constants.SCAN_TARGET_ACCEPT))[:, [LOCAL, PLAIN]]
         usual = seconds.sum(1, keepdims=True) / totals.tries.sum(1, keepdims=True)
-        chances = allowed * SHARES * (totals.tries + 1) / (seconds + usual)
+        chances = allowed * constants.SHARES * (totals.tries + 1) / (seconds + usual)
         return [
             level._replace(
                 step_factors=(level.step_factors * factor).clip(1e-3, 4), chances=own / own.sum()
@@ -143,8 +133,8 @@ class Round:
         ]
 
     def _stride(self, level: Level, dimension: int) -> int:
-        most = _MOST_KEPT if level.beta == 1 else _MOST_KEPT_HOT
-        return math.ceil(self.length / min(max(_NUMBERS_KEPT // dimension, 128), most))
+        most = constants.MOST_ARCHIVED if level.beta == 1 else constants.MOST_ARCHIVED_HOT
+        return math.ceil(self.length / min(max(constants.ARCHIVE_NUMBERS // dimension, 128), most))
 
 
 def respaced(betas: Floats, rejections: Floats) -> Floats:
@@ -152,8 +142,16 @@ def respaced(betas: Floats, rejections: Floats) -> Floats:
     # A rate near 1 hides how wide its gap is.
     widths = np.fmax(rejections, 1e-3) * (1 + rejections**4)
     barrier = np.append(0, np.cumsum(widths))
-    count = int(np.clip(round(barrier[-1] / _REJECTION) + 1, _FEWEST_LEVELS, MOST_LEVELS))
+    count = int(
+        np.clip(
+            round(barrier[-1] / constants.REJECTION) + 1,
+            constants.FEWEST_LEVELS,
+            constants.MOST_LEVELS,
+        )
+    )
     # The first gap starts at 0, which has no logarithm.
     logs = np.log(np.append(betas[1] / (4 + 1000 * rejections[0] ** 8), betas[1:]))
     between = np.interp(np.linspace(0, barrier[-1], count)[1:-1], barrier, logs)
-    return np.concatenate([[0], np.unique(np.exp(between).clip(LEAST_BETA, 1 - 1e-9)), [1]])
+    return np.concatenate(
+        [[0], np.unique(np.exp(between).clip(constants.LEAST_BETA, 1 - 1e-9)), [1]]
+    )

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from rahmc_core.adaptation import candidates
+from rahmc_core.adaptation import candidates, constants
 from rahmc_core.adaptation.levels import (
     COORDINATES,
     DIFFERENCE,
@@ -34,16 +34,7 @@ from rahmc_core.runtime.arrays import Array, BatchedInt, Floats, Ints, Mask, Vec
 from rahmc_core.runtime.programs import padded
 from rahmc_core.runtime.trees import each, joined, stacked
 
-MOST_LEVELS = 48
-_MOVES_PER_LEVEL = 8
-# The target's draws are the result, and a slow mode holds up the whole ladder there.
-_TARGET_MOVES_PER_LEVEL = 3
-_MOST_STEPS, _MOST_HOT_STEPS, _PLAIN_STEPS = 24, 6, 6
-# Some trajectories take much smaller steps, which can enter a narrow region.
-_SMALL_STEP_CHANCE, _SMALLEST_STEP = 0.2, 0.03
-_BINS = 64
 _KERNELS = np.array([moves.LOCAL, *[moves.REPELLING] * 2, moves.JUMP, *[moves.PROPOSED] * 2])
-_NUMBERS_PER_CALL, _NUMBERS_PER_ATLAS = 2**16, 2**18
 
 
 class Scans(NamedTuple):
@@ -54,20 +45,23 @@ class Scans(NamedTuple):
 
 def move_counts(levels: Sequence[Level]) -> Ints:
     """In one scan, at each level."""
-    counts = np.array([_MOVES_PER_LEVEL if level.beta else 1 for level in levels])
-    counts[-1] += _TARGET_MOVES_PER_LEVEL * (len(levels) - 1)
+    counts = np.array([constants.MOVES_PER_LEVEL if level.beta else 1 for level in levels])
+    counts[-1] += constants.TARGET_MOVES_PER_LEVEL * (len(levels) - 1)
     return counts
 
 
 def steps_per_call(dimension: int) -> int:
-    return int(np.clip(_NUMBERS_PER_CALL // dimension, 1024, 4096))
+    return int(np.clip(constants.NUMBERS_PER_CALL // dimension, 1024, 4096))
 
 
 def as_ladder(levels: Sequence[Level], reference: Reference, time_scale: float) -> Ladder:
     dimension = len(reference.centre)
     sizes = np.array([len(level.components.weight) for level in levels])
     # Few lengths, since each is another program.
-    rows = max(min(_NUMBERS_PER_ATLAS // dimension**2, 1024), 2 ** int(sum(sizes + 1)).bit_length())
+    rows = max(
+        min(constants.NUMBERS_PER_LADDER // dimension**2, 1024),
+        2 ** int(sum(sizes + 1)).bit_length(),
+    )
 
     def column(parts: list[Float[Array, "row ..."]]) -> Float[Array, "row ..."]:
         return padded(np.concatenate(parts), rows)
@@ -84,21 +78,23 @@ def as_ladder(levels: Sequence[Level], reference: Reference, time_scale: float) 
     steps = column([time_scale * level.step_factors[LOCAL] * level.steps for level in levels])
     most = column(
         [
-            np.full(len(one.steps), _MOST_STEPS if one.beta == 1 else _MOST_HOT_STEPS)
+            np.full(
+                len(one.steps), constants.MOST_STEPS if one.beta == 1 else constants.MOST_HOT_STEPS
+            )
             for one in levels
         ]
     )
     durations = np.fmin(time_scale * QUARTER_TURN, most * steps)
     quantiles = np.vstack([_quantiles(level.archive) for level in levels])
     return Ladder(
-        betas=padded(np.array([level.beta for level in levels], float), MOST_LEVELS),
-        first=padded(np.cumsum(sizes + 1) - sizes - 1, MOST_LEVELS),
-        size=padded(sizes, MOST_LEVELS),
+        betas=padded(np.array([level.beta for level in levels], float), constants.MOST_LEVELS),
+        first=padded(np.cumsum(sizes + 1) - sizes - 1, constants.MOST_LEVELS),
+        size=padded(sizes, constants.MOST_LEVELS),
         atlas=atlas,
         modes=ModeParameters(
-            np.log(steps, where=steps > 0, out=np.zeros(rows)), durations, _MOST_STEPS
+            np.log(steps, where=steps > 0, out=np.zeros(rows)), durations, constants.MOST_STEPS
         ),
-        quantiles=padded(quantiles, MOST_LEVELS * dimension),
+        quantiles=padded(quantiles, constants.MOST_LEVELS * dimension),
         reference=reference,
     )
 
@@ -159,11 +155,11 @@ class ScanMaker:
         self, kind: Ints, level: Ints, rng: np.random.Generator
     ) -> tuple[MoveParameters, Mask]:
         jitters = rng.random((3, len(kind)))
-        small_step = (jitters[0] < _SMALL_STEP_CHANCE) & (kind <= PLAIN)
-        factor = np.where(small_step, 0.4 * (_SMALLEST_STEP / 0.4) ** jitters[1], 1)
+        small_step = (jitters[0] < constants.SCAN_SMALL_STEP_CHANCE) & (kind <= PLAIN)
+        factor = np.where(small_step, 0.4 * (constants.SMALLEST_STEP / 0.4) ** jitters[1], 1)
         duration = 0.6 + 0.8 * jitters[2]
         size = np.where(kind == PLAIN, factor * self._plain_step[level] * (0.7 * duration), factor)
-        steps, friction = np.where(kind == PLAIN, _PLAIN_STEPS, 2**30), np.zeros(len(kind))
+        steps, friction = np.where(kind == PLAIN, constants.PLAIN_STEPS, 2**30), np.zeros(len(kind))
         rows = np.flatnonzero(kind == REPELLING)
         chosen = pick(self._candidates, jitters[1, rows])
         unit = self._plain_step[level[rows]] * self._dimension**0.25
@@ -209,5 +205,5 @@ def _end_to_end(tables: Sequence[Floats]) -> _Tables:
 
 def _quantiles(archive: Vectors) -> Float[Array, "dimension edge"]:
     return np.sort(archive, axis=0)[
-        np.linspace(0, len(archive) - 1, _BINS + 1).round().astype(int)
+        np.linspace(0, len(archive) - 1, constants.BINS + 1).round().astype(int)
     ].T

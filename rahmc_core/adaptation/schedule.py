@@ -4,15 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rahmc_core.adaptation import constants
 from rahmc_core.modes.optima import Optima
 
-# Shares of the warm-up. First, local trajectories alone in each mode that its
-# Gaussian fits poorly: jumps would never get there to improve the fit. Then all moves mix.
-_ONE_MODE = (0.02, 0.04, 0.08, 0.16)
-_MIXING = ((0.14, False), (0.14, True), (0.14, True), (0.14, False), (0.14, False))
-_POOR_FIT = 0.7
-_MOST_REFITTED = 32
-_FULL_SHARES = 4  # more modes than this share the iterations of so many
 MIXING = -1
 
 
@@ -24,16 +18,18 @@ class Window(NamedTuple):
 
 
 def windows(warmup: int, modes: Optima) -> list[Window]:
-    refitted = np.flatnonzero(modes.misfit > _POOR_FIT)[:_MOST_REFITTED].tolist()
-    share = min(1, _FULL_SHARES / max(len(refitted), 1))
+    refitted = np.flatnonzero(modes.misfit > constants.POOR_FIT)[: constants.MOST_REFITTED].tolist()
+    share = min(1, constants.FULL_SHARES / max(len(refitted), 1))
     plan = [
-        Window(int(part * share * warmup), mode, True, part == _ONE_MODE[-1])
+        Window(int(part * share * warmup), mode, True, part == constants.ONE_MODE_WINDOWS[-1])
         for mode in refitted
-        for part in _ONE_MODE
+        for part in constants.ONE_MODE_WINDOWS
     ]
     if not refitted:
-        plan.append(Window(int(sum(_ONE_MODE) * warmup), MIXING, True))
-    plan += [Window(int(part * warmup), MIXING, refits) for part, refits in _MIXING]
+        plan.append(Window(int(sum(constants.ONE_MODE_WINDOWS) * warmup), MIXING, True))
+    plan += [
+        Window(int(part * warmup), MIXING, refits) for part, refits in constants.MIXING_WINDOWS
+    ]
     return [window for window in plan if window.iterations]
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rahmc_core.adaptation import candidates
+from rahmc_core.adaptation import candidates, constants
 from rahmc_core.kernels.atlas import Atlas
 from rahmc_core.kernels.dynamics import Dynamics
 from rahmc_core.kernels.moves import JUMP, LOCAL, REPELLING, Noise
@@ -21,8 +21,6 @@ from rahmc_core.runtime.programs import padded
 from rahmc_core.runtime.trees import each, set_row
 from rahmc_core.spec.base import JsonObject
 
-NOTABLE_SHARE = 0.005
-_SMALL_STEP_CHANCE = 0.12
 _UNLIMITED = 2**30
 
 
@@ -65,7 +63,7 @@ class Settings:
 
     def notable(self) -> Mask:
         shares = self.modes.shares()
-        return shares >= NOTABLE_SHARE * min(1, 10 * shares.max())
+        return shares >= constants.NOTABLE_SHARE * min(1, 10 * shares.max())
 
     def pooled(self) -> Scale:
         """The metric of repelling-attracting trajectories."""
@@ -111,7 +109,7 @@ def draw_batch(
     picks = pick(mix.chances, rng.random(count))
     half, jitters = candidates.HALF_STEPS[picks], rng.random((5, count))
     size = settings.unit_step * candidates.STEP_SIZES[picks] * (0.8 + 0.4 * jitters[0])
-    small = settings.small_steps & (jitters[1] < _SMALL_STEP_CHANCE)
+    small = settings.small_steps & (jitters[1] < constants.SMALL_STEP_CHANCE)
     parameters = MoveParameters(
         kind=kinds,
         step_size=np.where(repelling, size, np.where(small, 0.4 * 0.15 ** jitters[2], 1)),

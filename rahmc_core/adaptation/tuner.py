@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rahmc_core.adaptation import move_mix, within_mode
+from rahmc_core.adaptation import constants, move_mix, within_mode
 from rahmc_core.adaptation.candidates import Candidates
 from rahmc_core.adaptation.history import Draws, MoveCounts, nearly_diverged, with_draws
 from rahmc_core.adaptation.schedule import MIXING, Window
@@ -17,13 +17,6 @@ from rahmc_core.modes.optima import Optima
 from rahmc_core.modes.partition import Partition
 from rahmc_core.runtime.arrays import Ints
 from rahmc_core.runtime.packing import packable
-
-_FEWEST_UPDATES = 10
-_TOLERATED_NEAR_DIVERGENCES = 0.01
-_MOST_TARGET_ACCEPT = 0.95
-_GAUSSIAN = 0.1  # the misfit under which scouting's fit stands
-# Wanted between draws. With one mode to sample, more trajectories cost little beside the warm-up.
-_CORRELATION, _CORRELATION_ALONE = 0.4, 0.15
 
 
 def first_settings(modes: Optima, time_scale: float) -> Settings:
@@ -80,10 +73,10 @@ class Tuner:
         locals_ = settings.mix.locals
         if window.mode == MIXING and not window.refits:
             alone = last and settings.notable().sum() == 1
-            correlation = _CORRELATION_ALONE if alone else _CORRELATION
+            correlation = constants.CORRELATION_ALONE if alone else constants.CORRELATION
             locals_ = within_mode.locals_needed(modes, recent, locals_, correlation)
         counts = np.bincount(draws.labels.ravel(), minlength=len(modes.centre))
-        doubtful = (counts >= within_mode.FEWEST_DRAWS) & (modes.misfit > _GAUSSIAN)
+        doubtful = (counts >= constants.FEWEST_DRAWS) & (modes.misfit > constants.GAUSSIAN_MISFIT)
         for mode in np.flatnonzero(doubtful).tolist() if window.refits else ():
             within_mode.improve_fit(modes, mode, draws)
             settings.duration[mode] = settings.time_scale * within_mode.duration(modes, mode, draws)
@@ -107,7 +100,7 @@ class Tuner:
 
     def _average_step_sizes(self, settings: Settings) -> None:
         updates = self.averaging.updates.sum(0)
-        tuned = updates >= _FEWEST_UPDATES
+        tuned = updates >= constants.FEWEST_UPDATES
         means = (self.averaging.updates * self.averaging.average).sum(0) / np.fmax(updates, 1)
         # A step longer than the whole trajectory is never taken, so nothing holds its size down.
         means = np.fmin(means, np.log(1.4 * settings.duration))
@@ -116,8 +109,8 @@ class Tuner:
 
     def _raise_target_accept(self, settings: Settings) -> None:
         trajectories = self.fresh * len(self.averaging.current) * settings.mix.locals
-        if self.near_divergences > max(_TOLERATED_NEAR_DIVERGENCES * trajectories, 2):
-            raised = min((1 + self.target_accept) / 2, _MOST_TARGET_ACCEPT)
+        if self.near_divergences > max(constants.TOLERATED_NEAR_DIVERGENCES * trajectories, 2):
+            raised = min((1 + self.target_accept) / 2, constants.MOST_TARGET_ACCEPT)
             self.target_accept = max(self.target_accept, raised)
 
     def _restart(self, settings: Settings, modes: Ints) -> None:

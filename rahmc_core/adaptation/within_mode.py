@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from rahmc_core.adaptation import constants
 from rahmc_core.adaptation.history import Draws
 from rahmc_core.modes.fitting import Fit, refit
 from rahmc_core.modes.optima import Optima
@@ -11,8 +12,6 @@ from rahmc_core.runtime.arrays import Vector, Vectors
 from rahmc_core.runtime.trees import set_row
 
 QUARTER_TURN = math.pi / 2  # takes a standard normal's draw to an independent one
-FEWEST_DRAWS = 12
-_MOST_LOCALS = 6
 
 
 def own_draws(modes: Optima, mode: int, draws: Draws) -> tuple[Vectors, Vectors]:
@@ -60,13 +59,13 @@ def locals_needed(modes: Optima, draws: Draws, locals_: int, correlation: float)
         values = np.column_stack([lp, offsets, np.abs(offsets)])
         series[inside] = values - values.mean(0)
     count = draws.labels.size
-    if len(series) < 2 * FEWEST_DRAWS:
+    if len(series) < 2 * constants.FEWEST_DRAWS:
         return locals_
     correlations = np.nan_to_num((series[1:] * series[:-1]).mean((0, 1)) / (series**2).mean((0, 1)))
     chance = math.sqrt(math.log(len(correlations)) / count)
     worst = np.clip(max(correlations[0], correlations.max() - chance), 0.01, 0.99)
     wanted = locals_ * math.log(correlation) / math.log(worst)
-    return int(np.clip(round(wanted), 1, _MOST_LOCALS))
+    return int(np.clip(round(wanted), 1, constants.MOST_LOCALS))
 
 
 def _leading_axis(offsets: Vectors) -> Vector:

@@ -9,6 +9,7 @@ from rahmc_core.adaptation.levels import mode_components
 from rahmc_core.adaptation.schedule import MIXING, Window, trial, windows
 from rahmc_core.adaptation.settings import Batch, Settings, describe, draw_batch
 from rahmc_core.adaptation.tuner import Tuner
+from rahmc_core.chains import constants
 from rahmc_core.chains.block import (
     Block,
     Iterations,
@@ -39,12 +40,6 @@ from rahmc_core.scouting.evaluator import Evaluator
 from rahmc_core.scouting.results import SearchResult
 from rahmc_core.spec.base import JsonObject
 from rahmc_core.spec.job import Job
-
-_TARGET_ACCEPT = 0.8
-_MOST_STEPS_IN_ONE_MODE, _MOST_STEPS = 128, 512
-# An agile step size shrinks whenever the chain enters a stiff region, which hides from warm-up
-# the trouble that a frozen one will have there.
-_FIRST_SHRINKAGE, _LATER_SHRINKAGE = 0.15, 0.8
 
 
 @packable("auto_chains")
@@ -97,7 +92,7 @@ class AutoSampler:
     def warm(self, pacer: Pacer) -> int:
         state, before, gradients = self.state, self._evaluator.evaluations, 0
         if state.tuner is None:
-            target = self._job.sampler.target_accept or _TARGET_ACCEPT
+            target = self._job.sampler.target_accept or constants.TARGET_ACCEPT
             state.tuner = Tuner.begin(state.settings, self._block.width, target)
             self._open(state.tuner, None, 1)
         else:
@@ -281,9 +276,11 @@ class AutoSampler:
                 self._dynamics,
                 settings.atlas(),
                 padded(settings.duration, self._table_rows),
-                _MOST_STEPS_IN_ONE_MODE if in_one_mode else _MOST_STEPS,
+                constants.MOST_STEPS_IN_ONE_MODE if in_one_mode else constants.MOST_STEPS,
                 state.tuner.target_accept if state.tuner and not state.on_trial else 0.0,
-                _FIRST_SHRINKAGE if in_one_mode or not state.window else _LATER_SHRINKAGE,
+                constants.FIRST_SHRINKAGE
+                if in_one_mode or not state.window
+                else constants.LATER_SHRINKAGE,
             )
         return self._context
 

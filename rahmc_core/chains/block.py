@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from jaxtyping import Float, Shaped
 
+from rahmc_core.chains import constants
 from rahmc_core.chains.labelling import Labeller
 from rahmc_core.evidence.mixture_bridge import Fitted
 from rahmc_core.kernels.integrator import NAN_DENSITY, NAN_GRADIENT
@@ -18,14 +19,6 @@ from rahmc_core.runtime.recording import parameters_at
 from rahmc_core.scouting.evaluator import Evaluator
 from rahmc_core.spec.base import JsonObject
 from rahmc_core.spec.job import Job
-
-_MOST_ROWS = 1024
-_FEWEST_ROWS = 32
-_NUMBERS_PER_CALL = 2**17
-_FEWEST_VECTORISED = 32
-_WIDEST = 64
-_SMALL_DIMENSION = 16
-_SMALL_TARGET = 256
 
 
 class Block(NamedTuple):
@@ -84,13 +77,16 @@ def unassigned_report(evaluator: Evaluator, labeller: Labeller) -> JsonObject:
 
 def rows_per_call(dimension: int, width: int) -> int:
     """The length of a program's arrays. Random numbers are drawn in chunks of this many rows."""
-    return min(max(_NUMBERS_PER_CALL // (dimension * width), _FEWEST_ROWS), _MOST_ROWS)
+    return min(
+        max(constants.NUMBERS_PER_CALL // (dimension * width), constants.FEWEST_ROWS),
+        constants.MOST_ROWS,
+    )
 
 
 def block_width(job: Job, layout: Layout) -> int:
     """Many chains of a small model are vectorised. This depends on the job alone."""
-    if job.chains < _FEWEST_VECTORISED or layout.dimension > _SMALL_DIMENSION:
+    if job.chains < constants.FEWEST_VECTORISED or layout.dimension > constants.SMALL_DIMENSION:
         return 1
-    if not is_light(job, layout, _SMALL_TARGET):
+    if not is_light(job, layout, constants.SMALL_TARGET):
         return 1
-    return min(2 ** int(math.log2(job.chains / 2)), _WIDEST)
+    return min(2 ** int(math.log2(job.chains / 2)), constants.WIDEST_BLOCK)

@@ -6,6 +6,7 @@ from operator import itemgetter
 import numpy as np
 
 from rahmc_core.adaptation.settings import Settings
+from rahmc_core.chains import constants
 from rahmc_core.kernels.phase import Point
 from rahmc_core.modes.partition import Partition
 from rahmc_core.runtime.arrays import Ints
@@ -13,8 +14,6 @@ from rahmc_core.runtime.trees import each, stacked
 from rahmc_core.scouting.evaluator import Evaluator
 from rahmc_core.scouting.starts import find_start, given_start, is_finite
 from rahmc_core.spec.job import Job
-
-_SHRINKS = np.array([1, 0.5, 0.1, 0.01, 0])
 
 
 def initial_points(
@@ -54,7 +53,7 @@ def points_in_modes(
         members = partition.optima.take(partition.mode == mode)
         optimum = members.take(rng.choice(len(members.centre), p=members.shares()))
         offset = optimum.scale.spread(rng.standard_normal(evaluator.dimension))
-        tries = evaluator.evaluate(optimum.centre + _SHRINKS[:, None] * offset)
+        tries = evaluator.evaluate(optimum.centre + constants.START_SHRINKS[:, None] * offset)
         plausible = is_finite(tries) & (tries.lp > optimum.height - evaluator.dimension - 5)
         points.append(each(itemgetter(plausible.argmax()), tries))
     return stacked(points)

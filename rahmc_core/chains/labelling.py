@@ -4,17 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rahmc_core.chains import constants
 from rahmc_core.kernels.phase import Point
 from rahmc_core.modes.partition import UNASSIGNED, Partition
 from rahmc_core.runtime.arrays import Ints, Mask, Vector
 from rahmc_core.runtime.packing import packable
 from rahmc_core.runtime.trees import take
 from rahmc_core.scouting.evaluator import Evaluator
-
-_DIP = 2.0  # in log density, that makes a separate mode
-_WAYPOINTS = np.linspace(0, 1, 10)[1:-1, None, None]
-_LEVEL = 0.1  # in log density, of the points of one ridge
-_EXAMINED = 12  # draws of the warm-up, to set the horizon
 
 
 @packable("labeller")
@@ -38,7 +34,7 @@ class Labeller:
         far = np.argsort(nearest, kind="stable")[np.count_nonzero(nearest <= self.horizon / 2) :]
         if not len(far):
             return
-        rows = np.unique(far[np.linspace(0, len(far) - 1, _EXAMINED).astype(int)])
+        rows = np.unique(far[np.linspace(0, len(far) - 1, constants.EXAMINED).astype(int)])
         unassigned, _ = _examine(
             partition, evaluator, take(points, rows), distances[:, rows].argmin(0)
         )
@@ -69,15 +65,15 @@ def _examine(
 
     def parted(starts: Point, rows: Ints) -> Mask:
         own = optima.take(nearest[rows])
-        path = starts.position - _WAYPOINTS * own.offsets(starts.position)
+        path = starts.position - constants.WAYPOINTS * own.offsets(starts.position)
         lp = evaluator.evaluate(path.reshape(-1, evaluator.dimension)).lp.reshape(len(path), -1)
-        return ~(lp > np.fmin(starts.lp, own.height) - _DIP).all(0) & ~own.mean_field
+        return ~(lp > np.fmin(starts.lp, own.height) - constants.DIP).all(0) & ~own.mean_field
 
     rows = np.flatnonzero(parted(points, np.arange(len(nearest))))
     if not len(rows):
         return rows, take(points, rows)
     ends, _, converged = evaluator.descend(points.position[rows], optima.take(0).scale)
-    on_ridge = (abs(ends.lp[:, None] - optima.height[optima.flat]) < _LEVEL).any(1)
+    on_ridge = (abs(ends.lp[:, None] - optima.height[optima.flat]) < constants.RIDGE_LEVEL).any(1)
     new = converged & (optima.reached(ends.position, ends.lp) < 0) & ~on_ridge & parted(ends, rows)
     return rows[new], take(ends, new)
 

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
+from rahmc_core.chains import constants
 from rahmc_core.chains.block import Block, Iterations, count_faults, rows_per_call
 from rahmc_core.chains.metric import given_metric
 from rahmc_core.evidence.mixture_bridge import Fitted
@@ -40,18 +41,6 @@ from rahmc_core.scouting.starts import find_start
 from rahmc_core.spec.base import JsonObject
 from rahmc_core.spec.job import Job
 
-# Plain HMC is tuned first, as in the authors' code: a step size guessed at a random point is no
-# base for the ratio of friction to step size, which dual averaging never changes.
-_PLAIN_ITERATIONS = 200
-_FIRST_FRICTION = 1.0
-_SHRINKAGE = 0.05
-_OPTIMISM = 10.0
-_TARGET_ACCEPT = 0.6
-# The same during warm-up and after it: the tuned friction suits only the length it was tuned on.
-_MOST_STEPS = 2048
-_FEW_POINTS = 256  # beyond which a program for many evaluations is worth compiling
-
-
 _State = tuple[Point, DualAveraging]
 
 
@@ -73,7 +62,7 @@ class _Fixed(NamedTuple):
 
     parameters: IntegratorParameters
     adapting: Flag
-    target_accept: float = _TARGET_ACCEPT
+    target_accept: float = constants.PAPER_TARGET_ACCEPT
 
 
 @packable("paper_chains")
@@ -117,8 +106,8 @@ class PaperSampler:
             self.state.warmup_done += len(iterations.positions)
         if self.state.warmup_done == self._plain_iterations:
             log_step = self.state.averaging.average
-            self.state.averaging = dual_averaging.begin(log_step, _OPTIMISM)
-            self.state.friction_per_step = _FIRST_FRICTION / np.exp(log_step)
+            self.state.averaging = dual_averaging.begin(log_step, constants.OPTIMISM)
+            self.state.friction_per_step = constants.FIRST_FRICTION / np.exp(log_step)
         return gradients
 
     def sample(self, done: int, wanted: int, pacer: Pacer) -> tuple[Iterations, int]:
@@ -130,7 +119,7 @@ class PaperSampler:
         else:
             steps = np.exp(self.state.averaging.average)
             counts = 2 * np.clip(
-                self._job.sampler.trajectory_length / steps // 2, 1, _MOST_STEPS / 2
+                self._job.sampler.trajectory_length / steps // 2, 1, constants.PAPER_MOST_STEPS / 2
             )
             frictions = steps * self.state.friction_per_step
             settings = list(zip(steps, frictions, counts, strict=True))[: self._block.chain_count]
@@ -144,11 +133,11 @@ class PaperSampler:
 
     @property
     def _plain_iterations(self) -> int:
-        return min(_PLAIN_ITERATIONS, self._job.warmup // 4)
+        return min(constants.PLAIN_ITERATIONS, self._job.warmup // 4)
 
     def _start(self) -> int:
         def evaluate(positions: Vectors) -> Point:
-            if len(positions) > _FEW_POINTS:
+            if len(positions) > constants.FEW_POINTS:
                 return self._evaluator.evaluate(positions)
             values = [self._compiled.run(_evaluate, position) for position in positions]
             return Point(positions, *map(np.array, zip(*values, strict=True)))
@@ -162,7 +151,7 @@ class PaperSampler:
         # Dual averaging crosses orders of magnitude in a few iterations, so a rough guess does.
         guess = job.sampler.step_size or (job.sampler.trajectory_length or 1) / 100
         log_step = np.full(len(found), np.log(guess))
-        averaging = dual_averaging.begin(log_step, _OPTIMISM)
+        averaging = dual_averaging.begin(log_step, constants.OPTIMISM)
         self.state = PaperState(points, averaging, np.zeros(len(found)))
         return sum(tried for _, tried in found[: self._block.chain_count])
 
@@ -183,7 +172,7 @@ class PaperSampler:
         arriving = adapting and done < self._plain_iterations
         settings: _Fixed | _Adapted = _Fixed(self._fixed_parameters(), arriving)
         if sampler.tuning != "fixed":
-            target = sampler.target_accept or _TARGET_ACCEPT
+            target = sampler.target_accept or constants.PAPER_TARGET_ACCEPT
             settings = _Adapted(float(sampler.trajectory_length or 0), target, adapting)
         (state.points, state.averaging), (positions, statistics) = self._compiled.run(
             _iterate,
@@ -237,7 +226,7 @@ def _iterate(
         parameters = parameters._replace(sign=sign, reflect=reflect or None)
         point, info = transition(system, point, parameters, momentum, uniforms[0])
         shortfall = settings.target_accept - info.acceptance_rate
-        updated = dual_averaging.update(averaging, shortfall, _SHRINKAGE)
+        updated = dual_averaging.update(averaging, shortfall, constants.PAPER_SHRINKAGE)
         averaging = select(settings.adapting, updated, averaging)
         statistics = {
             "lp": point.lp,
@@ -263,7 +252,7 @@ def _parameters(
     rule: _Adapted, averaging: DualAveraging, friction_per_step: BatchedFloat, uniform: BatchedFloat
 ) -> IntegratorParameters:
     size = jnp.exp(jnp.where(rule.adapting, averaging.current, averaging.average))
-    half = jnp.clip(rule.length / size // 2, 1, _MOST_STEPS // 2).astype(int)
+    half = jnp.clip(rule.length / size // 2, 1, constants.PAPER_MOST_STEPS // 2).astype(int)
     # A fixed length can be a mode's period, and then a chain keeps its distance from the centre.
     leeway = jnp.maximum(half // 16, 1)
     half = jnp.maximum(half - leeway + (uniform * (2 * leeway + 1)).astype(int), 1)

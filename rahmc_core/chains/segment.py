@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from jaxtyping import Shaped
 
+from rahmc_core.chains import constants
 from rahmc_core.chains.auto import AutoSampler, AutoState
 from rahmc_core.chains.block import Block, BlockSampler, Iterations
 from rahmc_core.chains.paper import PaperSampler, PaperState
@@ -21,8 +22,6 @@ from rahmc_core.runtime.statistics import stored_name
 from rahmc_core.runtime.tasks import Segment, Task
 from rahmc_core.scouting.evaluator import Evaluator
 from rahmc_core.spec.job import Job
-
-_NUMBERS_PER_SEGMENT = 2**20
 
 
 @packable("block")
@@ -52,7 +51,7 @@ def advance_chains(
         evaluator = Evaluator(model, model.declared_periodic())
         sampler = PaperSampler(job, evaluator, block, own)
     size = max(numbers_per_draw(layout), layout.dimension) + 8
-    room = max(_NUMBERS_PER_SEGMENT // (size * block.width), 1)
+    room = max(constants.NUMBERS_PER_SEGMENT // (size * block.width), 1)
     goal = min(draws, task.draws_done + room) * job.thin
     warmup_gradients, sampling_gradients, kept = 0, 0, []
     while not sampler.is_tuned or state.iterations < goal:

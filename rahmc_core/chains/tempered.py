@@ -8,10 +8,11 @@ import numpy as np
 from jaxtyping import Shaped
 
 from rahmc_core.adaptation import escalation
+from rahmc_core.adaptation.constants import MOST_LEVELS
 from rahmc_core.adaptation.escalation import LadderAdaptation
 from rahmc_core.adaptation.levels import KIND_NAMES, LOCAL, Level
 from rahmc_core.adaptation.rounds import MoveTotals, RoundTrips
-from rahmc_core.adaptation.scans import MOST_LEVELS, ScanMaker, Scans, as_ladder
+from rahmc_core.adaptation.scans import ScanMaker, Scans, as_ladder
 from rahmc_core.chains.block import Block, Iterations, count_faults, unassigned_report
 from rahmc_core.chains.labelling import Labeller
 from rahmc_core.evidence.bridges import Bridges

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from rahmc_core.diagnostics import constants
 from rahmc_core.diagnostics.schema import VariableSummary
 from rahmc_core.runtime.model import Variable
 from rahmc_core.targets.circles import TURN, wrapped
@@ -17,18 +18,15 @@ Read = Callable[[str, int, int], np.ndarray]
 Figures = dict[str, np.ndarray]
 Ends = tuple[np.ndarray, np.ndarray]  # of each entry's circle
 
-FEWEST_DRAWS = 4
-_NUMBERS_PER_READ = 2**20
 _QUANTILES = {"q5": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
 _NAMES = (*VariableSummary.model_fields, "frozen_chains", "drifts", "piled")
-_LAST_DIGITS = 1e-12  # relative to a bound; or, for a bound at 0, about the smallest float
 
 
 def columns_of(
     variable: Variable, draws: int, read: Read
 ) -> Iterator[tuple[slice, np.ndarray, Ends | None]]:
     """Some entries at a time: which, their draws shaped (chain, draw, entry), and their ends."""
-    size, stride = math.prod(variable.shape), max(_NUMBERS_PER_READ // max(draws, 1), 1)
+    size, stride = math.prod(variable.shape), max(constants.NUMBERS_PER_READ // max(draws, 1), 1)
     ends = [np.broadcast_to(end, variable.shape).ravel() for end in variable.periodic or ()]
     for first in range(0, size if draws else 0, stride):
         entries = slice(first, min(first + stride, size))
@@ -82,7 +80,7 @@ def _around_mean(draws: np.ndarray, ends: Ends) -> tuple[np.ndarray, np.ndarray,
 
 def series_figures(draws: np.ndarray) -> dict[str, float]:
     """How one scalar's draws, shaped (chain, draw), mix."""
-    if draws.shape[1] < FEWEST_DRAWS or not np.isfinite(draws).all():
+    if draws.shape[1] < constants.FEWEST_DRAWS or not np.isfinite(draws).all():
         return {}
     with _quietly():
         figures: dict[str, float] = {"frozen_chains": int((np.ptp(draws, axis=1) == 0).sum())}
@@ -104,7 +102,7 @@ def _quietly() -> Iterator[None]:
 
 def indicator_figures(inside: np.ndarray) -> tuple[float, float]:
     """R-hat and ESS of a variable that is 0 or 1, for which ranks add nothing."""
-    if inside.shape[1] < FEWEST_DRAWS or inside.all() or not inside.any():
+    if inside.shape[1] < constants.FEWEST_DRAWS or inside.all() or not inside.any():
         return np.nan, np.nan
     with _quietly():
         values, stats = inside.astype(float), _arviz()
@@ -144,7 +142,9 @@ def _piled(draws: np.ndarray) -> float:
     """The share of draws that differ from the least or the greatest only in the last digits."""
     shares = [0.0]
     for end in (draws.min(), draws.max()):
-        near = abs(draws - end) <= min(_LAST_DIGITS * abs(end) + 1e-290, 1e-6 * np.ptp(draws))
+        near = abs(draws - end) <= min(
+            constants.LAST_DIGITS * abs(end) + 1e-290, 1e-6 * np.ptp(draws)
+        )
         # One long stay at one point is a matter of mixing.
         if np.count_nonzero(near[:, 1:] > near[:, :-1]) > 4 or len(np.unique(draws[near])) > 2:
             shares.append(near.mean())

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from rahmc_core.diagnostics import constants
 from rahmc_core.diagnostics.findings import Finding
 from rahmc_core.diagnostics.schema import EvidenceSummary
 from rahmc_core.diagnostics.search import stepping_stones
@@ -11,10 +12,6 @@ from rahmc_core.evidence.bridges import Estimate
 from rahmc_core.evidence.pooling import BridgeTotals, pool_bridges, pool_estimates
 from rahmc_core.spec.base import JsonObject
 
-# An estimate with a larger error rests on a few draws, and so does the error itself.
-_MOST_ERROR = 0.2
-# Two estimates may differ by so many of their errors, and always by the second.
-_MOST_ERRORS_APART, _NEGLIGIBLE_GAP = 4.0, 0.05
 _NO_INTEGRAL = ("improper", "not_finite", "drift")
 
 
@@ -30,11 +27,15 @@ class Estimates(NamedTuple):
     @property
     def gap(self) -> float:
         """How much more the stepping stones found; 0 if that may be chance."""
-        if self.bridge is None or self.stones is None or self.bridge.error > _MOST_ERROR:
+        if (
+            self.bridge is None
+            or self.stones is None
+            or self.bridge.error > constants.MOST_EVIDENCE_ERROR
+        ):
             return 0.0
         gap = self.stones.log_z - self.bridge.log_z
-        limit = _MOST_ERRORS_APART * math.hypot(self.bridge.error, self.stones.error)
-        return gap if abs(gap) > max(limit, _NEGLIGIBLE_GAP) else 0.0
+        limit = constants.MOST_ERRORS_APART * math.hypot(self.bridge.error, self.stones.error)
+        return gap if abs(gap) > max(limit, constants.NEGLIGIBLE_GAP) else 0.0
 
 
 def examine(estimates: Estimates) -> Iterator[Finding]:
@@ -69,7 +70,7 @@ def _doubt(estimates: Estimates, best: Estimate | None, failures: list[str]) -> 
         return f"The job has not converged: see the warning {failures[0]}."
     if gap := estimates.gap:
         return f"Bridge sampling and stepping stones differ by {abs(gap):.2f}. Raise warmup."
-    if best is None or best.error > _MOST_ERROR:
+    if best is None or best.error > constants.MOST_EVIDENCE_ERROR:
         mend = "" if estimates.stones else ", or set sampler.tempering to true"
         return f"The estimate rests on too few of the draws. Extend the job{mend}."
     return None

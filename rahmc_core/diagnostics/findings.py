@@ -2,9 +2,6 @@
 
 from typing import NamedTuple
 
-MOST_R_HAT = 1.01
-LEAST_ESS_PER_CHAIN = 100
-
 
 class Finding(NamedTuple):
     code: str

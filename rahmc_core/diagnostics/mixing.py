@@ -5,18 +5,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from rahmc_core.diagnostics.columns import FEWEST_DRAWS, Figures
-from rahmc_core.diagnostics.findings import LEAST_ESS_PER_CHAIN, MOST_R_HAT, Finding
+from rahmc_core.diagnostics import constants
+from rahmc_core.diagnostics.columns import Figures
+from rahmc_core.diagnostics.findings import Finding
 from rahmc_core.runtime.model import Variable
 from rahmc_core.runtime.tasks import Task
 from rahmc_core.spec.base import JsonObject
 from rahmc_core.spec.job import Job
 
-_FEW_PARAMETERS = 20
-# Tolerated divergences per iteration. A chain that mixes in small steps can go where they occur.
-_WITHOUT_THEM, _WITH_SMALL_STEPS, _DESPITE_THEM = 0.002, 0.02, 0.0005
-_OF_SMALL_STEPS = 0.01  # the same, per trajectory with a small step, where many make one draw
-_PILED = 0.005  # the share of draws at the last digits before a bound that shows mass beyond them
 _MORE = "Extend the job, or give it `stop`"
 
 
@@ -41,9 +37,9 @@ class _Entries:
         return f"{label} (and {others} more)" if others > 0 else label
 
 
-def r_hat_limit(entries: int, goal: float = MOST_R_HAT) -> float:
+def r_hat_limit(entries: int, goal: float = constants.MOST_R_HAT) -> float:
     """Among many entries the largest R-hat is high by chance, by about the log of their number."""
-    return 1 + (goal - 1) * (1 + 0.25 * math.log(max(entries / _FEW_PARAMETERS, 1)))
+    return 1 + (goal - 1) * (1 + 0.25 * math.log(max(entries / constants.FEW_PARAMETERS, 1)))
 
 
 def examine(
@@ -52,7 +48,7 @@ def examine(
     tasks: Sequence[Task],
     count: int,
 ) -> Iterator[Finding]:
-    if count < 2 * FEWEST_DRAWS:
+    if count < 2 * constants.FEWEST_DRAWS:
         message = f"{count} draws per chain are too few to judge. Wait for more, or extend the job."
         yield Finding("too_few_draws", message)
         return
@@ -98,7 +94,7 @@ def _movement(job: Job, parameters: _Entries) -> Iterator[Finding]:
 
 
 def _rounding(parameters: _Entries) -> Iterator[Finding]:
-    if (piled := parameters["piled"] > _PILED).any():
+    if (piled := parameters["piled"] > constants.PILED).any():
         worst = np.nanargmax(parameters["piled"])
         yield Finding(
             "mass_at_bound",
@@ -121,7 +117,7 @@ def _agreement(job: Job, entries: _Entries) -> Iterator[Finding]:
         )
     ess, needed = (
         np.fmin(entries["ess_bulk"], entries["ess_tail"]),
-        LEAST_ESS_PER_CHAIN * job.chains,
+        constants.LEAST_ESS_PER_CHAIN * job.chains,
     )
     if (low := ess < needed).any():
         worst = np.nanargmin(ess)
@@ -137,10 +133,13 @@ def _tolerable_iterations(report: JsonObject, iterations: int) -> float:
     total = sum(report["divergences"])
     if "small_step_divergences" in report:
         diverged, tried = report["small_step_divergences"]
-        return iterations * diverged / max(tried, 1) / _OF_SMALL_STEPS
+        return iterations * diverged / max(tried, 1) / constants.DIVERGENCES_PER_SMALL_STEP
     if "persistent_divergences" in report:
-        return max(total / _WITH_SMALL_STEPS, report["persistent_divergences"] / _DESPITE_THEM)
-    return total / _WITHOUT_THEM
+        return max(
+            total / constants.DIVERGENCES_WITH_SMALL_STEPS,
+            report["persistent_divergences"] / constants.PERSISTENT_DIVERGENCES,
+        )
+    return total / constants.DIVERGENCES
 
 
 def _divergences(job: Job, tasks: Sequence[Task]) -> Iterator[Finding]:

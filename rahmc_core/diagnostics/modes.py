@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from rahmc_core.diagnostics import constants
 from rahmc_core.diagnostics.columns import indicator_figures
 from rahmc_core.diagnostics.findings import Finding
 from rahmc_core.diagnostics.mixing import r_hat_limit
@@ -14,10 +15,6 @@ from rahmc_core.runtime.recording import strict
 from rahmc_core.runtime.tasks import Task
 from rahmc_core.spec.base import JsonObject
 from rahmc_core.spec.job import Job
-
-_NOTABLE_WEIGHT = 0.02
-_MOST_WEIGHT_ERROR = 0.025
-_FEWEST_ENTRIES = 10
 
 
 def tabulate(atlas: JsonObject, tasks: Sequence[Task], labels: np.ndarray) -> list[ModeSummary]:
@@ -29,7 +26,7 @@ def tabulate(atlas: JsonObject, tasks: Sequence[Task], labels: np.ndarray) -> li
     entered = labels[:, 1:][labels[:, 1:] != labels[:, :-1]]
     table = []
     for index, mode in known.items():
-        if index not in visited and mode["mass"] < _NOTABLE_WEIGHT / 20:
+        if index not in visited and mode["mass"] < constants.NOTABLE_WEIGHT / 20:
             continue
         inside = labels == index
         weight, (r_hat, ess) = inside.mean(), indicator_figures(inside)
@@ -68,7 +65,9 @@ def examine(
     yield from _weights(job, table)
     if not vouched:
         yield from _coverage(job, atlas, table)
-    elif (unlisted := sum(m.weight for m in table if m.index == UNASSIGNED)) > _NOTABLE_WEIGHT:
+    elif (
+        unlisted := sum(m.weight for m in table if m.index == UNASSIGNED)
+    ) > constants.NOTABLE_WEIGHT:
         yield Finding(
             "uncharted_mode",
             f"{unlisted:.0%} of the draws are in modes that the list lacks, and share the label "
@@ -85,22 +84,23 @@ def _coverage(job: Job, atlas: JsonObject, table: Sequence[ModeSummary]) -> Iter
             "uncharted_mode",
             f"{unassigned.weight:.1%} of the draws are in modes that the atlas lacks (mode -1), so "
             "there may be others. Raise sampler.scouting, or give that mode's location as init.",
-            fails=unassigned.switches < _FEWEST_ENTRIES and unassigned.weight > _NOTABLE_WEIGHT / 4,
+            fails=unassigned.switches < constants.FEWEST_ENTRIES
+            and unassigned.weight > constants.NOTABLE_WEIGHT / 4,
         )
-    if (left_out := atlas["left_out"]) > _NOTABLE_WEIGHT / 2:
+    if (left_out := atlas["left_out"]) > constants.NOTABLE_WEIGHT / 2:
         yield Finding(
             "atlas_full",
             f"The scouts found more modes than the atlas holds; those left out have about "
             f"{left_out:.0%} of the mass. Remove a symmetry, for example with an `ordered` "
             "constraint, or narrow the priors.",
-            fails=left_out - (unassigned.weight if unassigned else 0) > _NOTABLE_WEIGHT,
+            fails=left_out - (unassigned.weight if unassigned else 0) > constants.NOTABLE_WEIGHT,
         )
-    if (late := atlas["unseen"]) > _NOTABLE_WEIGHT / 2 and len(atlas["modes"]) > 1:
+    if (late := atlas["unseen"]) > constants.NOTABLE_WEIGHT / 2 and len(atlas["modes"]) > 1:
         yield Finding(
             "modes_still_appearing",
             f"Modes were still turning up when scouting ended: about {late:.0%} of the mass is in "
             "modes that only one scout found, so others may be missing. Raise sampler.scouting.",
-            fails=late > _NOTABLE_WEIGHT,
+            fails=late > constants.NOTABLE_WEIGHT,
         )
 
 
@@ -114,7 +114,7 @@ def _weights(job: Job, table: Sequence[ModeSummary]) -> Iterator[Finding]:
     if len(table) < 2:
         return
     mend, limit = _mend(job), r_hat_limit(len(table))
-    notable = [mode for mode in table if max(mode.occupancy) > _NOTABLE_WEIGHT]
+    notable = [mode for mode in table if max(mode.occupancy) > constants.NOTABLE_WEIGHT]
     if disputed := [mode for mode in notable if _is_disputed(mode, limit)]:
         worst = max(disputed, key=lambda mode: np.ptp(mode.occupancy))
         yield Finding(
@@ -122,7 +122,9 @@ def _weights(job: Job, table: Sequence[ModeSummary]) -> Iterator[Finding]:
             f"Chains disagree on the weight of mode {worst.index}, from {min(worst.occupancy):.2f} "
             f"to {max(worst.occupancy):.2f}, and entered it {worst.switches} times. {mend}.",
         )
-    elif vague := [mode for mode in notable if (mode.weight_mcse or 0) > _MOST_WEIGHT_ERROR]:
+    elif vague := [
+        mode for mode in notable if (mode.weight_mcse or 0) > constants.MOST_WEIGHT_ERROR
+    ]:
         yield Finding(
             "few_mode_switches",
             f"The weight of mode {vague[0].index} is {vague[0].weight:.2f} give or take "
@@ -137,10 +139,10 @@ def _unvisited(job: Job, atlas: JsonObject, table: Sequence[ModeSummary]) -> Ite
         mode
         for mode in table
         if mode.index != UNASSIGNED
-        and mode.switches < _FEWEST_ENTRIES
+        and mode.switches < constants.FEWEST_ENTRIES
         and mode.weight < expected[mode.index] / 3
     ]
-    if (mass := sum(expected[mode.index] for mode in missed)) > _NOTABLE_WEIGHT:
+    if (mass := sum(expected[mode.index] for mode in missed)) > constants.NOTABLE_WEIGHT:
         names = ", ".join(str(mode.index) for mode in missed[:5]) + ", ..." * (len(missed) > 5)
         yield Finding(
             "mode_not_visited",

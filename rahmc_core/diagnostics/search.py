@@ -5,18 +5,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from rahmc_core.adaptation.escalation import LEAST_WARMUP, MOST_DIMENSIONS
+from rahmc_core.adaptation.constants import LEAST_WARMUP, MOST_DIMENSIONS
+from rahmc_core.diagnostics import constants
 from rahmc_core.diagnostics.findings import Finding
 from rahmc_core.diagnostics.schema import SearchSummary
 from rahmc_core.evidence.bridges import Estimate
 from rahmc_core.runtime.model import Layout
 from rahmc_core.spec.base import JsonObject
 from rahmc_core.spec.job import Job
-
-# Each is a fresh start from the reference. Forty of them seldom all miss a tenth of the mass.
-_FEWEST_TRIPS = 10
-# Chains' estimates of log Z may differ by so many of their errors, and always by the second.
-_MOST_ERRORS_APART, _NEGLIGIBLE_GAP = 4.5, 0.1
 
 
 def describe(job: Job, found: JsonObject, reports: Sequence[JsonObject]) -> SearchSummary:
@@ -46,17 +42,21 @@ def stepping_stones(reports: Sequence[JsonObject]) -> list[Estimate]:
 def doubt_of_tempering(search: SearchSummary, stones: Sequence[Estimate]) -> Finding | None:
     """Why tempering does not vouch for the result, if it ran."""
     assert search.round_trips is not None
-    if (fewest := min(search.round_trips)) < _FEWEST_TRIPS or len(stones) < len(search.round_trips):
+    if (fewest := min(search.round_trips)) < constants.FEWEST_TRIPS or len(stones) < len(
+        search.round_trips
+    ):
         return Finding(
             "few_round_trips",
             f"A chain's tempering made {fewest} round trips between its broad reference and the "
-            f"target, and needs {_FEWEST_TRIPS} to show that no mode was missed. Extend the job, "
-            "or raise warmup or sampler.scouting.",
+            f"target, and needs {constants.FEWEST_TRIPS} to show that no mode was missed. "
+            "Extend the job, or raise warmup or sampler.scouting.",
         )
     log_z, errors = np.array(stones).T
-    limit = _MOST_ERRORS_APART + math.log10(len(stones) / 4 + 1)
+    limit = constants.CHAINS_ERRORS_APART + math.log10(len(stones) / 4 + 1)
     gaps = abs(log_z - np.median(log_z))
-    if (gaps > np.fmax(limit * np.fmax(errors, np.median(errors)), _NEGLIGIBLE_GAP)).any():
+    if (
+        gaps > np.fmax(limit * np.fmax(errors, np.median(errors)), constants.CHAINS_NEGLIGIBLE_GAP)
+    ).any():
         return Finding(
             "log_z_disagrees",
             f"The chains' estimates of log Z run from {log_z.min():.2f} to {log_z.max():.2f}, so "

@@ -5,19 +5,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from rahmc_core.diagnostics import constants
 from rahmc_core.diagnostics.columns import Read, columns_of, moments
 from rahmc_core.diagnostics.schema import Estimates, ModeSummary
 from rahmc_core.runtime.model import Variable
 from rahmc_core.runtime.recording import strict
 
-# A summary holds the estimates of so many modes, and of so many entries over all of them.
-_MOST_MODES, _MOST_ENTRIES = 12, 2000
-
 
 def leading(modes: Sequence[ModeSummary], variables: Sequence[Variable]) -> Sequence[ModeSummary]:
     """Those whose estimates the summary has room for."""
     entries = sum(math.prod(variable.shape) for variable in variables)
-    return modes[: min(_MOST_ENTRIES // max(entries, 1), _MOST_MODES)]
+    return modes[: min(constants.MOST_ENTRIES // max(entries, 1), constants.MOST_MODES)]
 
 
 def add_estimates(

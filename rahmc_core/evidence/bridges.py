@@ -13,15 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
+from rahmc_core.evidence import constants
 from rahmc_core.runtime.arrays import BatchedFloat, Floats
 from rahmc_core.runtime.packing import packable
-
-# Batches double in length when these are full, so there are always enough for a variance, and
-# they outgrow the draws' autocorrelation.
-_BATCHES = 32
-_FEWEST_BATCHES = 4
-_BISECTIONS = 16
-_WIDEST_GUESS = 200.0  # how far below the upper side's typical l a guess may lie
 
 
 class Estimate(NamedTuple):
@@ -41,24 +35,24 @@ class Bridges:
 
     @classmethod
     def begin(cls, guesses: Floats) -> "Bridges":
-        return cls(guesses, np.zeros((_BATCHES, 2, len(guesses))))
+        return cls(guesses, np.zeros((constants.BATCHES, 2, len(guesses))))
 
     def add(self, lower: BatchedFloat, upper: BatchedFloat) -> None:
         """l at draws from each side, shaped (draw, bridge). `lower` may be a stack of those."""
         repeats = _sigmoid(lower - self.guesses).reshape(-1, *upper.shape)
         terms = np.stack([sum(repeats) / len(repeats), _sigmoid(self.guesses - upper)], axis=1)
         while len(terms):
-            if self.count == _BATCHES * self.batch_length:
+            if self.count == constants.BATCHES * self.batch_length:
                 self.sums = np.vstack([self.sums[::2] + self.sums[1::2], 0 * self.sums[::2]])
                 self.batch_length *= 2
-            room = min(_BATCHES * self.batch_length - self.count, len(terms))
+            room = min(constants.BATCHES * self.batch_length - self.count, len(terms))
             np.add.at(self.sums, (self.count + np.arange(room)) // self.batch_length, terms[:room])
             self.count, terms = self.count + room, terms[room:]
 
     def estimate(self) -> Estimate | None:
         """The log of the last density's integral over the first's, with an error by batch means."""
         full, means = self.count // self.batch_length, self.sums.sum(0) / max(self.count, 1)
-        if full < _FEWEST_BATCHES or not (means > 0).all():
+        if full < constants.FEWEST_BATCHES or not (means > 0).all():
             return None
         relative = self.sums[:full] / self.batch_length / means
         variance = (relative[:, 0] - relative[:, 1]).sum(1).var(ddof=1)
@@ -80,8 +74,8 @@ class Bridges:
 def best_guess(lower: BatchedFloat, upper: BatchedFloat) -> float:
     """The c at which both sides' means are equal, given l at a few draws from each."""
     middle = float(np.median(upper))
-    low, high = middle - _WIDEST_GUESS, middle + _WIDEST_GUESS
-    for _ in range(_BISECTIONS):
+    low, high = middle - constants.WIDEST_GUESS, middle + constants.WIDEST_GUESS
+    for _ in range(constants.BISECTIONS):
         middle = (low + high) / 2
         too_low = _sigmoid(lower - middle).mean() > _sigmoid(middle - upper).mean()
         low, high = (middle, high) if too_low else (low, middle)

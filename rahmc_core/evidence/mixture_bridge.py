@@ -10,19 +10,13 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
+from rahmc_core.evidence import constants
 from rahmc_core.evidence.bridges import Bridges, best_guess
 from rahmc_core.kernels.phase import Point
 from rahmc_core.modes.components import Components
 from rahmc_core.runtime.arrays import Array, Floats, Mask, Vectors
 from rahmc_core.runtime.packing import packable
 from rahmc_core.runtime.randomness import Stream, generator
-
-_MOST_ROWS, _FEWEST_ROWS = 512, 16
-_NUMBERS_PER_BATCH = 2**19
-_PILOT = 128  # draws from each side, for the guess at log Z
-# A chain whose draws are dear has a hard target, and can afford more of the mixture's.
-_SHARE, _MOST_REPEATS = 0.005, 16
-
 
 Evaluate = Callable[[Vectors], Point]
 
@@ -52,8 +46,10 @@ class MixtureBridge:
         rng: np.random.Generator,
     ) -> "MixtureBridge":
         components, draws = fitted.components, fitted.draws
-        repeats = int(np.clip(_SHARE * fitted.gradients_per_draw, 1, _MOST_REPEATS))
-        count = min(_PILOT, _batch_length(components))
+        repeats = int(
+            np.clip(constants.GRADIENT_SHARE * fitted.gradients_per_draw, 1, constants.MOST_REPEATS)
+        )
+        count = min(constants.PILOT, _batch_length(components))
         rows = np.linspace(0, len(draws.lp) - 1, count).astype(int)
         guess = best_guess(
             _log_ratios(components, evaluate, rng, np.full(count, True)),
@@ -89,7 +85,10 @@ class MixtureBridge:
 
 
 def _batch_length(components: Components) -> int:
-    return min(max(_NUMBERS_PER_BATCH // components.centre.size, _FEWEST_ROWS), _MOST_ROWS)
+    return min(
+        max(constants.NUMBERS_PER_BATCH // components.centre.size, constants.FEWEST_ROWS),
+        constants.MOST_ROWS,
+    )
 
 
 def _log_ratios(

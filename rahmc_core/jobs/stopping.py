@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from rahmc_core.diagnostics.findings import LEAST_ESS_PER_CHAIN, MOST_R_HAT
+from rahmc_core.diagnostics.constants import LEAST_ESS_PER_CHAIN, MOST_R_HAT
 from rahmc_core.diagnostics.mixing import r_hat_limit
 from rahmc_core.diagnostics.schema import Summary
 from rahmc_core.jobs.validation import most_draws
@@ -14,9 +14,10 @@ from rahmc_core.runtime.statistics import stored_name
 from rahmc_core.spec.job import Job, Stop
 from rahmc_core.spec.limits import Limits
 
-_DEFAULT_GROWTH = 100
-_MARGIN = 1.15
+_DEFAULT_GROWTH = 100  # a job that needs more has a fault that draws will not mend
+_MARGIN = 1.15  # about the error of an ESS near its goal
 _WEIGHTS_IN_DOUBT = {"mode_weights_disagree", "few_mode_switches", "few_round_trips"}
+# Each look costs a summary, and a far extrapolation from a poor ESS overshoots.
 _LEAST_GROWTH, _MOST_GROWTH = 1.25, 4.0
 
 

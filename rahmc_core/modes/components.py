@@ -8,7 +8,7 @@ from jaxtyping import Bool, Float
 
 from rahmc_core.kernels.atlas import TAIL_FREEDOM
 from rahmc_core.kernels.scales import Dense, Scale
-from rahmc_core.modes import shapes
+from rahmc_core.modes import constants, shapes
 from rahmc_core.runtime.arrays import (
     Array,
     BatchedFloat,
@@ -21,15 +21,6 @@ from rahmc_core.runtime.arrays import (
 from rahmc_core.runtime.packing import packable
 from rahmc_core.runtime.trees import Rows, each, joined, set_row, stacked, take
 from rahmc_core.targets.circles import TURN, wrapped
-
-# Of each weight, what stays as it was first given, so that a mode with no draws is still proposed.
-_FLOOR = 0.2
-_FEWEST_FOR_WIDTHS = 16
-_DRAWS_PER_DIMENSION = 10  # for a whole covariance
-_MOST_CHANGE = 30.0  # in a width, by one step; a chain that was stuck cannot collapse a component
-# Halving a Gaussian changes the mean log density by -0.19, and halving a uniform density by 0.
-_WORTH_SPLITTING = -0.08
-_MOST_SPLIT_DIMENSIONS = 32
 
 
 @packable("components")
@@ -95,19 +86,24 @@ def refitted(components: Components, positions: Vectors, labels: Ints) -> Compon
     """One step of stochastic EM. Components with few draws keep their shapes."""
     fitted = each(np.array, components)
     counts = np.bincount(labels, minlength=len(components.weight))
-    for row in np.flatnonzero(counts >= _FEWEST_FOR_WIDTHS).tolist():
+    for row in np.flatnonzero(counts >= constants.FEWEST_FOR_WIDTHS).tolist():
         set_row(fitted, row, _fit(components.take(row), positions[labels == row]))
     shares = counts / counts.sum()
-    return fitted._replace(weight=(1 - _FLOOR) * shares + _FLOOR * components.first_weight)
+    return fitted._replace(
+        weight=(1 - constants.WEIGHT_FLOOR) * shares
+        + constants.WEIGHT_FLOOR * components.first_weight
+    )
 
 
 def with_splits(components: Components, positions: Vectors, labels: Ints, most: int) -> Components:
     """With up to `most` components cut in two, where two fit the draws much better than one."""
     dimension = positions.shape[1]
-    if dimension > _MOST_SPLIT_DIMENSIONS or most <= 0:
+    if dimension > constants.MOST_SPLIT_DIMENSIONS or most <= 0:
         return components
     cuts = []
-    for row in np.flatnonzero(np.bincount(labels) >= 4 * _DRAWS_PER_DIMENSION * dimension).tolist():
+    for row in np.flatnonzero(
+        np.bincount(labels) >= 4 * constants.DRAWS_PER_DIMENSION * dimension
+    ).tolist():
         own = np.unique(positions[labels == row], axis=0)
         gain, upper = _best_cut(components.take(row), own)
         if gain > 0:
@@ -126,7 +122,7 @@ def _fit(component: Components, positions: Vectors) -> Components:
     """Far draws count for less, as in the EM of a t density (Kent, Tyler and Vardi, 1994)."""
     dimension, scale = positions.shape[1], component.scale
     distinct = len(np.unique(positions.sum(1)))
-    if distinct < _FEWEST_FOR_WIDTHS:
+    if distinct < constants.FEWEST_FOR_WIDTHS:
         return component
     whitened = scale.whiten(wrapped(positions - component.centre, component.circular))
     distances = (whitened**2).sum(1)
@@ -136,15 +132,19 @@ def _fit(component: Components, positions: Vectors) -> Components:
     offsets = (whitened - middle) * np.sqrt(weights)[:, None]
 
     def trusted(variances: Floats, doubt: float) -> Floats:
-        widths = np.sqrt(np.fmax(variances, 0)).clip(1 / _MOST_CHANGE, _MOST_CHANGE)
+        widths = np.sqrt(np.fmax(variances, 0)).clip(
+            1 / constants.MOST_EM_CHANGE, constants.MOST_EM_CHANGE
+        )
         return widths ** (distinct / (distinct + doubt))
 
     if not isinstance(scale, Dense):
-        widths = trusted((offsets**2).sum(0), _FEWEST_FOR_WIDTHS)
+        widths = trusted((offsets**2).sum(0), constants.FEWEST_FOR_WIDTHS)
         volume = scale.log_volume + np.log(widths).sum()
         fitted: Scale = scale._replace(widths=scale.widths * widths, log_volume=volume)
-    elif distinct < _DRAWS_PER_DIMENSION * dimension:
-        fitted = shapes.dense(scale.root * trusted((offsets**2).sum(0), _FEWEST_FOR_WIDTHS))
+    elif distinct < constants.DRAWS_PER_DIMENSION * dimension:
+        fitted = shapes.dense(
+            scale.root * trusted((offsets**2).sum(0), constants.FEWEST_FOR_WIDTHS)
+        )
     else:
         variances, axes = np.linalg.eigh(offsets.T @ offsets)
         fitted = shapes.dense(scale.root @ axes * trusted(variances, 2 * dimension))
@@ -156,7 +156,7 @@ def _best_cut(component: Components, positions: Vectors) -> tuple[float, Mask]:
     count, dimension = positions.shape
     offsets = wrapped(positions - component.centre, component.circular)
     uppers = (offsets > np.median(offsets, axis=0)).T
-    if min(uppers.sum(1).min(), count // 2) < 1.5 * _DRAWS_PER_DIMENSION * dimension:
+    if min(uppers.sum(1).min(), count // 2) < 1.5 * constants.DRAWS_PER_DIMENSION * dimension:
         return 0.0, uppers[0]
     whitened = component.scale.whiten(offsets)
 
@@ -166,4 +166,4 @@ def _best_cut(component: Components, positions: Vectors) -> tuple[float, Mask]:
     halves = np.array([log_volume(whitened[side]) + log_volume(whitened[~side]) for side in uppers])
     gains = np.nan_to_num(log_volume(whitened) - halves / 2, posinf=0) - math.log(2)
     chance = dimension * (dimension + 3) / count
-    return float(gains.max() - chance - _WORTH_SPLITTING), uppers[gains.argmax()]
+    return float(gains.max() - chance - constants.WORTH_SPLITTING), uppers[gains.argmax()]

@@ -12,14 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rahmc_core.kernels.scales import Dense, Scale
-from rahmc_core.modes import shapes
+from rahmc_core.modes import constants, shapes
 from rahmc_core.runtime.arrays import Floats, Vector, Vectors
 
-_WORTH_CHANGING = 0.95
-_MOST_CHANGE = 1e3
-_FARTHEST = 3.0  # standard deviations, from the draws to a fit's centre
-_RIDGES = (3.0, 0.3, 0.003)
-_LEAST_STRETCHES = (2.0, 1.2)
 _UNKNOWN_VOLUME = np.array(np.nan)  # of a candidate; only the winner's is worked out
 
 
@@ -52,7 +47,7 @@ def refit(current: Fit, positions: Vectors, gradients: Vectors) -> Fit:
             ],
             axis=0,
         )
-        if not losses.min() < _WORTH_CHANGING * before:
+        if not losses.min() < constants.WORTH_CHANGING * before:
             return current
         fits = _candidates(current.scale, positions, gradients)
         centre, scale = next(islice(fits, losses.argmin(), None))
@@ -62,7 +57,7 @@ def refit(current: Fit, positions: Vectors, gradients: Vectors) -> Fit:
     return best if mismatch(best, positions, gradients) < before else current
 
 
-def balance(offsets: Vectors, forces: Vectors, most: float = _MOST_CHANGE) -> Vector:
+def balance(offsets: Vectors, forces: Vectors, most: float = constants.MOST_RESCALING) -> Vector:
     """The factor on each coordinate's width that makes its offsets and forces equally large."""
     ratios = ((offsets**2).sum(0) / (forces**2).sum(0)) ** 0.25
     return np.where(ratios > 0, ratios, 1).clip(1 / most, most)
@@ -74,7 +69,9 @@ def _candidates(current: Scale, positions: Vectors, gradients: Vectors) -> Itera
     for scale in _scales(current, positions - middle, gradients - slope):
         # A constant gradient would fit a huge Gaussian, with the draws far out in its tail.
         shift = scale.pull(slope)
-        yield Fit(middle + scale.spread(shift) * (np.mean(shift**2) < _FARTHEST**2), scale)
+        yield Fit(
+            middle + scale.spread(shift) * (np.mean(shift**2) < constants.FARTHEST_CENTRE**2), scale
+        )
 
 
 def _scales(current: Scale, offsets: Vectors, forces: Vectors) -> Iterator[Scale]:
@@ -94,7 +91,7 @@ def _dense(current: Dense, offsets: Vectors, forces: Vectors) -> Iterator[Scale]
     resized = Dense(current.root * factors, current.inverse / factors[:, None], _UNKNOWN_VOLUME)
     yield resized
     count, dimension = offsets.shape
-    ridges = np.array(_RIDGES) * dimension / count
+    ridges = np.array(constants.RIDGES) * dimension / count
     for mean in _geometric_means(resized.whiten(offsets), resized.pull(forces), ridges):
         yield Dense(resized.root @ mean.root, mean.inverse @ resized.inverse, _UNKNOWN_VOLUME)
 
@@ -104,10 +101,10 @@ def _low_rank(widths: Vector, offsets: Vectors, forces: Vectors) -> list[Scale]:
     basis = np.linalg.qr(np.vstack([_leading(offsets, rank), _leading(forces, rank)]).T)[0]
     (mean,) = _geometric_means(offsets @ basis, forces @ basis, np.array([0.01]))
     axes, stretch, _ = np.linalg.svd(mean.root)
-    stretch = stretch.clip(1 / _MOST_CHANGE, _MOST_CHANGE)
+    stretch = stretch.clip(1 / constants.MOST_RESCALING, constants.MOST_RESCALING)
     strength = np.abs(np.log(stretch))
     order = np.argsort(-strength)[:rank]
-    chosen = (order[strength[order] > np.log(least)] for least in _LEAST_STRETCHES)
+    chosen = (order[strength[order] > np.log(least)] for least in constants.LEAST_STRETCHES)
     return [shapes.low_rank(widths, (basis @ axes[:, k]).T, stretch[k]) for k in chosen]
 
 

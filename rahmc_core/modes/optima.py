@@ -7,6 +7,7 @@ from jaxtyping import Bool, Float
 
 from rahmc_core.kernels.atlas import TAIL_FREEDOM
 from rahmc_core.kernels.scales import Scale
+from rahmc_core.modes import constants
 from rahmc_core.runtime.arrays import (
     Array,
     BatchedBool,
@@ -20,10 +21,6 @@ from rahmc_core.runtime.arrays import (
 from rahmc_core.runtime.packing import packable
 from rahmc_core.runtime.trees import Rows, take
 from rahmc_core.targets.circles import wrapped
-
-_NUMBERS_AT_ONCE = 2**20
-_SAME_OPTIMUM_DISTANCE = 2.0
-_SAME_OPTIMUM_RISE = 0.5
 
 
 @packable("optima")
@@ -60,7 +57,7 @@ class Optima(NamedTuple):
         Ridges cross each other's extensions, and there only the gradient tells them apart.
         """
         on_ridges = gradients is not None and np.count_nonzero(self.flat) > 1
-        stride = max(_NUMBERS_AT_ONCE // self.centre.size, 1)
+        stride = max(constants.DISTANCES_AT_ONCE // self.centre.size, 1)
         parts = [np.empty((len(self.centre), 0))]
         for first in range(0, len(positions), stride):
             rows = np.s_[first : first + stride]
@@ -81,5 +78,7 @@ class Optima(NamedTuple):
         """For each end of a descent, the optimum that it reached, or -1."""
         distances = self.distances(ends)
         # Something narrow and high may stand on the flank of something wide.
-        distances[heights > self.height[:, None] + _SAME_OPTIMUM_RISE] = np.inf
-        return np.where(distances.min(0) < _SAME_OPTIMUM_DISTANCE**2, distances.argmin(0), -1)
+        distances[heights > self.height[:, None] + constants.SAME_OPTIMUM_RISE] = np.inf
+        return np.where(
+            distances.min(0) < constants.SAME_OPTIMUM_DISTANCE**2, distances.argmin(0), -1
+        )

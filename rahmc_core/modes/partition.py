@@ -6,7 +6,7 @@ import numpy as np
 
 from rahmc_core.kernels.phase import Point
 from rahmc_core.kernels.scales import Dense, Scale
-from rahmc_core.modes import shapes
+from rahmc_core.modes import constants, shapes
 from rahmc_core.modes.fitting import Fit, mismatch, refit
 from rahmc_core.modes.optima import Optima
 from rahmc_core.runtime.arrays import BatchedInt, Floats, Ints
@@ -14,7 +14,6 @@ from rahmc_core.runtime.packing import packable
 from rahmc_core.runtime.trees import stacked
 
 UNASSIGNED = -1  # the label of draws in modes that the partition lacks
-_MERGED_MISFIT = 2.0
 
 
 @packable("partition")
@@ -75,6 +74,6 @@ def _as_one(optima: Optima, rng: np.random.Generator) -> Optima:
         scale=fit.scale,
         log_mass=np.logaddexp.reduce(optima.log_mass),
         misfit=np.maximum(
-            heaviest.misfit, min(mismatch(fit, positions, gradients), _MERGED_MISFIT)
+            heaviest.misfit, min(mismatch(fit, positions, gradients), constants.MERGED_MISFIT)
         ),
     )

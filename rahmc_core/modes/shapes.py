@@ -3,11 +3,8 @@
 import numpy as np
 
 from rahmc_core.kernels.scales import Dense, LowRank, Scale
+from rahmc_core.modes import constants
 from rahmc_core.runtime.arrays import BatchedVector, Floats, Matrix, Vector, Vectors
-
-DENSE_DIMENSIONS = 256
-_NUMBERS_PER_ATLAS = 2**17
-_FLATTEST = 1e-12
 
 
 def rank_for(dimension: int) -> int:
@@ -16,11 +13,13 @@ def rank_for(dimension: int) -> int:
 
 def capacity_for(dimension: int) -> int:
     """How many modes an atlas holds."""
-    return min(max(_NUMBERS_PER_ATLAS // dimension**2, 16 if dimension < 20_000 else 4), 1024)
+    return min(
+        max(constants.NUMBERS_PER_ATLAS // dimension**2, 16 if dimension < 20_000 else 4), 1024
+    )
 
 
 def diagonal(widths: Vector) -> Scale:
-    if len(widths) <= DENSE_DIMENSIONS:
+    if len(widths) <= constants.DENSE_DIMENSIONS:
         return Dense(np.diag(widths), np.diag(1 / widths), np.log(widths).sum())
     return low_rank(widths, np.empty((0, len(widths))), np.empty(0))
 
@@ -42,7 +41,7 @@ def dense(root: Matrix) -> Dense:
     """
     widths = np.linalg.norm(root, axis=1)
     axes, sizes, _ = np.linalg.svd(root / widths[:, None])
-    sizes = np.maximum(sizes, _FLATTEST)
+    sizes = np.maximum(sizes, constants.FLATTEST)
     return Dense(
         widths[:, None] * ((axes * sizes) @ axes.T),
         ((axes / sizes) @ axes.T) / widths,

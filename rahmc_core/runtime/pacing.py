@@ -2,7 +2,7 @@
 
 import time
 
-_GROWTH = 32
+_GROWTH = 32  # from one call to the next; a small call is mostly overhead, and times poorly
 
 
 class Pacer:

@@ -20,7 +20,7 @@ Carry = TypeVar("Carry")
 Row = TypeVar("Row")
 Result = TypeVar("Result")
 
-_KEPT_PROGRAMS = 96
+_KEPT_PROGRAMS = 96  # two dozen models' worth; each holds memory for as long as a worker lives
 _programs: OrderedDict[Hashable, Callable[..., object]] = OrderedDict()
 _lock = threading.Lock()
 

@@ -11,6 +11,7 @@ from rahmc_core.runtime.model import Data, Layout, Model
 from rahmc_core.runtime.programs import Compiled, fill, padded
 from rahmc_core.spec.base import Json, JsonObject
 
+# Enough draws to hide a call's overhead, in arrays of 2 MB.
 _MOST_ROWS = 1024
 _NUMBERS_PER_CALL = 2**18
 

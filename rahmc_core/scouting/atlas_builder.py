@@ -13,22 +13,12 @@ from rahmc_core.runtime.arrays import Array, BatchedVector, Floats, Ints, Vector
 from rahmc_core.runtime.packing import packable
 from rahmc_core.runtime.randomness import Stream, generator
 from rahmc_core.runtime.trees import joined, stacked, take
+from rahmc_core.scouting import constants
 from rahmc_core.scouting.evaluator import Evaluator
 from rahmc_core.scouting.measuring import measure
 from rahmc_core.scouting.slabs import slab_under
 from rahmc_core.scouting.state import SearchState, significant
 from rahmc_core.spec.job import Job
-
-# Counted optima are measured until the rest have this share of the mass, or so many are.
-_UNMEASURED_SHARE, _MOST_MEASURED = 0.001, 256
-# With this share left out in any case, tempering does the work, and a long list only slows it.
-_CROWDED_SHARE, _CROWDED_OPTIMA = 0.2, 32
-_WAYPOINTS = 7
-_DIP, _RIDGE_DIP = 0.5, 1.5
-_NEAR = 6.0  # standard deviations, beyond which only a ridge can join two optima
-_TESTS_PER_OPTIMUM = 8
-_MOST_SLABS = 6
-_TRIES_PER_PAIR = 3  # of groups
 
 
 @packable("atlas_builder")
@@ -66,11 +56,15 @@ class AtlasBuilder:
         state, search, evaluator = self.state, self.state.search, self._evaluator
         assert search.optima is not None
         frequencies, shares = search.frequencies, search.unmeasured_shares()
-        most = min(_MOST_MEASURED, capacity_for(evaluator.dimension), len(frequencies.positions))
-        if shares[most:].sum() > _CROWDED_SHARE:
-            most = min(most, _CROWDED_OPTIMA)
+        most = min(
+            constants.MOST_MEASURED_LAST,
+            capacity_for(evaluator.dimension),
+            len(frequencies.positions),
+        )
+        if shares[most:].sum() > constants.CROWDED_SHARE:
+            most = min(most, constants.CROWDED_OPTIMA)
         shares[: state.measured] = 0
-        if not shares[:most].any() or shares.sum() < _UNMEASURED_SHARE:
+        if not shares[:most].any() or shares.sum() < constants.UNMEASURED_SHARE:
             self._choose_optima(search.optima, float(shares.sum()))
             return
         row = int(np.flatnonzero(shares)[0])
@@ -89,11 +83,11 @@ class AtlasBuilder:
             return unmeasured + (1 - unmeasured) * float(found.shares()[dropped].sum())
 
         state, kept = self.state, significant(found)[: capacity_for(self._evaluator.dimension)]
-        if left_out(kept) > _CROWDED_SHARE:
-            kept = kept[:_CROWDED_OPTIMA]
+        if left_out(kept) > constants.CROWDED_SHARE:
+            kept = kept[: constants.CROWDED_OPTIMA]
         state.optima, state.left_out = found.take(kept), left_out(kept)
         state.groups, state.pairs = np.arange(len(kept)), _pairs(found.take(kept))
-        state.tests_left = _TESTS_PER_OPTIMUM * len(kept)
+        state.tests_left = constants.TESTS_PER_OPTIMUM * len(kept)
 
     def _join_next(self, optima: Optima) -> None:
         state = self.state
@@ -111,7 +105,7 @@ class AtlasBuilder:
             return
         state.parted.append([first, second])
         both = tuple(sorted(groups[[first, second]]))
-        if Counter(map(tuple, np.sort(groups[state.parted])))[both] >= _TRIES_PER_PAIR:
+        if Counter(map(tuple, np.sort(groups[state.parted])))[both] >= constants.TRIES_PER_PAIR:
             state.pairs = state.pairs[(np.sort(groups[state.pairs]) != both).any(1)]
 
     def _with_slabs(self, optima: Optima, rng: np.random.Generator) -> tuple[Optima, Ints]:
@@ -119,7 +113,7 @@ class AtlasBuilder:
         groups = self.state.groups
         room = capacity_for(self._evaluator.dimension) - len(set(groups))
         for row in np.flatnonzero(~optima.flat & ~optima.mean_field)[
-            : min(room, _MOST_SLABS)
+            : min(room, constants.MOST_SLABS)
         ].tolist():
             if (slab := slab_under(self._evaluator, optima, row, rng)) is not None:
                 optima, groups = joined(optima, stacked([slab])), np.append(groups, len(groups))
@@ -129,7 +123,7 @@ class AtlasBuilder:
         """Whether a path between them stays about as high as its lower end."""
         second = second._replace(centre=first.centre + first.offsets(second.centre))
         floor, path = min(first.height, second.height), _between(first.centre, second.centre)
-        if (self._evaluator.evaluate(path).lp > floor - _DIP).all():
+        if (self._evaluator.evaluate(path).lp > floor - constants.DIP).all():
             return True
         if not (first.flat and second.flat):
             return False
@@ -142,14 +136,16 @@ class AtlasBuilder:
         stops = np.vstack([first.centre, crest, second.centre])
         legs = _between(stops[:-1], stops[1:])[1::2].reshape(-1, stops.shape[1])
         return bool(
-            (self._evaluator.evaluate(np.vstack([crest, legs])).lp > floor - _RIDGE_DIP).all()
+            (
+                self._evaluator.evaluate(np.vstack([crest, legs])).lp > floor - constants.RIDGE_DIP
+            ).all()
         )
 
 
 def _between(
     first: BatchedVector, second: BatchedVector
 ) -> Float[Array, "waypoint *batch dimension"]:
-    return np.linspace(first, second, _WAYPOINTS + 2)[1:-1]
+    return np.linspace(first, second, constants.WAYPOINTS + 2)[1:-1]
 
 
 def _bend(first: Optima, second: Optima) -> Vector:
@@ -170,9 +166,11 @@ def _pairs(optima: Optima) -> Int[Array, "pair 2"]:
 
     # A spike on the flank of a broad mode has no dip before it, yet needs a scale of its own.
     alike = gaps(optima.scale.log_volume) < 2 + 0.1 * optima.centre.shape[1]
-    on_ridges = np.outer(optima.flat, optima.flat) & (gaps(optima.height) < _RIDGE_DIP)
+    on_ridges = np.outer(optima.flat, optima.flat) & (gaps(optima.height) < constants.RIDGE_DIP)
     hopeful = (
-        (distances < _NEAR) & alike | on_ridges | np.add.outer(optima.mean_field, optima.mean_field)
+        (distances < constants.JOINING_DISTANCE) & alike
+        | on_ridges
+        | np.add.outer(optima.mean_field, optima.mean_field)
     )
     pairs = np.argwhere(np.triu(hopeful, 1))
     return pairs[np.argsort(distances[pairs[:, 0], pairs[:, 1]], kind="stable")]

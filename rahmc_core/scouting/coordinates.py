@@ -9,20 +9,9 @@ from scipy.special import logit
 from rahmc_core.runtime.arrays import Array, CoordinateMask, Floats, Ints, Mask, Vector
 from rahmc_core.runtime.packing import packable
 from rahmc_core.runtime.recording import record
+from rahmc_core.scouting import constants
 from rahmc_core.scouting.evaluator import Evaluator
 from rahmc_core.scouting.starts import is_finite, ordinary_starts
-
-# Probing costs the square of the dimension.
-_MOST_PROBED = 512
-# Both logits give a bound to the last digit, and neither overflows as a logarithm.
-_SATURATED = np.array([50.0, 70.0])
-# Places in a range: two at each end, for a value and a slope, and some between for a yardstick.
-_STEP = 1e-3
-_PLACES = np.array([1e-6, _STEP, 1 - _STEP, 1 - 1e-6, 0.13, 0.31, 0.47, 0.66, 0.85])
-# As shares of the density's variation over the range. The first forgives 6.28 for 2 pi; the second
-# tells a periodic density from a symmetric one, whose slopes differ by 8 steps of it.
-_SAME_VALUE, _SAME_SLOPE = 0.01, 2 * _STEP
-_TEST_POINTS = 3
 
 
 @packable("coordinates")
@@ -35,10 +24,10 @@ class Coordinates(NamedTuple):
 def probe_coordinates(evaluator: Evaluator, start: Vector, rng: np.random.Generator) -> Coordinates:
     """`start` has a finite density. The evaluator's circles are those that were declared."""
     points = evaluator.evaluate(np.vstack([ordinary_starts(evaluator.model, rng, 8), start]))
-    usable = np.flatnonzero(is_finite(points))[:_TEST_POINTS]
+    usable = np.flatnonzero(is_finite(points))[: constants.TEST_POINTS]
     positions, gradients = points.position[usable], points.gradient[usable]
     bounded: CoordinateMask = np.zeros(evaluator.dimension, bool)
-    if evaluator.dimension <= _MOST_PROBED:
+    if evaluator.dimension <= constants.MOST_PROBED_DIMENSIONS:
         bounded = _saturate(evaluator, start) & ~evaluator.circular
     own_gradients = gradients + bounded * np.tanh(positions / 2)
     flat = (abs(own_gradients) <= 1e-12 * (bounded | evaluator.circular)).all(0)
@@ -59,7 +48,11 @@ def _along(
 
 def _saturate(evaluator: Evaluator, start: Vector) -> CoordinateMask:
     """Whether the parameters come to rest as a coordinate goes to either infinity."""
-    far = _along(start, np.arange(len(start)), np.append(-_SATURATED, _SATURATED))
+    far = _along(
+        start,
+        np.arange(len(start)),
+        np.append(-constants.SATURATED_LOGITS, constants.SATURATED_LOGITS),
+    )
     recorded = record(evaluator.compiled, far, only=evaluator.model.spans).values()
     values = np.concatenate([own.reshape(*far.shape[:2], -1) for own in recorded], -1)
     span = abs(values[:, 2] - values[:, 0]).max(-1)
@@ -68,14 +61,14 @@ def _saturate(evaluator: Evaluator, start: Vector) -> CoordinateMask:
 
 
 def _ends_meet(evaluator: Evaluator, position: Vector, coordinates: Ints) -> Mask:
-    rows = _along(position, coordinates, logit(_PLACES))
+    rows = _along(position, coordinates, logit(constants.RANGE_PLACES))
     lp = evaluator.evaluate(rows.reshape(-1, len(position))).lp.reshape(rows.shape[:2])
-    lp = lp - np.log(_PLACES * (1 - _PLACES))
+    lp = lp - np.log(constants.RANGE_PLACES * (1 - constants.RANGE_PLACES))
     low, above_low, below_high, high = lp.T[:4]
     variation = np.ptp(lp, axis=1)
     return (
         (variation > 1e-3)
         & (variation < 1e9)
-        & (abs(high - low) < _SAME_VALUE * variation)
-        & (abs((above_low - low) - (high - below_high)) < _SAME_SLOPE * variation)
+        & (abs(high - low) < constants.SAME_VALUE * variation)
+        & (abs((above_low - low) - (high - below_high)) < constants.SAME_SLOPE * variation)
     )

@@ -20,14 +20,7 @@ from rahmc_core.runtime.arrays import (
 )
 from rahmc_core.runtime.packing import packable
 from rahmc_core.runtime.trees import row_of, select, with_row
-
-# Pairs kept, as a power of two. In few dimensions, more of them save a third of the evaluations.
-_MEMORY, _LONG_MEMORY, _FEW_DIMENSIONS = 8, 32, range(5, 33)
-_TOLERANCE = 1e-5  # well within the difference in height that tells optima apart
-_SUFFICIENT = 1e-4
-_MOST_RETREATS = 24
-_EXPANSION = 4.0
-
+from rahmc_core.scouting import constants
 
 _History = Float[Array, "pair 2 dimension"]
 
@@ -52,7 +45,11 @@ class _State(NamedTuple):
 
 def descend(density: Density, scale: Scale, start: Vector, most_evaluations: Index) -> Descent:
     """With one evaluation allowed, or from a start that is not finite, the end is the start."""
-    memory = _LONG_MEMORY if start.size in _FEW_DIMENSIONS else _MEMORY
+    memory = (
+        constants.LONG_MEMORY
+        if start.size in constants.LONG_MEMORY_DIMENSIONS
+        else constants.MEMORY
+    )
 
     def unfinished(state: _State) -> BatchedBool:
         return (state.evaluations < most_evaluations) & ~_stopped(state)
@@ -63,7 +60,7 @@ def descend(density: Density, scale: Scale, start: Vector, most_evaluations: Ind
         force, first = scale.pull(trial.gradient), state.evaluations == 0
         gain, promised = trial.lp - state.point.lp, _dot(state.force, state.stride)
         finite = jnp.isfinite(trial.lp + _dot(force, force))
-        advancing = finite & (first | (gain > _SUFFICIENT * promised))
+        advancing = finite & (first | (gain > constants.SUFFICIENT_RISE * promised))
 
         fall = state.force - force
         curvature = _dot(state.stride, fall)
@@ -77,11 +74,15 @@ def descend(density: Density, scale: Scale, start: Vector, most_evaluations: Ind
             history, pairs, jnp.where(curved, pairs, 0), force, curvature / _dot(fall, fall)
         )
         uphill = force * jax.lax.rsqrt(_dot(force, force) + 1e-300)
-        onward = jnp.where(first, uphill, _EXPANSION * state.stride)
+        onward = jnp.where(first, uphill, constants.EXPANSION * state.stride)
         # Where the last line still rises ever faster, follow it; past a kink, turn uphill.
         shrink = jnp.where(finite, jnp.clip(0.5 * promised / (promised - gain), 0.1, 0.5), 0.1)
         stride = jnp.where(curved, newton, jnp.where(advancing, onward, shrink * state.stride))
-        quiet = (gain < _TOLERANCE) & curved & (_dot(force, stride) < _TOLERANCE)
+        quiet = (
+            (gain < constants.DESCENT_TOLERANCE)
+            & curved
+            & (_dot(force, stride) < constants.DESCENT_TOLERANCE)
+        )
         stationary = advancing & (_dot(force, force) == 0)
         return _State(
             select(advancing | first, trial, state.point),
@@ -90,7 +91,7 @@ def descend(density: Density, scale: Scale, start: Vector, most_evaluations: Ind
             history,
             pairs,
             state.evaluations + 1,
-            jnp.where(advancing, 0, jnp.where(first, _MOST_RETREATS, state.retreats + 1)),
+            jnp.where(advancing, 0, jnp.where(first, constants.MOST_RETREATS, state.retreats + 1)),
             jnp.where(stationary, 2, (state.quiet + 1) * (quiet | _is_lost(advancing, promised))),
         )
 
@@ -102,12 +103,12 @@ def descend(density: Density, scale: Scale, start: Vector, most_evaluations: Ind
 
 
 def _stopped(state: _State) -> BatchedBool:
-    return (state.quiet >= 2) | (state.retreats >= _MOST_RETREATS)
+    return (state.quiet >= 2) | (state.retreats >= constants.MOST_RETREATS)
 
 
 def _is_lost(advancing: BatchedBool, promised: Scalar) -> BatchedBool:
     """Whether a step failed although it promised next to nothing."""
-    return ~advancing & (promised < 0.01 * _TOLERANCE)
+    return ~advancing & (promised < 0.01 * constants.DESCENT_TOLERANCE)
 
 
 def _times_inverse_curvature(

@@ -13,12 +13,9 @@ from rahmc_core.runtime.model import Data, Model
 from rahmc_core.runtime.packing import packable
 from rahmc_core.runtime.programs import Compiled, fill, padded
 from rahmc_core.runtime.trees import each, joined, take
+from rahmc_core.scouting import constants
 from rahmc_core.scouting.descent import Descent, descend
 from rahmc_core.targets.circles import with_circles
-
-_MOST_ROWS = 512
-_NUMBERS_PER_CALL = 2**15
-_MOST_NAN_GRADIENTS = 8
 
 
 @packable("nan_gradients")
@@ -34,7 +31,7 @@ class NanGradients(NamedTuple):
 
     def merged(self, other: "NanGradients") -> "NanGradients":
         both = joined(self, other)
-        rows = np.unique(both.heights, return_index=True)[1][-_MOST_NAN_GRADIENTS:]
+        rows = np.unique(both.heights, return_index=True)[1][-constants.MOST_NAN_GRADIENTS :]
         return NanGradients(both.heights[rows], both.coordinates[rows])
 
 
@@ -44,7 +41,9 @@ class Evaluator:
         self.unit = shapes.diagonal(np.ones(self.dimension))
         self.evaluations = 0
         self.nan_gradients = NanGradients.blank(self.dimension)
-        self._rows = min(max(_NUMBERS_PER_CALL // self.dimension, 1), _MOST_ROWS)
+        self._rows = min(
+            max(constants.NUMBERS_PER_CALL // self.dimension, 1), constants.ROWS_PER_CALL
+        )
         self.join(circular)
 
     def join(self, circular: CoordinateMask) -> None:

@@ -10,15 +10,7 @@ import numpy as np
 
 from rahmc_core.runtime.arrays import Floats, Ints, Mask, Vectors
 from rahmc_core.runtime.packing import packable
-
-# Descents to one optimum end within this of each other.
-_SAME_HEIGHT = 3e-4
-# The highest optima are a sample of the basins that a missed mode could have, whatever their mass.
-_LEADING = 64
-_MOST_COUNTED = 10  # descents to one optimum, so that a wide basin cannot hide the narrow ones
-# A strong signal's aliases spread over every height up to its own, so they never look like this.
-_FAR_AHEAD, _SPREADS_AHEAD = 100.0, 10.0
-_NUMBERS_KEPT, _MOST_PLACED = 2**16, 512
+from rahmc_core.scouting import constants
 
 
 @packable("frequencies")
@@ -41,7 +33,12 @@ class Frequencies(NamedTuple):
         new = ~are_level(heights[order], np.append(np.nan, heights[order[:-1]]))[: len(order)]
         hits = np.bincount(np.cumsum(new) - 1, np.append(self.hits, other.hits)[order])
         placed = np.hstack([np.arange(len(c.heights)) < len(c.positions) for c in (self, other)])
-        leaders = order[new][: min(max(_NUMBERS_KEPT // self.positions.shape[1], 4), _MOST_PLACED)]
+        leaders = order[new][
+            : min(
+                max(constants.POSITION_NUMBERS // self.positions.shape[1], 4),
+                constants.MOST_POSITIONS,
+            )
+        ]
         leaders = leaders[np.logical_and.accumulate(placed[leaders])]
         positions = np.vstack([self.positions, other.positions])[np.cumsum(placed)[leaders] - 1]
         return Frequencies(
@@ -60,7 +57,11 @@ class Frequencies(NamedTuple):
     @property
     def last_leader(self) -> float:
         """The height above which an optimum counts for `novelty`."""
-        return float(self.heights[_LEADING - 1]) if len(self.heights) >= _LEADING else -np.inf
+        return (
+            float(self.heights[constants.LEADING_OPTIMA - 1])
+            if len(self.heights) >= constants.LEADING_OPTIMA
+            else -np.inf
+        )
 
     @property
     def _is_far_ahead(self) -> bool:
@@ -68,10 +69,13 @@ class Frequencies(NamedTuple):
 
         A mixture model has countless optima with a component on one datum, and none can catch up.
         """
-        rare = self.heights[self.hits < _MOST_COUNTED]
-        if self.hits[0] < _MOST_COUNTED or len(rare) < 6:
+        rare = self.heights[self.hits < constants.MOST_COUNTED_HITS]
+        if self.hits[0] < constants.MOST_COUNTED_HITS or len(rare) < 6:
             return False
-        return bool(self.heights[0] - rare[0] > _FAR_AHEAD + _SPREADS_AHEAD * (rare[1] - rare[5]))
+        return bool(
+            self.heights[0] - rare[0]
+            > constants.FAR_AHEAD + constants.SPREADS_AHEAD * (rare[1] - rare[5])
+        )
 
     @property
     def novelty(self) -> float:
@@ -79,18 +83,21 @@ class Frequencies(NamedTuple):
 
         With two planets there are millions of light optima, and `chance_of_new` never falls.
         """
-        hits = self.hits[:_LEADING]
+        hits = self.hits[: constants.LEADING_OPTIMA]
         if len(hits) < 2 or self._is_far_ahead:
             return 0.0
         # A few wide basins and one odd end are a smooth density, if many descents say so.
-        benefit = min(self.descents / 4, _LEADING)
-        if len(hits) < _LEADING:
-            benefit += self.descents * _LEADING / 2 / len(hits) ** 2
-        return float(np.count_nonzero(hits <= 1) / (np.fmin(hits, _MOST_COUNTED).sum() + benefit))
+        benefit = min(self.descents / 4, constants.LEADING_OPTIMA)
+        if len(hits) < constants.LEADING_OPTIMA:
+            benefit += self.descents * constants.LEADING_OPTIMA / 2 / len(hits) ** 2
+        return float(
+            np.count_nonzero(hits <= 1)
+            / (np.fmin(hits, constants.MOST_COUNTED_HITS).sum() + benefit)
+        )
 
 
 def are_level(first: Floats, second: Floats) -> Mask:
-    return np.abs(first - second) <= _SAME_HEIGHT + 1e-13 * np.abs(first)
+    return np.abs(first - second) <= constants.SAME_HEIGHT + 1e-13 * np.abs(first)
 
 
 def are_among(heights: Floats, others: Floats) -> Mask:

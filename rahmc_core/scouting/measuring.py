@@ -8,25 +8,15 @@ import numpy as np
 from rahmc_core.kernels.phase import Point
 from rahmc_core.kernels.scales import Dense, Scale
 from rahmc_core.modes import shapes
+from rahmc_core.modes.constants import DENSE_DIMENSIONS
 from rahmc_core.modes.optima import Optima
 from rahmc_core.runtime.arrays import Mask, Vector, Vectors
 from rahmc_core.runtime.trees import each
+from rahmc_core.scouting import constants
 from rahmc_core.scouting.evaluator import Evaluator
 from rahmc_core.scouting.mean_field import fit_widths
 from rahmc_core.scouting.starts import is_finite
 from rahmc_core.targets.circles import wrapped
-
-_DROP = 0.5  # of a Gaussian's log density, one standard deviation out
-_MOST_POLISHES = 4
-_MOST_ROTATIONS = 5
-_MOST_RESIZES = 12
-_MASS_PAIRS = 12
-_FINEST_WIDTH = 2e-15  # relative to the centre; anything finer is rounding error
-# A fall of this many times what the slopes on both sides account for, and more, is a wall. Taken
-# for a slope, any step of twice _DROP would shrink a probe to nothing.
-_CLIFF, _LEAST_CLIFF = 30.0, 1.5 * _DROP
-WIDEST = 1e50  # for a direction that the density ignores; its fourth power does not overflow
-_WIDEST_ANGLE = 1.8  # the standard deviation of a uniform one
 
 
 def measure(
@@ -37,13 +27,13 @@ def measure(
         0.3 * shapes.widths_of(guess) if guess else 1e-3 * np.fmax(np.abs(point.position), 0.01)
     )
     scale: Scale
-    for _ in range(_MOST_POLISHES):
-        if evaluator.dimension <= shapes.DENSE_DIMENSIONS:
+    for _ in range(constants.MOST_POLISHES):
+        if evaluator.dimension <= DENSE_DIMENSIONS:
             scale, rise = _dense_scale(evaluator, point, widths)
         else:
             scale, rise = fit_widths(evaluator, point.position, widths, rng), 0.0
         widths = shapes.widths_of(scale)
-        if (widths < _FINEST_WIDTH * np.abs(point.position)).any():
+        if (widths < constants.FINEST_WIDTH * np.abs(point.position)).any():
             return None
         # The first descent may have stalled for want of this scale.
         end = each(lambda rows: rows[0], evaluator.descend(point.position[None], scale).end)
@@ -57,7 +47,7 @@ def weigh(
     evaluator: Evaluator, point: Point, scale: Scale, rng: np.random.Generator, *, mean_field: bool
 ) -> Optima:
     """Laplace's estimate of the mass, corrected by importance sampling."""
-    whitened = rng.standard_normal((_MASS_PAIRS, evaluator.dimension))
+    whitened = rng.standard_normal((constants.MASS_PAIRS, evaluator.dimension))
     whitened = np.vstack([whitened, -whitened])
     drops = point.lp - evaluator.evaluate(point.position + scale.spread(whitened)).lp
     # What is higher than an optimum belongs to a neighbour.
@@ -88,7 +78,7 @@ def _dense_scale(evaluator: Evaluator, point: Point, widths: Vector) -> tuple[De
     Also gives how far the highest probe stands above the point.
     """
     probes: Vectors = np.diag(widths)
-    for turns_left in reversed(range(_MOST_ROTATIONS)):
+    for turns_left in reversed(range(constants.MOST_ROTATIONS)):
         probes, falls, rise = _resized(evaluator, point, probes)
         curvature = probes @ falls.T
         sizes = np.sqrt(np.fmax(np.diag(curvature), 0.1))
@@ -108,7 +98,7 @@ def _resized(evaluator: Evaluator, point: Point, probes: Vectors) -> tuple[Vecto
     count = len(probes)
     lengths, short, long = np.ones(count), np.zeros(count), np.full(count, np.inf)
     falls, rises, pending = np.zeros_like(probes), np.zeros(count), np.arange(count)
-    for _ in range(_MOST_RESIZES):
+    for _ in range(constants.MOST_RESIZES):
         offsets, tried = lengths[pending, None] * probes[pending], lengths[pending]
         sides, usable = _sides(evaluator, point, np.vstack([offsets, -offsets]))
         # At an edge of the support, one side has to speak for both.
@@ -117,7 +107,7 @@ def _resized(evaluator: Evaluator, point: Point, probes: Vectors) -> tuple[Vecto
         drops = np.where(usable.any(0), below.sum(0) / usable.sum(0), np.inf)
         changes = (point.gradient - sides.gradient).reshape(2, len(pending), -1)
         changes = np.where(usable[..., None], changes, 0)
-        factors = np.clip(np.sqrt(_DROP / np.fmax(drops, 1e-300)), 0.01, 30)
+        factors = np.clip(np.sqrt(constants.PROBE_DROP / np.fmax(drops, 1e-300)), 0.01, 30)
         close = np.abs(np.log(factors)) < 0.25
         fall = (changes[0] - changes[1]) / np.fmax(usable.sum(0), 1)[:, None]
         falls[pending], rises[pending] = fall * (close * factors)[:, None], -below.min(0)
@@ -125,7 +115,7 @@ def _resized(evaluator: Evaluator, point: Point, probes: Vectors) -> tuple[Vecto
         long[pending] = np.where(factors < 1, tried, long[pending])
         proposed, low, high = tried * factors, short[pending], long[pending]
         bracketed = (low > 0) & (high < np.inf) & ~close
-        proposed = np.fmin(proposed, WIDEST / np.abs(probes[pending]).max(1))
+        proposed = np.fmin(proposed, constants.WIDEST / np.abs(probes[pending]).max(1))
         lengths[pending] = np.where(bracketed, np.sqrt(low * high), proposed)
         pending = pending[~close & (high > 1.1 * low)]
         if not len(pending):
@@ -137,9 +127,9 @@ def _sides(evaluator: Evaluator, point: Point, offsets: Vectors) -> tuple[Point,
     """The points at these offsets, and whether each is on this side of any wall."""
     positions, lp, gradients = evaluator.evaluate(point.position + offsets)
     slopes = np.abs(offsets @ point.gradient) + np.abs((offsets * gradients).sum(1))
-    walled = point.lp - lp > _LEAST_CLIFF + _CLIFF * slopes
+    walled = point.lp - lp > constants.LEAST_CLIFF + constants.CLIFF * slopes
     # A ridge can run right round a circle. This holds the probes within one turn.
-    tether = evaluator.circular * offsets / _WIDEST_ANGLE**2
+    tether = evaluator.circular * offsets / constants.WIDEST_ANGLE**2
     sides = Point(positions, lp - (tether * offsets).sum(1) / 2, gradients - tether)
     return sides, is_finite(sides) & ~walled
 

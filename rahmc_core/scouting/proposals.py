@@ -9,11 +9,9 @@ from jaxtyping import Bool
 from rahmc_core.modes.optima import Optima
 from rahmc_core.runtime.arrays import Array, Floats, Vector, Vectors
 from rahmc_core.runtime.model import Model
+from rahmc_core.scouting import constants
 from rahmc_core.scouting.evaluator import Evaluator
 from rahmc_core.scouting.starts import is_finite, ordinary_starts, wide_starts
-
-_EXAMPLES = 64
-_LEAST_SCREENING, _MOST_SCREENING, _MOST_SCREENED_OPTIMA = 6, 24, 6
 
 
 def propose_starts(
@@ -32,9 +30,9 @@ def propose_starts(
 def screening(known: Optima) -> int:
     """How many guesses are looked at for each descent. Basins shrink with the dimension."""
     optima, dimension = known.centre.shape
-    if optima > _MOST_SCREENED_OPTIMA:
+    if optima > constants.MOST_SCREENED_OPTIMA:
         return 1
-    return min(max(2 * dimension, _LEAST_SCREENING), _MOST_SCREENING)
+    return min(max(2 * dimension, constants.LEAST_SCREENING), constants.MOST_SCREENING)
 
 
 def _screened(
@@ -97,7 +95,7 @@ def _among(
     """Scattered as the known optima are, with and without their correlations."""
     chances = parent_chances(known)
     middle = chances @ known.centre
-    offsets = rng.choice(known.centre, _EXAMPLES, p=chances) - middle
+    offsets = rng.choice(known.centre, constants.EXAMPLES, p=chances) - middle
     blends = rng.standard_normal((count, len(offsets))) @ offsets / np.sqrt(len(offsets))
     apart = rng.standard_normal(blends.shape) * np.sqrt((offsets**2).mean(0))
     chosen = np.where(rng.random((count, 1)) < 0.3, blends, apart)

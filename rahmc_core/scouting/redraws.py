@@ -13,15 +13,13 @@ from rahmc_core.modes import shapes
 from rahmc_core.modes.optima import Optima
 from rahmc_core.runtime.arrays import Array, Floats, Ints, Mask, Vector, Vectors
 from rahmc_core.runtime.model import Model
+from rahmc_core.scouting import constants
 from rahmc_core.scouting.coordinates import Coordinates
 from rahmc_core.scouting.evaluator import Evaluator
 from rahmc_core.scouting.frequencies import Frequencies
 from rahmc_core.scouting.proposals import parent_chances
 from rahmc_core.scouting.starts import is_finite
 from rahmc_core.targets.circles import TURN
-
-# Logits that are even in the logarithm of the distance from a bound, over five decades.
-_NEAR_BOUND = (-11.5, 1.0)
 
 
 class Starts(NamedTuple):
@@ -130,4 +128,6 @@ def _cover(
     even = way < np.where(kinds.flat[coordinates], 0.9, 0.5)
     values[bounded & even] = rng.logistic(size=shape(bounded & even))
     rows = bounded & ~even
-    values[rows] = np.where(way[rows, None] < 0.95, 1, -1) * rng.uniform(*_NEAR_BOUND, shape(rows))
+    values[rows] = np.where(way[rows, None] < 0.95, 1, -1) * rng.uniform(
+        *constants.NEAR_BOUND, shape(rows)
+    )

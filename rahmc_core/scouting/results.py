@@ -11,19 +11,12 @@ from rahmc_core.modes.optima import Optima
 from rahmc_core.runtime.arrays import CoordinateMask
 from rahmc_core.runtime.packing import packable
 from rahmc_core.runtime.recording import parameters_at
+from rahmc_core.scouting import constants
 from rahmc_core.scouting.atlas_builder import AtlasBuilderState
 from rahmc_core.scouting.evaluator import Evaluator
-from rahmc_core.scouting.state import MOST_MISSING, MOST_NOVELTY, SENTINEL, SearchState, rare_share
+from rahmc_core.scouting.state import SearchState, rare_share
 from rahmc_core.scouting.tails import level_tails
 from rahmc_core.spec.base import JsonObject
-
-_FEWEST_NAN_GRADIENTS = 3  # one or two may be single points, such as 0 under a square root
-# The reference reaches this many standard deviations beyond every mode.
-_MARGIN = 4.0
-_EVEN_LOGITS = 2.0  # as far as a reference must reach to be about uniform between two bounds
-_OPTIMA_COVERED = 64
-# A density that is level and this low is not a flat prior's.
-_LEVEL_SENTINEL = -1e4
 
 
 @packable("search_result")
@@ -43,8 +36,8 @@ def conclude(evaluator: Evaluator, builder: AtlasBuilderState) -> tuple[SearchRe
     locations = parameters_at(evaluator.compiled, optima.centre[reached])
     table = zip(locations, modes.hits.tolist(), modes.shares().tolist(), strict=True)
     unseen = rare_share(search.optima, most_hits=1) if len(modes.centre) > 1 else 0.0
-    exhaustive = search.is_exhaustive(MOST_NOVELTY)
-    complete = exhaustive and max(builder.left_out, unseen) <= MOST_MISSING
+    exhaustive = search.is_exhaustive(constants.MOST_NOVELTY)
+    complete = exhaustive and max(builder.left_out, unseen) <= constants.MOST_MISSING
     height = float(search.optima.height.max())
     level = level_tails(evaluator, modes)
     faulty = bool(level.any() or _is_sentinel(search, height))
@@ -75,24 +68,26 @@ def _nan_gradients(search: SearchState, height: float) -> CoordinateMask:
     heights, coordinates = search.nan_gradients
     # Far above every optimum is a funnel's neck, where any gradient overflows.
     high = coordinates[np.abs(heights - height) < PLAUSIBLE_DROP + coordinates.shape[1]]
-    return np.logical_and(high.any(0), len(high) >= _FEWEST_NAN_GRADIENTS)
+    return np.logical_and(high.any(0), len(high) >= constants.FEWEST_NAN_GRADIENTS)
 
 
 def _is_sentinel(search: SearchState, height: float) -> bool:
     assert search.coordinates is not None
-    return height < (_LEVEL_SENTINEL if search.coordinates.flat.all() else SENTINEL)
+    return height < (
+        constants.LEVEL_SENTINEL if search.coordinates.flat.all() else constants.SENTINEL
+    )
 
 
 def _reference(evaluator: Evaluator, search: SearchState, modes: Optima) -> Reference:
     assert search.coordinates is not None
-    reach = _MARGIN * shapes.widths_of(modes.scale)
+    reach = constants.REFERENCE_MARGIN * shapes.widths_of(modes.scale)
     places = [modes.centre - reach, modes.centre + reach]
-    if len(optima := search.frequencies.positions[:_OPTIMA_COVERED]):
+    if len(optima := search.frequencies.positions[: constants.OPTIMA_COVERED]):
         places.append(np.quantile(optima, [0.05, 0.95], axis=0))
     if (seeds := evaluator.model.seeds) is not None:
         places.append(np.quantile(seeds, [0.15, 0.85], axis=0))
     low, high = np.vstack(places).min(0), np.vstack(places).max(0)
     bounded = search.coordinates.bounded
-    low = np.where(bounded, np.clip(low, -12, -_EVEN_LOGITS), low)
-    high = np.where(bounded, np.clip(high, _EVEN_LOGITS, 12), high)
+    low = np.where(bounded, np.clip(low, -12, -constants.EVEN_LOGITS), low)
+    high = np.where(bounded, np.clip(high, constants.EVEN_LOGITS, 12), high)
     return Reference((low + high) / 2, (high - low) / 3, evaluator.circular)

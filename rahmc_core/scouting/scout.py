@@ -14,6 +14,7 @@ from rahmc_core.runtime.pacing import Pacer
 from rahmc_core.runtime.packing import packable
 from rahmc_core.runtime.randomness import Stream, generator
 from rahmc_core.runtime.trees import joined, take
+from rahmc_core.scouting import constants
 from rahmc_core.scouting.coordinates import probe_coordinates
 from rahmc_core.scouting.descent import Descent
 from rahmc_core.scouting.evaluator import Evaluator
@@ -23,29 +24,9 @@ from rahmc_core.scouting.measuring import measure, weigh
 from rahmc_core.scouting.proposals import parent_chances, propose_starts, screening
 from rahmc_core.scouting.redraws import Starts, redrawn, relabelled
 from rahmc_core.scouting.starts import find_start, given_start, is_finite, ordinary_starts
-from rahmc_core.scouting.state import NEGLIGIBLE, SENTINEL, SearchState
+from rahmc_core.scouting.state import SearchState
 from rahmc_core.spec.job import Job
 from rahmc_core.targets.circles import wrapped
-
-_FIRST_STARTS = 6
-_FIRST_COST = 100
-_ROUNDS = 8  # into which a budget is cut, so that later starts learn from earlier finds
-_FEWEST_STARTS, _MOST_STARTS = 10, 1024
-_NUMBERS_PER_ROUND = 2**19
-_SECONDS_PER_ROUND = 0.5  # by the estimate of cost, so that a segment ends about on time
-# Of a round's budget, what goes on redrawn starts, with ranges to cover or in a deep search.
-_REDRAWN_SHARE, _DEEP_REDRAWN_SHARE = 0.25, 0.8
-_GRADIENT_FREE_DRAWS = 1024  # for each start, where only evaluations can find anything
-_STILL_RISING, _MOST_PROBED = 1e-3, 4  # gained along any of so many coordinates, by a stalled end
-_MOST_FAILURES = 2  # in a round
-# Measuring takes as long as thousands of cheap gradients, so a deep round measures few optima
-# but those as high as the best. The rest are only counted.
-_MOST_MEASURED, _LOWER_MEASURED = 48, 3
-_AS_HIGH = 1.0
-# An optimum this far below the best, per coordinate, would have to be 50 times wider to matter.
-_NEGLIGIBLE_DEPTH = 4.0
-# Once so many are measured, the widest of them says what a low optimum can weigh.
-_TELLING_OPTIMA = 16
 
 
 @packable("scout_round")
@@ -83,7 +64,7 @@ class Scout:
     @property
     def finished(self) -> bool:
         state = self.state
-        enough = state.budget * (1 - 0.5 / _ROUNDS)
+        enough = state.budget * (1 - 0.5 / constants.ROUNDS)
         return self._search.optima is not None and state.round is None and state.spent >= enough
 
     def work(self, pacer: Pacer) -> None:
@@ -119,7 +100,9 @@ class Scout:
         if optima is None:
             chains = self._chains()[: None if isinstance(self._job.init, list) else 4]
             own = [self._start(chain, rng).position for chain in chains]
-            others = ordinary_starts(evaluator.model, rng, _FIRST_STARTS if state.budget else 0)
+            others = ordinary_starts(
+                evaluator.model, rng, constants.FIRST_STARTS if state.budget else 0
+            )
             positions: Vectors = np.vstack([*own, others])
             return Round(positions, np.full(len(positions), np.nan), evaluator.unit)
         base = optima.take(rng.choice(len(optima.centre), p=parent_chances(optima)))
@@ -128,24 +111,29 @@ class Scout:
 
     def _starts(self, optima: Optima, base: Optima, rng: np.random.Generator) -> list[Starts]:
         state, evaluator, search = self.state, self._evaluator, self._search
-        kinds, length = search.coordinates, state.descent_length or _FIRST_COST
+        kinds, length = search.coordinates, state.descent_length or constants.FIRST_DESCENT_LENGTH
         assert kinds is not None
-        budget = min(state.budget / _ROUNDS, 1e6 * _SECONDS_PER_ROUND / (search.cost or 1e-9))
+        budget = min(
+            state.budget / constants.ROUNDS,
+            1e6 * constants.SECONDS_PER_ROUND / (search.cost or 1e-9),
+        )
         ranged = kinds.bounded.any() or kinds.circular.any()
-        share = _DEEP_REDRAWN_SHARE if state.deep else _REDRAWN_SHARE * bool(ranged)
+        share = (
+            constants.DEEP_REDRAWN_SHARE if state.deep else constants.REDRAWN_SHARE * bool(ranged)
+        )
 
         def affordable(share: float, draws: int) -> int:
-            room = _NUMBERS_PER_ROUND // (evaluator.dimension * draws)
-            return int(min(share * budget / (length + draws), share * _MOST_STARTS, room))
+            room = constants.NUMBERS_PER_ROUND // (evaluator.dimension * draws)
+            return int(min(share * budget / (length + draws), share * constants.MOST_STARTS, room))
 
-        count = max(affordable(1 - share, screening(optima)), _FEWEST_STARTS)
+        count = max(affordable(1 - share, screening(optima)), constants.FEWEST_STARTS)
         given = given_start(self._job, evaluator.model, rng.choice(self._chains()))
         positions = propose_starts(evaluator, optima, base, given, count, rng)
         starts = [Starts(positions, np.full(len(positions), base.height))]
         starts.append(relabelled(evaluator, optima, min(count // 4, 2 * len(optima.centre)), rng))
         if share:
             draws = (
-                _GRADIENT_FREE_DRAWS
+                constants.GRADIENT_FREE_DRAWS
                 if state.deep and search.lacks_gradient
                 else int(min(length, 128))
             )
@@ -175,9 +163,9 @@ class Scout:
         search, finite = self._search, is_finite(ends.end)
         # Far down, a step can be lost to rounding and look like an optimum.
         best = optima.height.max()
-        optimal = finite & ends.converged & (ends.end.lp > best + SENTINEL)
+        optimal = finite & ends.converged & (ends.end.lp > best + constants.SENTINEL)
         if optima.mean_field.any():
-            optimal &= ends.end.lp < best + NEGLIGIBLE  # or it ran down a funnel's neck
+            optimal &= ends.end.lp < best + constants.NEGLIGIBLE  # or it ran down a funnel's neck
         (positions, heights, _), origins = take(ends, optimal).end, origins[optimal]
         if len(heights):
             heights = _snapped(optima, positions, heights)
@@ -225,10 +213,10 @@ class Scout:
         round_.measured += 1
 
     def _is_worth_measuring(self, round_: Round, heights: Floats, optima: Optima) -> bool:
-        if not len(heights) or round_.allowance <= 0 or round_.failures >= _MOST_FAILURES:
+        if not len(heights) or round_.allowance <= 0 or round_.failures >= constants.MOST_FAILURES:
             return False
-        lower = self.state.deep and heights.max() < optima.height.max() - _AS_HIGH
-        return round_.measured < (_LOWER_MEASURED if lower else _MOST_MEASURED)
+        lower = self.state.deep and heights.max() < optima.height.max() - constants.AS_HIGH
+        return round_.measured < (constants.LOWER_MEASURED if lower else constants.MOST_MEASURED)
 
     def _unexplained(self, ends: Descent, new: Optima | None) -> Descent:
         """Credits the `new` optima with the ends that reached them, and gives the hopeful rest."""
@@ -238,10 +226,10 @@ class Scout:
         reached = new.reached(ends.end.position, ends.end.lp)
         optima.hits[-len(new.hits) :] += np.bincount(reached[reached >= 0], minlength=len(new.hits))
         heaviest = optima.take(optima.log_mass.argmax())
-        deepest = 20 + _NEGLIGIBLE_DEPTH * self._evaluator.dimension
-        if len(optima.centre) >= _TELLING_OPTIMA:
+        deepest = 20 + constants.NEGLIGIBLE_DEPTH * self._evaluator.dimension
+        if len(optima.centre) >= constants.TELLING_OPTIMA:
             wider = (optima.log_mass - optima.height).max() - (heaviest.log_mass - heaviest.height)
-            deepest = min(deepest, NEGLIGIBLE + float(wider))
+            deepest = min(deepest, constants.NEGLIGIBLE + float(wider))
         hopeful = heaviest.height - ends.end.lp < np.where(ends.converged, deepest, 5)
         return take(ends, (reached < 0) & hopeful)
 
@@ -258,10 +246,10 @@ def _can_rise(evaluator: Evaluator, optima: Optima, ends: Point) -> Mask:
     if not count:
         return np.zeros(0, bool)
     strides = np.sign(ends.gradient) * np.median(shapes.widths_of(optima.scale), axis=0)
-    steepest = np.argsort(-strides * ends.gradient, axis=1)[:, :_MOST_PROBED]
+    steepest = np.argsort(-strides * ends.gradient, axis=1)[:, : constants.STALL_PROBES]
     steps = strides[:, None] * (steepest[..., None] == np.arange(dimension))
     # Far out in a heavy tail only a long step gains, and it gains what the slope promises.
-    heavy = optima.centre[np.argsort(-optima.log_mass, kind="stable")[:_MOST_PROBED]]
+    heavy = optima.centre[np.argsort(-optima.log_mass, kind="stable")[: constants.STALL_PROBES]]
     inward = 0.02 * wrapped(heavy - ends.position[:, None], evaluator.circular)
     probes = ends.position[:, None] + np.hstack([inward, 0.3 * steps, 0.03 * steps])
     gains = (
@@ -269,4 +257,4 @@ def _can_rise(evaluator: Evaluator, optima: Optima, ends: Point) -> Mask:
     )
     long, short = np.split(gains, [len(heavy)], axis=1)
     straight = abs(long - (inward * ends.gradient[:, None]).sum(-1)) < 0.2 * long
-    return straight.any(1) | (short > _STILL_RISING).any(1)
+    return straight.any(1) | (short > constants.STILL_RISING).any(1)

@@ -5,13 +5,9 @@ import numpy as np
 from rahmc_core.modes import shapes
 from rahmc_core.modes.optima import Optima
 from rahmc_core.runtime.arrays import Floats
+from rahmc_core.scouting import constants
 from rahmc_core.scouting.evaluator import Evaluator
 from rahmc_core.targets.circles import TURN
-
-_RAYS = 5
-_WIDTHS = np.append(1.15 ** np.arange(16), 9 * 1.5 ** np.arange(20))  # relative to the spike's
-_NEGLIGIBLE = 7.0  # in log mass
-_UNMEASURED_MISFIT = 2.0
 
 
 def slab_under(
@@ -19,23 +15,28 @@ def slab_under(
 ) -> Optima | None:
     """Looks along rays for a place where the density, having fallen steeply, levels off."""
     spike, dimension = known.take(row), evaluator.dimension
-    rays = rng.standard_normal((_RAYS, dimension))
+    rays = rng.standard_normal((constants.SLAB_RAYS, dimension))
     rays *= np.sqrt(dimension) / np.linalg.norm(rays, axis=1, keepdims=True)
-    offsets = (_WIDTHS[:, None, None] * spike.scale.spread(rays)).reshape(-1, dimension)
+    offsets = (constants.SLAB_WIDTHS[:, None, None] * spike.scale.spread(rays)).reshape(
+        -1, dimension
+    )
     points = evaluator.evaluate(spike.centre + offsets)
 
     def typical(values: Floats) -> Floats:
-        return np.median(values.reshape(-1, _RAYS), axis=1)
+        return np.median(values.reshape(-1, constants.SLAB_RAYS), axis=1)
 
     # In the bulk of any mode around this centre, the steepness is about 1.
     steepness = typical(-(offsets * points.gradient).sum(1)) / dimension
     fell = np.logical_or.accumulate(np.fmax.accumulate(steepness) > np.fmax(2 * steepness, 1.2))
     levelled = fell & (steepness > 0.4) & (steepness < 2.5)
     uncovered = typical(known.distances(points.position).min(0)) > 2 * dimension + 10
-    widths, heights = _WIDTHS / np.sqrt(steepness), typical(points.lp) + dimension * steepness / 2
+    widths, heights = (
+        constants.SLAB_WIDTHS / np.sqrt(steepness),
+        typical(points.lp) + dimension * steepness / 2,
+    )
     log_masses = heights + spike.scale.log_volume + dimension * np.log(widths)
     levelled &= widths * (shapes.widths_of(spike.scale) * evaluator.circular).max() < TURN
-    heavy = levelled & uncovered & (log_masses > known.log_mass.max() - _NEGLIGIBLE)
+    heavy = levelled & uncovered & (log_masses > known.log_mass.max() - constants.NEGLIGIBLE_SLAB)
     if not heavy.any():
         return None
     best = np.where(heavy, log_masses, -np.inf).argmax()
@@ -43,5 +44,5 @@ def slab_under(
         scale=shapes.widened(spike.scale, widths[best]),
         height=heights[best],
         log_mass=log_masses[best],
-        misfit=np.array(_UNMEASURED_MISFIT),
+        misfit=np.array(constants.SLAB_MISFIT),
     )

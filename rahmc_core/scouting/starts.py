@@ -8,16 +8,11 @@ from rahmc_core.kernels.phase import Point
 from rahmc_core.runtime.arrays import BatchedBool, Vector, Vectors
 from rahmc_core.runtime.cost import OVERHEAD, gradient_cost
 from rahmc_core.runtime.model import Model
+from rahmc_core.scouting import constants
 from rahmc_core.spec.errors import SamplingError
 from rahmc_core.spec.job import Job
 
 Evaluate = Callable[[Vectors], Point]
-
-# Tries per round. The first two rounds stay near the origin; the others range ever wider.
-_ROUNDS = (1, 15, 48, 192, 256)
-# Then the declared ranges are covered evenly, for a support that is a small part of them.
-_COVERING_SECONDS = 2.0
-_NUMBERS_PER_ROUND = 2**15
 
 
 def given_start(job: Job, model: Model, chain: int) -> Vector:
@@ -63,13 +58,15 @@ def find_start(
 
 def _guesses(model: Model, rng: np.random.Generator) -> Iterator[Vectors]:
     dimension = model.layout.dimension
-    for index, count in enumerate(_ROUNDS):
+    for index, count in enumerate(constants.START_TRIES):
         if index < 2:
             yield ordinary_starts(model, rng, count)
         else:
             yield wide_starts(rng, (count, dimension), 3 * (index - 1))
-    total = 1e6 * _COVERING_SECONDS / (gradient_cost(model) + OVERHEAD * (1 + dimension / 50))
-    count = int(min(_NUMBERS_PER_ROUND / dimension, total)) + 1
+    total = (
+        1e6 * constants.COVERING_SECONDS / (gradient_cost(model) + OVERHEAD * (1 + dimension / 50))
+    )
+    count = int(min(constants.COVERING_NUMBERS / dimension, total)) + 1
     for _ in range(int(total / count)):
         yield rng.logistic(size=(count, dimension))
 

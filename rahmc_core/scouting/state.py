@@ -9,19 +9,10 @@ from rahmc_core.modes.optima import Optima
 from rahmc_core.runtime.arrays import Floats, Ints
 from rahmc_core.runtime.packing import packable
 from rahmc_core.runtime.trees import joined, stacked
+from rahmc_core.scouting import constants
 from rahmc_core.scouting.coordinates import Coordinates
 from rahmc_core.scouting.evaluator import NanGradients
 from rahmc_core.scouting.frequencies import Frequencies, are_among
-from rahmc_core.scouting.measuring import WIDEST
-
-NEGLIGIBLE = 9.0  # in log mass, below the heaviest
-# No likelihood of real data is this low at its optimum, and the usual stand-ins for -inf are lower.
-SENTINEL = -0.99e9
-# The share of the mass that the atlas may lack, in modes that it has no room for or found once.
-MOST_MISSING = 0.01
-# Limits on `novelty`. In 27 period searches, followed wave by wave, no mass was missing below
-# 0.03, and a heavy mode was missing only above 0.07.
-_SATURATED, NEARLY_SATURATED, MOST_NOVELTY = 0.02, 0.07, 0.12
 
 
 @packable("search")
@@ -42,13 +33,13 @@ class SearchState:
     def lacks_gradient(self) -> bool:
         """Whether there may be mass to which no gradient leads."""
         assert self.coordinates is not None and self.optima is not None
-        return bool(self.coordinates.flat.any() or self.optima.height.max() < SENTINEL)
+        return bool(self.coordinates.flat.any() or self.optima.height.max() < constants.SENTINEL)
 
     @property
     def is_unbounded(self) -> bool:
         """Whether the density ignores some direction, which no search can cover."""
         assert self.optima is not None
-        return bool(shapes.widths_of(self.optima.scale).max() > WIDEST / 10)
+        return bool(shapes.widths_of(self.optima.scale).max() > constants.WIDEST / 10)
 
     def is_exhaustive(self, most_novelty: float) -> bool:
         """Whether descents keep coming back to the same high optima.
@@ -56,11 +47,11 @@ class SearchState:
         Up to `most_novelty` will do, if the latest wave, half of the search, found no more mass.
         """
         novelty, heights = self.frequencies.novelty, self.frequencies.heights
-        if novelty <= _SATURATED or self.earlier_heights is None:
-            return novelty <= _SATURATED
+        if novelty <= constants.SATURATED or self.earlier_heights is None:
+            return novelty <= constants.SATURATED
         masses = np.exp(heights - heights[0])
         new = masses[~are_among(heights, self.earlier_heights)].sum() / masses.sum()
-        return bool(novelty <= most_novelty and new < MOST_MISSING)
+        return bool(novelty <= most_novelty and new < constants.MOST_MISSING)
 
     def add(self, optimum: Optima) -> Optima | None:
         """Gives the optimum as a table, unless it was known."""
@@ -94,7 +85,7 @@ def significant(optima: Optima) -> Ints:
     """The rows that may have mass, heaviest first. A poor fit gets the benefit of the doubt."""
     order = np.argsort(-optima.log_mass, kind="stable")
     doubt = np.fmin(optima.misfit, 3 + 0.2 * optima.centre.shape[1])
-    return order[(optima.log_mass + doubt)[order] >= optima.log_mass.max() - NEGLIGIBLE]
+    return order[(optima.log_mass + doubt)[order] >= optima.log_mass.max() - constants.NEGLIGIBLE]
 
 
 def rare_share(optima: Optima, most_hits: float) -> float:

@@ -6,21 +6,14 @@ from jaxtyping import Bool, Float
 from rahmc_core.modes import shapes
 from rahmc_core.modes.optima import Optima
 from rahmc_core.runtime.arrays import Array, CoordinateMask, Floats, Vectors
+from rahmc_core.scouting import constants
 from rahmc_core.scouting.evaluator import Evaluator
-
-_MOST_PROBED = 512
-# In units of ten standard deviations, and of at least 25: a factor of e**25 in a positive one.
-# The near ones must be level. The far ones may overflow, and expose a prior that is merely wide.
-_NEAR, _FAR = np.array([2, 3]), np.array([12, 1e3, 1e6])
-_LEVEL = 1e-3
-# Below this the density is 0 in a float64, and stands for a wall.
-_DEEPEST = 700.0
 
 
 def level_tails(evaluator: Evaluator, modes: Optima) -> CoordinateMask:
     """For each coordinate, whether the density stops falling along it from the heaviest mode."""
     dimension, heaviest = evaluator.dimension, modes.take(0)
-    if dimension > _MOST_PROBED:
+    if dimension > constants.MOST_PROBED_DIMENSIONS:
         return np.zeros(dimension, bool)
     axes = np.diag(np.fmax(10 * shapes.widths_of(modes.scale).max(0), 25))
     rays = np.vstack([axes, -axes])
@@ -34,9 +27,11 @@ def level_tails(evaluator: Evaluator, modes: Optima) -> CoordinateMask:
         overflowed = ~np.isfinite(points.gradient).all(1)
         return points.lp.reshape(len(distances), -1), overflowed.reshape(len(distances), -1)
 
-    near, _ = along(rays, _NEAR)
-    level = (np.ptp(near, axis=0) < _LEVEL) & (near[0] > heaviest.height - _DEEPEST)
+    near, _ = along(rays, constants.NEAR_TAIL)
+    level = (np.ptp(near, axis=0) < constants.LEVEL_TAIL) & (
+        near[0] > heaviest.height - constants.DEEPEST_TAIL
+    )
     if level.any():
-        far, overflowed = along(rays[level], _FAR)
-        level[level] = ~((far < near[0, level] - _LEVEL) & ~overflowed).any(0)
+        far, overflowed = along(rays[level], constants.FAR_TAIL)
+        level[level] = ~((far < near[0, level] - constants.LEVEL_TAIL) & ~overflowed).any(0)
     return level.reshape(2, -1).any(0) & ~evaluator.circular

@@ -11,34 +11,18 @@ from rahmc_core.modes.shapes import capacity_for
 from rahmc_core.runtime.cost import OVERHEAD, affordable, is_light
 from rahmc_core.runtime.model import Layout
 from rahmc_core.runtime.trees import joined
+from rahmc_core.scouting import constants
 from rahmc_core.scouting.evaluator import NanGradients
 from rahmc_core.scouting.frequencies import Frequencies
 from rahmc_core.scouting.scout import ScoutState
-from rahmc_core.scouting.state import NEARLY_SATURATED, SearchState, rare_share, significant
+from rahmc_core.scouting.state import SearchState, rare_share, significant
 from rahmc_core.spec.job import Job
-
-_FIRST_BUDGET = 32_000  # evaluations, for a default job
-_LEAST_WARMUP = 250
-_MOST_SCOUTS = 16
-# On a light target, a scout's bookkeeping outweighs fewer evaluations than this.
-_LIGHT_TARGET, _LEAST_LIGHT_BUDGET = 4096, 40_000
-# Each wave's budget, in units of the first's, while heavy modes are still seldom found.
-_BUDGETS = (1, 2, 3, 4, 5)
-_RARE_HITS, _AMPLE_HITS = 8, 50
-_UNEVEN = 0.1
-_UNLIKE_VOLUMES = 4.0
-_HIDING_DIMENSIONS = 10
-_RARE_MASS = 0.005
-# The most that a deep search spends on a cheap density. It doubles with each wave until then.
-_DEEP_SECONDS = 14.0
-_AMPLE_SECONDS = 5.0  # after which nearly saturated frequencies will do
-# The share of that for a density with no gradient to follow, or with more modes than any list.
-_GRADIENT_FREE_SHARE, _CROWDED_SHARE = 0.2, 0.1
-_CROWD = 256  # optima that hold under half of the mass between them
 
 
 def first_scouts(job: Job, layout: Layout) -> list[ScoutState]:
-    return _scouts(job, layout, 0, SearchState.blank(layout.dimension), _size(job) * _FIRST_BUDGET)
+    return _scouts(
+        job, layout, 0, SearchState.blank(layout.dimension), _size(job) * constants.FIRST_BUDGET
+    )
 
 
 def next_scouts(
@@ -47,15 +31,15 @@ def next_scouts(
     """Those that follow `wave`; none if the search is over."""
     if job.sampler.scouting == 0 or search.is_unbounded:
         return []
-    first = _size(job) * _FIRST_BUDGET
+    first = _size(job) * constants.FIRST_BUDGET
     if share := _depth(search, spent):
-        most = share * _size(job) * affordable(_DEEP_SECONDS, search.cost)
-        most = max(most, share * sum(_BUDGETS) * first)
+        most = share * _size(job) * affordable(constants.DEEP_SECONDS, search.cost)
+        most = max(most, share * sum(constants.WAVE_BUDGETS) * first)
         if not search.cost or spent < 0.9 * most:
             budget = min(max(spent, 2 * first), most - spent) if search.cost else 2 * first
             return _scouts(job, layout, wave + 1, search, budget, deep=True)
-    if wave + 1 < len(_BUDGETS) and _has_rare_modes(wave, search):
-        return _scouts(job, layout, wave + 1, search, _BUDGETS[wave + 1] * first)
+    if wave + 1 < len(constants.WAVE_BUDGETS) and _has_rare_modes(wave, search):
+        return _scouts(job, layout, wave + 1, search, constants.WAVE_BUDGETS[wave + 1] * first)
     return []
 
 
@@ -84,18 +68,18 @@ def _size(job: Job) -> float:
     """How much search the job asks for, beside a default one."""
     effort = 1.0 if job.sampler.scouting is None else job.sampler.scouting
     chains = min(max(job.chains, 4), math.sqrt(8 * max(job.chains, 8)))
-    return effort * max(job.warmup, _LEAST_WARMUP) / 1000 * chains / 4
+    return effort * max(job.warmup, constants.LEAST_WARMUP) / 1000 * chains / 4
 
 
 def _scouts(
     job: Job, layout: Layout, wave: int, search: SearchState, budget: float, *, deep: bool = False
 ) -> list[ScoutState]:
-    count = min(max(job.chains, 2), _MOST_SCOUTS)
-    if is_light(job, layout, _LIGHT_TARGET):
-        count = min(count, int(budget / _LEAST_LIGHT_BUDGET) + 1)
+    count = min(max(job.chains, 2), constants.MOST_SCOUTS)
+    if is_light(job, layout, constants.LIGHT_TARGET):
+        count = min(count, int(budget / constants.LEAST_LIGHT_BUDGET) + 1)
     hits = np.empty(0, int) if search.optima is None else search.optima.hits
     if wave:
-        search = replace(search, earlier_heights=search.frequencies.heights[: 4 * _CROWD])
+        search = replace(search, earlier_heights=search.frequencies.heights[: 4 * constants.CROWD])
     searches = [
         search,
         *[replace(search, frequencies=search.frequencies.uncounted())] * (count - 1),
@@ -108,10 +92,14 @@ def _scouts(
 
 def _depth(search: SearchState, spent: int) -> float:
     """The share of the deep search's budget that what is known so far calls for."""
-    ample = spent * (search.cost + OVERHEAD) > 1e6 * _AMPLE_SECONDS
-    if search.is_exhaustive(NEARLY_SATURATED if ample else 0):
-        return _GRADIENT_FREE_SHARE * search.lacks_gradient
-    return _CROWDED_SHARE if search.unmeasured_shares()[_CROWD:].sum() > 0.5 else 1.0
+    ample = spent * (search.cost + OVERHEAD) > 1e6 * constants.AMPLE_SECONDS
+    if search.is_exhaustive(constants.NEARLY_SATURATED if ample else 0):
+        return constants.GRADIENT_FREE_SHARE * search.lacks_gradient
+    return (
+        constants.CROWDED_BUDGET_SHARE
+        if search.unmeasured_shares()[constants.CROWD :].sum() > 0.5
+        else 1.0
+    )
 
 
 def _has_rare_modes(wave: int, search: SearchState) -> bool:
@@ -121,15 +109,15 @@ def _has_rare_modes(wave: int, search: SearchState) -> bool:
     if len(significant(optima)) > 2 * capacity_for(optima.centre.shape[1]):
         return False
     shares = optima.shares() * ~optima.flat * ~optima.mean_field
-    if wave and shares[optima.wave == wave].sum() > _RARE_MASS:
+    if wave and shares[optima.wave == wave].sum() > constants.RARE_MASS:
         return True
     # A narrow mode among wide ones has a small basin.
-    volumes = optima.scale.log_volume[shares > _RARE_MASS]
-    if len(volumes) and np.ptp(volumes) > _UNLIKE_VOLUMES:
+    volumes = optima.scale.log_volume[shares > constants.RARE_MASS]
+    if len(volumes) and np.ptp(volumes) > constants.UNLIKE_VOLUMES:
         # Several such modes suggest a narrower one still, and many dimensions hide it well.
-        several = len(volumes) > 2 and optima.centre.shape[1] >= _HIDING_DIMENSIONS
+        several = len(volumes) > 2 and optima.centre.shape[1] >= constants.HIDING_DIMENSIONS
         if several or not wave:
             return True
     # Where basins differ this much in size, smaller ones are likely too.
-    uneven = min(_UNEVEN * int(optima.hits.max()), _AMPLE_HITS) if wave < 2 else 0
-    return rare_share(optima, max(_RARE_HITS, uneven)) > _RARE_MASS
+    uneven = min(constants.UNEVEN * int(optima.hits.max()), constants.AMPLE_HITS) if wave < 2 else 0
+    return rare_share(optima, max(constants.RARE_HITS, uneven)) > constants.RARE_MASS
