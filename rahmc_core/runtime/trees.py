@@ -36,7 +36,7 @@ def joined(*tables: Table) -> Table:
     return each(lambda *arrays: np.concatenate(arrays), *tables)
 
 
-def set_row(table: Table, index: int, record: Table) -> None:
+def set_row(table: Table, index: Rows, record: Table) -> None:
     each(lambda array, entry: array.__setitem__(index, entry), table, record)
 
 

@@ -85,6 +85,8 @@ REDRAWN_SHARE = 0.25
 DEEP_REDRAWN_SHARE = 0.8
 # For each start, where only evaluations can find anything.
 GRADIENT_FREE_DRAWS = 1024
+# Of a descent that ended at a new height. The first may only creep along a flat, bent valley.
+RESTARTS = 2
 # An end is a stall if it gains this along any of so many coordinates: more than a descent's
 # tolerance.
 STILL_RISING = 1e-3

@@ -6,9 +6,8 @@ import numpy as np
 
 from rahmc_core.kernels.phase import Point
 from rahmc_core.kernels.scales import Scale
-from rahmc_core.modes import shapes
 from rahmc_core.modes.optima import Optima
-from rahmc_core.runtime.arrays import Floats, Ints, Mask, Vectors
+from rahmc_core.runtime.arrays import Floats, Ints, Vectors
 from rahmc_core.runtime.cost import gradient_cost
 from rahmc_core.runtime.pacing import Pacer
 from rahmc_core.runtime.packing import packable
@@ -18,11 +17,12 @@ from rahmc_core.scouting import constants
 from rahmc_core.scouting.coordinates import probe_coordinates
 from rahmc_core.scouting.descent import Descent
 from rahmc_core.scouting.evaluator import Evaluator
-from rahmc_core.scouting.frequencies import Frequencies, are_among, are_level
+from rahmc_core.scouting.frequencies import Frequencies, are_level
 from rahmc_core.scouting.mean_field import fit_mean_field
 from rahmc_core.scouting.measuring import measure, weigh
 from rahmc_core.scouting.proposals import parent_chances, propose_starts, screening
 from rahmc_core.scouting.redraws import Starts, redrawn, relabelled
+from rahmc_core.scouting.stalls import without_stalls
 from rahmc_core.scouting.starts import find_start, given_start, is_finite, ordinary_starts
 from rahmc_core.scouting.state import SearchState
 from rahmc_core.spec.job import Job
@@ -164,17 +164,15 @@ class Scout:
         # Far down, a step can be lost to rounding and look like an optimum.
         best = optima.height.max()
         optimal = finite & ends.converged & (ends.end.lp > best + constants.SENTINEL)
-        if optima.mean_field.any():
-            optimal &= ends.end.lp < best + constants.NEGLIGIBLE  # or it ran down a funnel's neck
-        (positions, heights, _), origins = take(ends, optimal).end, origins[optimal]
-        if len(heights):
-            heights = _snapped(optima, positions, heights)
-            # A descent can stall on a slope, and would pass for an optimum that no other found.
-            new = ~are_among(heights, search.frequencies.heights) & (
-                heights > search.frequencies.last_leader
-            )
-            new[new] = _can_rise(self._evaluator, optima, take(take(ends.end, optimal), new))
-            positions, heights, origins = positions[~new], heights[~new], origins[~new]
+        # Above this, a descent has run down a funnel's neck.
+        ceiling = best + constants.NEGLIGIBLE if optima.mean_field.any() else np.inf
+        optimal &= ends.end.lp < ceiling
+        points, origins = take(ends.end, optimal), origins[optimal]
+        (positions, heights), kept = without_stalls(
+            self._evaluator, optima, search.frequencies, points
+        )
+        below = heights < ceiling
+        positions, heights, origins = positions[below], heights[below], origins[kept][below]
         # A return to where a start was made from says nothing of how easily that is found.
         hits = ~are_level(heights, origins)
         seen = Frequencies(heights, hits.astype(int), positions, int(finite.sum()))
@@ -232,29 +230,3 @@ class Scout:
             deepest = min(deepest, constants.NEGLIGIBLE + float(wider))
         hopeful = heaviest.height - ends.end.lp < np.where(ends.converged, deepest, 5)
         return take(ends, (reached < 0) & hopeful)
-
-
-def _snapped(optima: Optima, ends: Vectors, heights: Floats) -> Floats:
-    """At a kink or a wall, descents stop at different heights around one optimum. They get its."""
-    reached = optima.reached(ends, heights)
-    return np.where(reached >= 0, optima.height[reached], heights)
-
-
-def _can_rise(evaluator: Evaluator, optima: Optima, ends: Point) -> Mask:
-    """Whether a step gains height: along some coordinate, or towards a heavy optimum."""
-    count, dimension = ends.position.shape
-    if not count:
-        return np.zeros(0, bool)
-    strides = np.sign(ends.gradient) * np.median(shapes.widths_of(optima.scale), axis=0)
-    steepest = np.argsort(-strides * ends.gradient, axis=1)[:, : constants.STALL_PROBES]
-    steps = strides[:, None] * (steepest[..., None] == np.arange(dimension))
-    # Far out in a heavy tail only a long step gains, and it gains what the slope promises.
-    heavy = optima.centre[np.argsort(-optima.log_mass, kind="stable")[: constants.STALL_PROBES]]
-    inward = 0.02 * wrapped(heavy - ends.position[:, None], evaluator.circular)
-    probes = ends.position[:, None] + np.hstack([inward, 0.3 * steps, 0.03 * steps])
-    gains = (
-        evaluator.evaluate(probes.reshape(-1, dimension)).lp.reshape(count, -1) - ends.lp[:, None]
-    )
-    long, short = np.split(gains, [len(heavy)], axis=1)
-    straight = abs(long - (inward * ends.gradient[:, None]).sum(-1)) < 0.2 * long
-    return straight.any(1) | (short > constants.STILL_RISING).any(1)
