@@ -163,7 +163,7 @@ FEWEST_FORCES = 12
 # --- Scans ---
 
 # Of a level's time, for each kind of move. Most goes to the two that work on any target.
-SHARES = np.array([0.35, 0.15, 0.1, 0.15, 0.1, 0.25])
+SHARES = np.array([0.35, 0.15, 0.1, 0.15, 0.25])
 # A little under the usual 0.8, as trajectories with small steps cover the stiff regions.
 SCAN_TARGET_ACCEPT = 0.75
 # Swaps carry nothing unless a level's density changes between them.

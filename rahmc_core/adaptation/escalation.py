@@ -10,7 +10,6 @@ from rahmc_core.adaptation import constants
 from rahmc_core.adaptation.autocorrelation import autocorrelation_time
 from rahmc_core.adaptation.levels import (
     COORDINATES,
-    DIFFERENCE,
     JUMP,
     KINDS,
     Level,
@@ -105,7 +104,7 @@ def _may_escalate(job: Job) -> bool:
 
 
 def allowed_kinds(job: Job) -> Mask:
-    leaps = np.isin(KINDS, [JUMP, DIFFERENCE, COORDINATES])
+    leaps = np.isin(KINDS, [JUMP, COORDINATES])
     return ~leaps | (job.sampler.mode_jumps is not False)
 
 
@@ -121,7 +120,7 @@ def begin(
 ) -> tuple[list[Level], LadderAdaptation]:
     """The first levels, from some `draws` of the target."""
     chances = (
-        allowed_kinds(job) * constants.SHARES / np.array([6, 6, 20, 1, 1, 1])
+        allowed_kinds(job) * constants.SHARES / np.array([6, 6, 20, 1, 1])
     )  # by their gradients
     blank = Level(
         beta=1.0,

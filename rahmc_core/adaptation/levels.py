@@ -18,8 +18,8 @@ from rahmc_core.runtime.trees import joined, stacked
 from rahmc_core.targets.circles import wrapped
 
 # The kinds of move. A plain trajectory ignores the label, and so can follow a rugged landscape.
-LOCAL, PLAIN, REPELLING, JUMP, DIFFERENCE, COORDINATES = KINDS = range(6)
-KIND_NAMES = ("local", "plain", "repelling_attracting", "jump", "difference", "coordinates")
+LOCAL, PLAIN, REPELLING, JUMP, COORDINATES = KINDS = range(5)
+KIND_NAMES = ("local", "plain", "repelling_attracting", "jump", "coordinates")
 
 
 @packable("level")

@@ -13,7 +13,6 @@ from jaxtyping import Bool, Float, Int
 from rahmc_core.adaptation import candidates, constants
 from rahmc_core.adaptation.levels import (
     COORDINATES,
-    DIFFERENCE,
     JUMP,
     LOCAL,
     PLAIN,
@@ -34,7 +33,7 @@ from rahmc_core.runtime.arrays import Array, BatchedInt, Floats, Ints, Mask, Vec
 from rahmc_core.runtime.programs import padded
 from rahmc_core.runtime.trees import each, joined, stacked
 
-_KERNELS = np.array([moves.LOCAL, *[moves.REPELLING] * 2, moves.JUMP, *[moves.PROPOSED] * 2])
+_KERNELS = np.array([moves.LOCAL, *[moves.REPELLING] * 2, moves.JUMP, moves.PROPOSED])
 
 
 class Scans(NamedTuple):
@@ -117,8 +116,6 @@ class ScanMaker:
         self._exact = np.array([level.beta == 0 for level in levels])
         self._kinds = _end_to_end([level.chances for level in levels])
         self._weights = _end_to_end([level.components.weight for level in levels])
-        self._archive = np.vstack([level.archive for level in levels])
-        self._archived = np.array([len(level.archive) for level in levels])
         self._plain_step = dynamics.time_scale(dimension) * np.array(
             [level.steps[-1] * level.step_factors[PLAIN] for level in levels]
         )
@@ -127,7 +124,7 @@ class ScanMaker:
         level = np.tile(self.level, self.batch_length)
         kinds = self._kinds.draw(level, rng).reshape(self.batch_length, -1)
         kinds[:, -1] = LOCAL  # which speaks for the draw in its statistics
-        kinds[:, self._exact[self.level]] = DIFFERENCE
+        kinds[:, self._exact[self.level]] = COORDINATES  # all of them, from the reference
         kind, count = kinds.ravel(), kinds.size
 
         parity = (batch * self.batch_length + np.arange(self.batch_length)[:, None]) % 2
@@ -138,7 +135,9 @@ class ScanMaker:
         jumping = np.flatnonzero(kind == JUMP)
         destinations[jumping] = self._weights.draw(level[jumping, None].repeat(2, 1), rng)
         # One coordinate, or two: correlated ones can only trade places together.
-        redrawn = (kind == COORDINATES)[:, None] & (rng.random((count, 1)) < [1, 0.3])
+        redrawn = ((kind == COORDINATES) & ~self._exact[level])[:, None] & (
+            rng.random((count, 1)) < [1, 0.3]
+        )
         steps = Step(
             level=level,
             partner=level + swapping.ravel(),
@@ -169,21 +168,12 @@ class ScanMaker:
         return MoveParameters(_KERNELS[kind], size, steps, friction, duration), small_step
 
     def _vectors(self, kind: Ints, level: Ints, rng: np.random.Generator) -> Vectors:
-        """Momenta, differences of archived draws, and the reference's draws."""
+        """Momenta, and the reference's draws."""
         dimension, exact = self._dimension, self._exact[level]
         vectors = np.zeros((len(kind), dimension))
         rows = np.flatnonzero(kind <= REPELLING)
         vectors[rows] = self._dynamics.momenta(rng, (len(rows), dimension))
         vectors[exact] = self._reference.draw(rng, int(exact.sum()))
-        rows = np.flatnonzero((kind == DIFFERENCE) & ~exact)
-        ends = np.cumsum(self._archived)[level[rows]]
-        first, second = self._archive[
-            ends - 1 - rng.integers(self._archived[level[rows]], size=(2, len(rows)))
-        ]
-        # The whole difference leads from one well to another, and a part of it along a ridge.
-        keys, (share, length) = rng.random((len(rows), dimension)), rng.random((2, len(rows), 1))
-        chosen = keys <= np.fmax(keys.min(1, keepdims=True), 1.6 * share**2)
-        vectors[rows] = (first - second) * chosen * np.fmin(0.03 * 1000**length, 1)
         return vectors
 
 

@@ -1,6 +1,6 @@
-"""Proposals made from an archive of warm-up draws, which is frozen while they are used.
+"""The proposal made from an archive of warm-up draws, which is frozen while it is used.
 
-They change a few coordinates and leave the rest, so they cross between any number of wells.
+It changes a coordinate and leaves the rest, so it crosses between any number of wells.
 """
 
 from typing import NamedTuple
@@ -15,15 +15,6 @@ from rahmc_core.targets.circles import wrapped
 class Proposal(NamedTuple):
     position: Vector
     log_ratio: Scalar  # of the chance of proposing the way back to that of the way there
-
-
-def differential_evolution(position: Vector, difference: Vector) -> Proposal:
-    """Proposal: q' = q + g (a - b) in some coordinates, for archived draws a and b.
-
-    The pair is as likely in either order, so the acceptance ratio is pi(q') / pi(q). See ter Braak
-    and Vrugt (2008).
-    """
-    return Proposal(position + difference, 0.0)
 
 
 def redraw_coordinate(

@@ -52,7 +52,7 @@ class Step(NamedTuple):
     partner: BatchedInt  # the level above, to swap with first; or the same level
     swap_uniform: BatchedFloat
     parameters: MoveParameters
-    noise: Noise  # its `momentum` is also an archive's difference, or the reference's draw
+    noise: Noise  # its `momentum` is the reference's draw, at beta 0
     coordinates: Int[Array, "*batch 2"]  # to redraw, or -1 for none
     ranks: Float[Array, "*batch 2"]  # for those
 
@@ -135,5 +135,5 @@ def _from_archive(ladder: Ladder, position: Vector, step: Step, exact: Array) ->
             proposal, quantiles, coordinate, rank, ladder.atlas.circular
         )
 
-    shifted = archive.differential_evolution(jnp.where(exact, 0, position), step.noise.momentum)
-    return jax.lax.fori_loop(0, (step.coordinates >= 0).sum(), redraw, shifted)
+    start = Proposal(jnp.where(exact, step.noise.momentum, position), 0.0)
+    return jax.lax.fori_loop(0, (step.coordinates >= 0).sum(), redraw, start)

@@ -125,18 +125,12 @@ def test_a_swap_that_is_always_accepted_is_caught(sound, kinds):
     assert drift(sound, kinds, swaps=True, spoil=spoil)[0] > LIMIT
 
 
-@pytest.mark.parametrize(
-    ("level", "change"),
-    [(2, np.abs), (0, lambda draws: draws / 2)],
-    ids=["differences of one sign", "a reference drawn too narrow"],
-)
-def test_proposals_from_the_wrong_law_are_caught(sound, level, change):
+def test_a_reference_that_is_drawn_too_narrow_is_caught(sound):
     def spoil(steps):
-        chosen = steps.level == level
-        steps.noise.momentum[chosen] = change(steps.noise.momentum[chosen])
+        steps.noise.momentum[steps.level == 0] /= 2
         return steps
 
-    assert drift(sound, ["difference"], spoil=spoil)[0] > LIMIT
+    assert drift(sound, ["coordinates"], spoil=spoil)[0] > LIMIT
 
 
 def test_moves_that_lack_a_part_of_their_ratio_are_caught(monkeypatch):
