@@ -124,6 +124,7 @@ SCANS: dict[str, Switch] = {
 # For those too, where one of these rules may be why they make scans.
 RULES: dict[str, Switch] = {
     "scans for funnels": _set(escalation, _has_funnel=_constant(False)),
+    "scans for bent modes": _set(warmup, BENT=np.inf),
     "scans for kinks": _set(warmup, MANY_STEPS=np.inf),
     "scans for heavy tails": _set(warmup, MANY_OUTLYING=np.inf),
     "scans for untested modes": _set(escalation, _has_untested_mode=_constant(False)),

@@ -90,6 +90,9 @@ LEAST_WARMUP = 100
 # Autocorrelation times. Above the second, 4 chains of 1000 draws often fail on R-hat.
 SUSPECT = 2.5
 SLOW = 3.5
+# A mode's `mismatch`. Mildly skewed modes stay under it; the curved ones of kinetics and of a weak
+# second planet, in which chains stuck after a good warm-up, are mostly above.
+BENT = 0.3
 # Of local trajectories: twice what raising the acceptance rate aims for.
 MANY_NEAR_DIVERGENCES = 0.02
 # A squared distance from every mode that no light tail reaches, and a share of draws out there.

@@ -6,8 +6,9 @@ from typing import Literal
 
 import numpy as np
 
-from rahmc_core.adaptation import constants
+from rahmc_core.adaptation import constants, within_mode
 from rahmc_core.adaptation.autocorrelation import autocorrelation_time
+from rahmc_core.adaptation.history import Draws
 from rahmc_core.adaptation.levels import (
     COORDINATES,
     JUMP,
@@ -57,7 +58,11 @@ def next_phase(
         return "sample"
     if not search.complete and sampler.tempering == "auto":
         return "ladder"
-    if _has_funnel(settings) or has_tiny_steps(job, settings):
+    if (
+        _has_funnel(settings)
+        or _has_bent_mode(settings, tuner.draws)
+        or has_tiny_steps(job, settings)
+    ):
         return "scans"
     recent = tuner.draws.take(np.s_[0 if tried else -int(constants.LAST_WINDOWS * job.warmup) :])
     slowness = autocorrelation_time(recent.points, circular)
@@ -90,6 +95,15 @@ def has_tiny_steps(job: Job, settings: Settings) -> bool:
 def _has_funnel(settings: Settings) -> bool:
     """A short warm-up may not have seen its neck."""
     return bool(settings.modes.mean_field[settings.notable()].any())
+
+
+def _has_bent_mode(settings: Settings, draws: Draws) -> bool:
+    """One of several, with stiff corners where a chain sticks too seldom for a warm-up to see."""
+    modes, notable = settings.modes, settings.notable()
+    if not settings.small_steps or notable.sum() < 2:
+        return False
+    rows = np.flatnonzero(notable & ~modes.flat).tolist()
+    return any(within_mode.mismatch_of(modes, row, draws) > constants.BENT for row in rows)
 
 
 def _has_untested_mode(modes: Optima, visits: Ints) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 
 from rahmc_core.adaptation import constants
 from rahmc_core.adaptation.history import Draws
-from rahmc_core.modes.fitting import Fit, refit
+from rahmc_core.modes.fitting import Fit, mismatch, refit
 from rahmc_core.modes.optima import Optima
 from rahmc_core.runtime.arrays import Vector, Vectors
 from rahmc_core.runtime.trees import set_row
@@ -27,6 +27,15 @@ def improve_fit(modes: Optima, mode: int, draws: Draws) -> None:
     row = modes.take(mode)
     better = refit(Fit(row.centre, row.scale), positions, gradients)
     set_row(modes, mode, row._replace(centre=better.centre, scale=better.scale))
+
+
+def mismatch_of(modes: Optima, mode: int, draws: Draws) -> float:
+    """How far the mode's draws are from its Gaussian; 0 if they are too few to say."""
+    positions, gradients = own_draws(modes, mode, draws)
+    if len(positions) < constants.FEWEST_DRAWS:
+        return 0.0
+    row = modes.take(mode)
+    return mismatch(Fit(row.centre, row.scale), positions, gradients)
 
 
 def duration(modes: Optima, mode: int, draws: Draws) -> float:

@@ -7,6 +7,7 @@ from rahmc_core.adaptation.escalation import next_phase
 from rahmc_core.adaptation.history import Draws
 from rahmc_core.adaptation.rounds import RoundTrips, respaced
 from rahmc_core.adaptation.tuner import Tuner, first_settings
+from rahmc_core.kernels.phase import Point
 from rahmc_core.scouting.results import SearchResult
 from tests.core.parts import autoregressive, gaussian_points, job_of, optima_at
 
@@ -57,3 +58,15 @@ def test_a_round_trip_goes_from_the_reference_to_the_target_and_back(hottest, co
     trips = RoundTrips.begin()
     trips.add(np.array(hottest), np.array(coldest))
     assert trips.count == count
+
+
+@pytest.mark.parametrize(("bend", "expected"), [(0, "sample"), (1, "scans")])
+def test_a_bent_mode_among_several_gets_scans_however_well_the_warm_up_mixed(bend, expected):
+    settings = first_settings(optima_at([[0, 0], [30, 0]]), 1.0)
+    settings.small_steps, rng = True, np.random.default_rng(0)
+    labels, (x, y) = rng.integers(2, size=(1000, 1)), rng.normal(size=(2, 1000, 1))
+    position = np.dstack([x + 30 * labels, y + bend * (x**2 - 1)])
+    points = Point(position, -(x**2 + y**2) / 2, np.dstack([2 * bend * x * y - x, -y]))
+    tuner = Tuner.begin(settings, 1, 0.8)
+    tuner.draws = Draws(points, labels)
+    assert next_phase(job_of(), SearchResult(True, None, False), settings, tuner, False) == expected
