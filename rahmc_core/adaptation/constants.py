@@ -90,9 +90,9 @@ LEAST_WARMUP = 100
 # Autocorrelation times. Above the second, 4 chains of 1000 draws often fail on R-hat.
 SUSPECT = 2.5
 SLOW = 3.5
-# A mode's `mismatch`. Mildly skewed modes stay under it; the curved ones of kinetics and of a weak
-# second planet, in which chains stuck after a good warm-up, are mostly above.
-BENT = 0.3
+# A mode's `mismatch`. Mildly skewed modes stay under it; those of a weak second planet, in which
+# chains stuck after a good warm-up, are above.
+BENT = 0.5
 # Of local trajectories: twice what raising the acceptance rate aims for.
 MANY_NEAR_DIVERGENCES = 0.02
 # A squared distance from every mode that no light tail reaches, and a share of draws out there.
@@ -112,9 +112,10 @@ OUT_OF_REACH = 6.0
 # chains and a deep search then take under a minute on two cores.
 WARMUP_SECONDS = 2.5
 SAMPLING_SECONDS = 4.5
-# A cheap chain spends this much on each, whatever it has seen: its worst stays are too rare to
-# measure.
-LEAST_SECONDS = 0.4
+# A cheap chain spends this much, whatever it has seen: its worst stays are too rare to measure, and
+# warm-up must reach them to fit them.
+LEAST_WARMUP_SECONDS = 1.0
+LEAST_SAMPLING_SECONDS = 0.4
 # Enough for a first spacing of levels, and for a first autocorrelation time.
 FIRST_SCANS = 16
 FIRST_SCANS_ALONE = 128

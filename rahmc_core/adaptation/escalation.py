@@ -58,6 +58,8 @@ def next_phase(
         return "sample"
     if not search.complete and sampler.tempering == "auto":
         return "ladder"
+    if search.far_mass and settings.notable().sum() > 1:
+        return "scans"
     if (
         _has_funnel(settings)
         or _has_bent_mode(settings, tuner.draws)
@@ -177,7 +179,7 @@ def close_round(
     visits = np.bincount(modes.labels(draws[-1].position, rng), minlength=len(modes.weight))
     unvisited = _unvisited(modes.weight, visits)
     enough = seen.length > constants.ENOUGH_DRAWS * slowness and not (alone and unvisited)
-    enough &= adaptation.seconds > constants.LEAST_SECONDS * job.warmup / 1000
+    enough &= adaptation.seconds > constants.LEAST_WARMUP_SECONDS * job.warmup / 1000
     if not alone:
         enough &= seen.trips.count >= constants.ENOUGH_TRIPS
         enough &= bool(seen.rejection_rates().max() < constants.MOST_REJECTION)
@@ -203,7 +205,7 @@ def close_round(
     wanted = max(
         slowness / (constants.DRAWS_PER_TIME if enough else 1),
         for_trips,
-        constants.LEAST_SECONDS * scans_per_second,
+        constants.LEAST_SAMPLING_SECONDS * scans_per_second,
     )
     return levels, math.ceil(min(wanted, most_scans))
 

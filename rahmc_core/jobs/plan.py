@@ -15,6 +15,7 @@ from rahmc_core.kernels.dynamics import build_dynamics
 from rahmc_core.runtime.model import Layout, Model
 from rahmc_core.runtime.pacing import Pacer
 from rahmc_core.runtime.packing import pack, unpack
+from rahmc_core.runtime.randomness import Stream, generator
 from rahmc_core.runtime.tasks import Segment, Task
 from rahmc_core.scouting import waves
 from rahmc_core.scouting.atlas_builder import AtlasBuilder, AtlasBuilderState
@@ -95,7 +96,7 @@ def _first_chain_state(
     job: Job, evaluator: Evaluator, builder: AtlasBuilderState
 ) -> tuple[AutoState, JsonObject]:
     assert builder.partition is not None and builder.modes is not None
-    result, report = conclude(evaluator, builder)
+    result, report = conclude(evaluator, builder, generator(job.seed, Stream.ATLAS, 0, 0))
     dynamics = build_dynamics(job.sampler.dynamics, evaluator.dimension)
     settings = first_settings(builder.modes, dynamics.time_scale(evaluator.dimension))
     return AutoState(

@@ -231,6 +231,14 @@ FAR_TAIL = np.array([12, 1e3, 1e6])
 LEVEL_TAIL = 1e-3
 # Below this the density is 0 in a float64, and stands for a wall.
 DEEPEST_TAIL = 700.0
+# In standard deviations, where a Gaussian has fallen by 32 and a Student's t with 4 degrees of
+# freedom by 7. A long ridge that has fallen by less than the second can hold 1% of the mass.
+FAR_DISTANCE = 8.0
+FAR_DROP = 6.5
+# Optima, starts around each, and evaluations from each start: a twentieth of a first wave in all.
+TAILS_PROBED = 2
+TAIL_RAYS = 32
+SHORT_DESCENTS = (4, 7, 12)
 # No likelihood of real data is this low at its optimum, and the usual stand-ins for -inf are lower.
 SENTINEL = -0.99e9
 # A density that is level and this low is not a flat prior's.

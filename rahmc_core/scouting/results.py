@@ -15,7 +15,7 @@ from rahmc_core.scouting import constants
 from rahmc_core.scouting.atlas_builder import AtlasBuilderState
 from rahmc_core.scouting.evaluator import Evaluator
 from rahmc_core.scouting.state import SearchState, rare_share
-from rahmc_core.scouting.tails import level_tails
+from rahmc_core.scouting.tails import has_far_mass, level_tails
 from rahmc_core.spec.base import JsonObject
 
 
@@ -24,9 +24,12 @@ class SearchResult(NamedTuple):
     complete: bool
     reference: Reference  # for tempering: it covers everywhere that a mode may be
     faulty: bool  # the density has a fault that no amount of sampling mends
+    far_mass: bool = False  # on a ridge or in a heavy tail of one of several modes
 
 
-def conclude(evaluator: Evaluator, builder: AtlasBuilderState) -> tuple[SearchResult, JsonObject]:
+def conclude(
+    evaluator: Evaluator, builder: AtlasBuilderState, rng: np.random.Generator
+) -> tuple[SearchResult, JsonObject]:
     """With the report for the summary."""
     search, modes = builder.search, builder.modes
     assert search.optima is not None and builder.partition is not None and modes is not None
@@ -60,7 +63,8 @@ def conclude(evaluator: Evaluator, builder: AtlasBuilderState) -> tuple[SearchRe
             "sentinel": height if _is_sentinel(search, height) else None,
         },
     }
-    return SearchResult(complete, _reference(evaluator, search, modes), faulty), report
+    far_mass = len(modes.centre) > 1 and has_far_mass(evaluator, optima, rng)
+    return SearchResult(complete, _reference(evaluator, search, modes), faulty, far_mass), report
 
 
 def _nan_gradients(search: SearchState, height: float) -> CoordinateMask:

@@ -1,4 +1,4 @@
-"""Directions in which the density levels off, so that it has no integral, however chains mix."""
+"""What lies far from the modes: a density that levels off, or mass that chains seldom reach."""
 
 import numpy as np
 from jaxtyping import Bool, Float
@@ -35,3 +35,22 @@ def level_tails(evaluator: Evaluator, modes: Optima) -> CoordinateMask:
         far, overflowed = along(rays[level], constants.FAR_TAIL)
         level[level] = ~((far < near[0, level] - constants.LEVEL_TAIL) & ~overflowed).any(0)
     return level.reshape(2, -1).any(0) & ~evaluator.circular
+
+
+def has_far_mass(evaluator: Evaluator, optima: Optima, rng: np.random.Generator) -> bool:
+    """Whether a ridge or a heavy tail stays high far from every optimum.
+
+    A descent reaches a ridge's crest in a few steps, and takes many to follow it home.
+    """
+    heaviest = np.argsort(-optima.log_mass, kind="stable")[: constants.TAILS_PROBED]
+    for row in heaviest[~optima.flat[heaviest]].tolist():
+        optimum = optima.take(row)
+        for evaluations in constants.SHORT_DESCENTS:
+            rays = rng.standard_normal((constants.TAIL_RAYS, evaluator.dimension))
+            rays *= rng.uniform(1, 3, (len(rays), 1)) / np.linalg.norm(rays, axis=1, keepdims=True)
+            starts = optimum.centre + optimum.scale.spread(constants.FAR_DISTANCE * rays)
+            ends = evaluator.descend(starts, optimum.scale, evaluations).end
+            far = optima.distances(ends.position).min(0) > constants.FAR_DISTANCE**2
+            if (far & (ends.lp > optima.height[heaviest[0]] - constants.FAR_DROP)).any():
+                return True
+    return False

@@ -9,7 +9,7 @@ from rahmc_core.scouting.coordinates import probe_coordinates
 from rahmc_core.scouting.mean_field import fit_mean_field
 from rahmc_core.scouting.measuring import measure
 from rahmc_core.scouting.slabs import slab_under
-from rahmc_core.scouting.tails import level_tails
+from rahmc_core.scouting.tails import has_far_mass, level_tails
 from tests.core.auto.known import vector
 from tests.core.parts import evaluator_of, optima_at, two_gaussians
 
@@ -70,3 +70,11 @@ def test_a_level_tail_is_told_from_a_wide_prior(width, level):
     text = "logaddexp(-q[0]**2, -30 - (precision * q[0])**2) - q[1]**2"
     evaluator = evaluator_of(text, precision=1 / width)
     assert level_tails(evaluator, optima_at([[0, 0]])).tolist() == [level, False]
+
+
+@pytest.mark.parametrize(("freedom", "found"), [(0.5, True), (30, False)])
+def test_mass_far_along_a_bent_ridge_is_noticed(freedom, found):
+    text = "-(freedom + 1) / 2 * log1p(q[0]**2 / (freedom + 1)) - (q[1] - q[0]**2 / 10)**2 / 2"
+    evaluator, optima = evaluator_of(text, freedom=freedom), optima_at([[0, 0]])
+    optima.height[:] = 0
+    assert has_far_mass(evaluator, optima, np.random.default_rng(0)) == found
