@@ -25,7 +25,7 @@ serve: $(VENV)/has-base ## run the service and its web page at http://127.0.0.1:
 test: $(VENV)/has-test ## run the tests; those of the web page need `chromium` on PATH
 	$(BIN)/pytest $(ON_TWO_CORES) $(ARGS)
 
-test-docs: $(VENV)/has-test ## run the examples, the docs' code, and rahmc as installed elsewhere
+test-docs: $(VENV)/has-test ## run the examples, the docs' code, long jobs, and other installs
 	$(BIN)/pytest -m slow $(ON_TWO_CORES) $(ARGS)
 
 test-cluster: $(VENV)/has-test ## run a Ray cluster in network namespaces; needs Linux and root

@@ -63,6 +63,7 @@ def test_a_density_that_levels_off_far_below_its_peak_is_improper():
     assert "no finite integral" in summary.evidence.reason
 
 
+@pytest.mark.slow
 def test_a_model_with_no_priors_is_told_so():
     target = expression("0 * x + 0 * y", {"x": {}, "y": {"lower": 0}})
     try:

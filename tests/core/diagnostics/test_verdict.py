@@ -51,6 +51,7 @@ def test_a_mode_that_only_a_trajectory_found_is_reported():
     assert stray.location["q"] == pytest.approx([-4.5, -4.5], abs=0.1)
 
 
+@pytest.mark.slow
 def test_the_funnel_of_centred_eight_schools_is_entered_to_its_neck():
     draws, summary = sample({"target": centred_eight_schools(), "seed": 1})
     assert summary.converged
@@ -108,7 +109,8 @@ def test_a_derived_constant_fails_nothing():
 def test_the_figures_are_those_of_arviz():
     draws, summary = sample({"target": two_normals(12).target, "seed": 1})
     x, own = draws["q"][..., 1], summary.variables["q"]
-    assert own.r_hat[1] == pytest.approx(az.rhat(x))
+    # Folded about the median, the two middle draws tie or not by their last bit.
+    assert own.r_hat[1] == pytest.approx(az.rhat(x), abs=1e-5)
     assert own.ess_bulk[1] == pytest.approx(az.ess(x, method="bulk"))
     assert own.ess_tail[1] == pytest.approx(az.ess(x, method="tail", prob=(0.05, 0.95)))
     assert own.mcse_mean[1] == pytest.approx(np.ravel(az.mcse(x))[0])
