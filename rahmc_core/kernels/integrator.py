@@ -122,8 +122,11 @@ def _is_finite(phase: Phase) -> Array:
 
 def _fault(before: Phase, after: Phase, floor: Scalar) -> Array:
     lp = after.point.lp
-    undefined = ~(lp < jnp.inf) & (before.point.lp > floor)
-    return jnp.where(undefined, NAN_DENSITY, NAN_GRADIENT * ((lp > floor) & ~_is_finite(after)))
+    return jnp.where(
+        lp < jnp.inf,
+        NAN_GRADIENT * ((lp > floor) & ~_is_finite(after)),
+        NAN_DENSITY * (before.point.lp > floor),
+    )
 
 
 def _without_force(metric: Metric, phase: Phase) -> Phase:

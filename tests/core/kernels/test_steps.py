@@ -5,9 +5,18 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from rahmc_core.kernels.integrator import IntegratorParameters, System, conformal_step, reflected
+from rahmc_core.kernels.dynamics import Euclidean
+from rahmc_core.kernels.integrator import (
+    SOUND,
+    IntegratorParameters,
+    System,
+    conformal_step,
+    integrate,
+    reflected,
+)
 from rahmc_core.kernels.phase import Phase, Point
 from rahmc_core.kernels.rahmc import transition
+from rahmc_core.kernels.scales import Unit
 from tests.core.kernels.systems import (
     DYNAMICS,
     METRICS,
@@ -157,3 +166,15 @@ def test_the_magnetic_proposal_is_no_involution_unless_the_field_flips():
     end, _ = follow("magnetic", "unit", start, course)
     back, _ = follow("magnetic", "unit", flipped(end), course)
     assert np.abs(flipped(back) - start).max() > 0.1
+
+
+def test_a_density_that_overflows_far_from_any_mass_is_no_fault():
+    def density(position):
+        far = abs(position[0]) > 100
+        return jnp.where(far, jnp.inf, -(position[0] ** 2) / 2), jnp.where(far, jnp.nan, -position)
+
+    system, position = System(density, Euclidean(), Unit()), jnp.ones(1)
+    start = system.phase(Point(position, *density(position)), jnp.ones(1))
+    path = integrate(system, start, IntegratorParameters(0.5, 2.0, 40), stop_early=True)
+    assert path.phase.point.lp == np.inf
+    assert path.fault == SOUND
