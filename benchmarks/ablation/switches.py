@@ -108,6 +108,7 @@ ATLAS: dict[str, Switch] = {
 TRAJECTORIES: dict[str, Switch] = {
     NOTHING: nullcontext,
     "one-step local trajectories": _atlas_moves(one_step=0),
+    "unit step from local steps": _set(tuner, _unit_step=lambda own: own.time_scale),
     "choice of friction and length": _set(candidates.Candidates, credit=_constant(None)),
 }
 

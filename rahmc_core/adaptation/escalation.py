@@ -90,8 +90,14 @@ def next_phase(
 
 def has_tiny_steps(job: Job, settings: Settings) -> bool:
     """Whether more of the atlas's warm-up would be wasted."""
-    few = settings.modes.centre.shape[1] <= constants.FEW_DIMENSIONS
+    few = settings.modes.centre.shape[1] <= constants.FEW_DIMENSIONS and not _are_shells(settings)
     return few and _may_escalate(job) and settings.local_steps() > constants.MANY_STEPS
+
+
+def _are_shells(settings: Settings) -> bool:
+    """Several ridges, where many steps are no sign of trouble and trajectories cross cheaply."""
+    flat = settings.modes.flat[settings.notable()]
+    return len(flat) > 1 and bool(flat.all())
 
 
 def _has_funnel(settings: Settings) -> bool:

@@ -69,6 +69,8 @@ class Tuner:
         assert self.draws is not None
         modes, draws = settings.modes, self.draws
         self._average_step_sizes(settings)
+        if window.refits:
+            settings.unit_step = _unit_step(settings)
         recent = draws.take(np.s_[-self.fresh :])
         locals_ = settings.mix.locals
         if window.mode == MIXING and not window.refits:
@@ -124,6 +126,14 @@ class Tuner:
         trust = switches / (switches + 20 * len(modes.centre))
         shares = (1 - trust) * modes.shares() + trust * visits / visits.sum()
         modes.log_mass[:] = np.log(np.fmax(shares, 1e-300))
+
+
+def _unit_step(settings: Settings) -> float:
+    """Kinks hold local steps far below the size that is stable, hence the factor of two."""
+    dimension = settings.modes.centre.shape[1]
+    widths = (settings.modes.scale.log_volume - settings.pooled().log_volume) / dimension
+    typical = np.exp(np.median((settings.log_step + widths)[settings.notable()]))
+    return float(min(2 * typical / _gaussian_step(dimension), settings.time_scale))
 
 
 def _gaussian_step(dimension: int) -> float:

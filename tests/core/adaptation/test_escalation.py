@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from rahmc_core.adaptation.escalation import next_phase
+from rahmc_core.adaptation.escalation import has_tiny_steps, next_phase
 from rahmc_core.adaptation.history import Draws
 from rahmc_core.adaptation.rounds import RoundTrips, respaced
 from rahmc_core.adaptation.tuner import Tuner, first_settings
@@ -70,3 +70,10 @@ def test_a_bent_mode_among_several_gets_scans_however_well_the_warm_up_mixed(ben
     tuner = Tuner.begin(settings, 1, 0.8)
     tuner.draws = Draws(points, labels)
     assert next_phase(job_of(), SearchResult(True, None, False), settings, tuner, False) == expected
+
+
+@pytest.mark.parametrize(("flat", "expected"), [(False, True), (True, False)])
+def test_many_steps_call_for_scans_except_on_shells(flat, expected):
+    settings = first_settings(optima_at([[0, 0], [30, 0]], flat=flat), 1.0)
+    settings.log_step[:] = -5
+    assert has_tiny_steps(job_of(), settings) == expected
