@@ -23,6 +23,9 @@ NUMBERS_KEPT = 2**19
 FEWEST_KEPT = 24
 MOST_KEPT = 1200
 
+# Most atlases are no larger, and tables of this length cost nothing to hand to a program.
+FEW_MODES = 31
+
 # --- Within a mode ---
 
 # Under this, scouting's fit is better than a few hundred draws could make it.

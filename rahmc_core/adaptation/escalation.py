@@ -61,7 +61,7 @@ def next_phase(
     if search.far_mass and settings.notable().sum() > 1:
         return "scans"
     if (
-        _has_funnel(settings)
+        (_has_funnel(settings) and settings.small_steps)
         or _has_bent_mode(settings, tuner.draws)
         or has_tiny_steps(job, settings)
     ):
@@ -80,12 +80,10 @@ def next_phase(
         or (tried and near_divergences > constants.MANY_NEAR_DIVERGENCES)
     ):
         return "scans" if tried or slowness > 3 * constants.SLOW else "trial"
-    return (
-        "trial"
-        if not tried
-        and (slowness > constants.SUSPECT or near_divergences > constants.MANY_NEAR_DIVERGENCES)
-        else "sample"
-    )
+    if _has_funnel(settings) and near_divergences:
+        return "scans"
+    suspect = slowness > constants.SUSPECT or near_divergences > constants.MANY_NEAR_DIVERGENCES
+    return "trial" if not tried and (suspect or _has_funnel(settings)) else "sample"
 
 
 def has_tiny_steps(job: Job, settings: Settings) -> bool:
@@ -101,7 +99,7 @@ def _are_shells(settings: Settings) -> bool:
 
 
 def _has_funnel(settings: Settings) -> bool:
-    """A short warm-up may not have seen its neck."""
+    """Its neck needs scans, unless so little mass is there that no trajectory came near it."""
     return bool(settings.modes.mean_field[settings.notable()].any())
 
 
@@ -184,11 +182,12 @@ def close_round(
     modes = adaptation.modes
     visits = np.bincount(modes.labels(draws[-1].position, rng), minlength=len(modes.weight))
     unvisited = _unvisited(modes.weight, visits)
-    enough = seen.length > constants.ENOUGH_DRAWS * slowness and not (alone and unvisited)
-    enough &= adaptation.seconds > constants.LEAST_WARMUP_SECONDS * job.warmup / 1000
+    tuned = seen.length > constants.ENOUGH_DRAWS * slowness and not (alone and unvisited)
     if not alone:
-        enough &= seen.trips.count >= constants.ENOUGH_TRIPS
-        enough &= bool(seen.rejection_rates().max() < constants.MOST_REJECTION)
+        tuned &= seen.trips.count >= constants.ENOUGH_TRIPS
+        tuned &= bool(seen.rejection_rates().max() < constants.MOST_REJECTION)
+    least = constants.LEAST_WARMUP_SECONDS * job.warmup / 1000
+    enough = tuned and adaptation.seconds > least - seconds / 2
     finished = adaptation.rounds >= constants.FEWEST_ROUNDS and (enough or left < seconds)
     failed = unvisited or slowness > constants.OUT_OF_REACH * most_scans
     if alone and finished and failed and job.sampler.tempering is not False:
@@ -203,7 +202,9 @@ def close_round(
     ]
     levels = [*hot, levels[-1]]
     if not finished:
-        growth = float(np.clip(left / seconds * len(old) / len(betas), 1, 2))
+        # A chain that lacks only its least time takes just that.
+        room = least - adaptation.seconds if tuned else left
+        growth = float(np.clip(room / seconds * len(old) / len(betas), 1, 2))
         adaptation.round = Round.begin(int(growth * seen.length), len(levels))
         return levels, 0
     for_trips = 0 if alone else constants.TRIPS_PER_DRAW * seen.length / max(seen.trips.count, 0.5)

@@ -81,10 +81,11 @@ class Round:
             self.draws[index] = new if old is None else joined(old, new)
 
         tested = ~scans.small_step
-        amounts = [1, made.info.gradients, tested, tested * made.info.accuracy]
+        accuracy = np.float32(1 + made.info.accuracy) - 1  # on a grid, where sums are exact
+        amounts = [np.ones(tested.shape), made.info.gradients, tested, tested * accuracy]
         cells = (maker.level * len(KINDS) + scans.kinds).ravel()
         for total, amount in zip(self.totals, amounts, strict=True):
-            np.add.at(total.reshape(-1), cells, np.broadcast_to(amount, tested.shape).ravel())
+            total += np.bincount(cells, amount.ravel(), total.size).reshape(total.shape)
 
         if len(levels) > 1:
             excess = (made.point.lp - made.log_reference)[:, maker.last]

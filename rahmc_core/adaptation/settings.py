@@ -70,9 +70,15 @@ class Settings:
         notable = self.notable()
         return pooled_scale(self.modes, notable / notable.sum())
 
+    @property
+    def table_rows(self) -> int:
+        """One of two lengths, since each is another program. The last row is the pooled scale's."""
+        count, dimension = self.modes.centre.shape
+        capacity = shapes.capacity_for(dimension)
+        return (capacity if count > constants.FEW_MODES else min(capacity, constants.FEW_MODES)) + 1
+
     def atlas(self) -> Atlas:
-        modes = self.modes
-        rows = shapes.capacity_for(modes.centre.shape[1]) + 1
+        modes, rows = self.modes, self.table_rows
         scale = each(lambda array: padded(array, rows), modes.scale)
         set_row(scale, -1, self.pooled())
         log_weight = padded(np.log(self.weights()), rows)

@@ -27,7 +27,6 @@ from rahmc_core.kernels.dual_averaging import DualAveraging
 from rahmc_core.kernels.dynamics import build_dynamics
 from rahmc_core.kernels.moves import MoveInfo
 from rahmc_core.kernels.phase import Point
-from rahmc_core.modes import shapes
 from rahmc_core.modes.partition import Partition
 from rahmc_core.runtime.arrays import Ints, Span
 from rahmc_core.runtime.cost import gradient_cost
@@ -73,7 +72,7 @@ class AutoSampler:
         self._trial = len(self._windows)
         self._windows += [trial(job.warmup)] * state.on_trial
         self._rows = rows_per_call(compiled.dimension, block.width)
-        self._table_rows = shapes.capacity_for(compiled.dimension) + 1
+        self._table_rows = state.settings.table_rows
         self._context: Context | None = None
         self._batch: tuple[object, Batch] | None = None
 
@@ -255,17 +254,17 @@ class AutoSampler:
         self, batch: Batch, span: Span, averaging: DualAveraging
     ) -> tuple[DualAveraging, Point, MoveInfo]:
         state, modes = self.state, len(self.state.settings.log_step)
-        table = np.zeros((len(averaging), self._block.width, self._table_rows))
-        table[..., :modes] = averaging
+        table = np.zeros((self._block.width, self._table_rows, len(averaging)))
+        table[:, :modes] = np.dstack(averaging)
         (state.points, updated), (points, infos) = self._compiled.run(
             make_moves,
-            (state.points, DualAveraging(*table)),
+            (state.points, table),
             self._current_context(),
             (batch.parameters, batch.noise),
             span,
             reflect=self._job.sampler.reflect,
         )
-        rows, averaging = slice(*span), DualAveraging(*np.array(updated)[..., :modes].copy())
+        rows, averaging = slice(*span), DualAveraging(*updated[:, :modes].transpose(2, 0, 1).copy())
         return averaging, take(points, rows), take(infos, rows)
 
     def _current_context(self) -> Context:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jaxtyping import Float
 
 from rahmc_core.kernels import dual_averaging
 from rahmc_core.kernels.atlas import Atlas
@@ -13,12 +14,14 @@ from rahmc_core.kernels.local import ModeParameters
 from rahmc_core.kernels.moves import LOCAL, MoveInfo, Noise, move
 from rahmc_core.kernels.phase import Point
 from rahmc_core.kernels.plans import MoveParameters
-from rahmc_core.runtime.arrays import Floats, Index, Scalar, Span
+from rahmc_core.runtime.arrays import Array, Floats, Index, Scalar, Span
 from rahmc_core.runtime.model import Data, Model
 from rahmc_core.runtime.programs import across_chains, fill
-from rahmc_core.runtime.trees import row_of, select, with_row
+from rahmc_core.runtime.trees import row_of, with_row
 
-State = tuple[Point, DualAveraging]
+# The fields of `DualAveraging` in one array, which the loop can change in place.
+Table = Float[Array, "*chain mode field"]
+State = tuple[Point, Table]
 Made = tuple[Point, MoveInfo]
 
 
@@ -43,41 +46,42 @@ def make_moves(
 ) -> tuple[State, Made]:
     """The new state, and the point and info after each move. Step sizes are `current`."""
 
-    def one(point: Point, log_step: Floats, parameters: MoveParameters, noise: Noise) -> Made:
+    def one(point: Point, table: Table, parameters: MoveParameters, noise: Noise) -> Made:
         return move(
             lambda position: model.value_and_grad(position, data),
             context.dynamics,
             context.atlas,
-            ModeParameters(log_step, context.duration, context.most_steps),
+            ModeParameters(DualAveraging(*table.T).current, context.duration, context.most_steps),
             point,
             parameters,
             noise,
             reflect,
         )
 
-    def adapt(table: DualAveraging, info: MoveInfo) -> DualAveraging:
-        own = row_of(table, info.label)
+    def adapt(own: Floats, info: MoveInfo) -> Floats:
         shortfall = context.target_accept - info.accuracy
-        updated = dual_averaging.update(own, shortfall, context.shrinkage)
+        updated = dual_averaging.update(DualAveraging(*own), shortfall, context.shrinkage)
         # A smaller step would have met the same edge.
         blameless = info.blocked & (info.gradients > 1)
-        return with_row(table, select(blameless, own, updated), info.label)
+        return jnp.where(blameless, own, jnp.stack(updated))
 
     width = len(state[0].lp)
 
     def step(state: State, row: tuple[MoveParameters, Noise]) -> tuple[State, Made]:
         (points, table), (parameters, noise) = state, row
-        points, infos = across_chains(one, width, shared=(2,))(
-            points, table.current, parameters, noise
-        )
+        points, infos = across_chains(one, width, shared=(2,))(points, table, parameters, noise)
         learning = (
             (parameters.kind == LOCAL)
             & (context.target_accept > 0)
             & jnp.equal(parameters.step_size, 1)
         )
-        table = jax.lax.cond(
-            learning, across_chains(adapt, width), lambda table, _: table, table, infos
-        )
+        rows = across_chains(row_of, width)(table, infos.label)
+        rows = jax.lax.cond(learning, across_chains(adapt, width), lambda own, _: own, rows, infos)
+        if width > 1:  # a scatter would keep the loop from compiling whole
+            chosen = jnp.arange(table.shape[1]) == infos.label[:, None]
+            table = jnp.where(chosen[..., None], rows[:, None], table)
+        else:
+            table = across_chains(with_row, width)(table, rows, infos.label)
         return (points, table), (points, infos)
 
     return fill(step, state, rows, span)

@@ -123,7 +123,8 @@ def explore(
     point = select(info.accepted, end._replace(lp=jnp.where(usable, end.lp, -jnp.inf)), point)
     log_reference = reference.log_density(point.position)
     points, references = with_row(replicas[:2], (point, log_reference), replica)
-    made = StepInfo(replica, point, log_reference, info)
+    # Read back, or XLA would copy the whole table to keep the old row.
+    made = StepInfo(replica, row_of(points, replica), log_reference, info)
     return Replicas(points, references, replicas.occupant), made
 
 

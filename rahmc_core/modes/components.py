@@ -42,23 +42,21 @@ class Components(NamedTuple):
             first_weight=self.first_weight / self.first_weight.sum(),
         )
 
-    def offsets(self, positions: Vectors) -> Float[Array, "component count dimension"]:
-        return wrapped(positions - self.centre[:, None], self.circular[0])
-
     def distances(self, positions: Vectors) -> Float[Array, "component count"]:
         """Squared and whitened."""
-        whitened = self.scale.whiten(self.offsets(positions))
-        return np.fmin(np.einsum("knd,knd->kn", whitened, whitened), 1e300)
+        squares = shapes.distances(self.centre, self.scale, self.circular[0], positions)
+        return np.fmin(squares, 1e300)
 
     def log_terms(
-        self, distances: Float[Array, "component count"]
+        self, distances: Float[Array, "component count"], precision: type = np.float64
     ) -> Float[Array, "component count"]:
         """Each component's weight times its density. On a circle, the tails are cut off."""
         power, half = (TAIL_FREEDOM + self.centre.shape[1]) / 2, self.centre.shape[1] / 2
         constant = math.lgamma(power) - math.lgamma(power - half)
         constant -= half * math.log(TAIL_FREEDOM * math.pi)
         heights = np.log(self.weight) - self.scale.log_volume + constant
-        return heights[:, None] - power * np.log1p(distances / TAIL_FREEDOM)
+        spreads = np.fmin(1 + distances / TAIL_FREEDOM, np.finfo(precision).max).astype(precision)
+        return heights[:, None].astype(precision) - power * np.log(spreads)
 
     def log_density(self, positions: Vectors) -> Floats:
         terms = self.log_terms(self.distances(positions))
@@ -77,8 +75,9 @@ class Components(NamedTuple):
 
     def labels(self, positions: Vectors, rng: np.random.Generator) -> Ints:
         """A component for each position, drawn with its responsibility."""
-        terms = self.log_terms(self.distances(positions))
-        chances = np.exp(terms - terms.max(0)).cumsum(0)
+        # Single precision is several times as quick, and ample for a fit.
+        terms = self.log_terms(self.distances(positions), np.float32)
+        chances = np.exp(np.fmax(terms - terms.max(0), -60)).cumsum(0)
         return (chances < rng.random(len(positions)) * chances[-1]).sum(0)
 
 

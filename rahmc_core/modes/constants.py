@@ -12,8 +12,8 @@ FLATTEST = 1e-12
 
 # --- Optima ---
 
-# Bounds the memory of a table of distances.
-DISTANCES_AT_ONCE = 2**20
+# Offsets from centres, so that they stay in the cache.
+DISTANCES_AT_ONCE = 2**15
 # In standard deviations. Two equal Gaussians nearer than this have one optimum.
 SAME_OPTIMUM_DISTANCE = 2.0
 # In log density. Descents to one optimum differ by less, even at a kink.

@@ -7,7 +7,7 @@ from jaxtyping import Bool, Float
 
 from rahmc_core.kernels.atlas import TAIL_FREEDOM
 from rahmc_core.kernels.scales import Scale
-from rahmc_core.modes import constants
+from rahmc_core.modes import constants, shapes
 from rahmc_core.runtime.arrays import (
     Array,
     BatchedBool,
@@ -56,18 +56,11 @@ class Optima(NamedTuple):
 
         Ridges cross each other's extensions, and there only the gradient tells them apart.
         """
-        on_ridges = gradients is not None and np.count_nonzero(self.flat) > 1
-        stride = max(constants.DISTANCES_AT_ONCE // self.centre.size, 1)
-        parts = [np.empty((len(self.centre), 0))]
-        for first in range(0, len(positions), stride):
-            rows = np.s_[first : first + stride]
-            offsets = wrapped(positions[rows] - self.centre[:, None], self.circular[0])
-            whitened = self.scale.whiten(offsets)
-            parts.append(np.einsum("knd,knd->kn", whitened, whitened))
-            if on_ridges and gradients is not None:
-                forces = self.scale.pull(gradients[None, rows])
-                parts[-1] = (parts[-1] + np.einsum("knd,knd->kn", forces, forces)) / 2
-        return np.nan_to_num(np.hstack(parts), nan=np.inf, posinf=np.inf)
+        squares = shapes.distances(self.centre, self.scale, self.circular[0], positions)
+        if gradients is None or np.count_nonzero(self.flat) < 2:
+            return squares
+        forces = [(self.take(row).scale.pull(gradients) ** 2).sum(1) for row in range(len(squares))]
+        return np.fmin((squares + forces) / 2, np.inf)
 
     def owners(self, distances: Float[Array, "optimum count"]) -> Ints:
         """The likeliest optimum of each position, were the optima heavy-tailed."""

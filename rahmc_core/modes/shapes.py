@@ -1,10 +1,21 @@
 """Making scales: dense ones in few dimensions, diagonal plus low rank in many."""
 
 import numpy as np
+from jaxtyping import Float
 
 from rahmc_core.kernels.scales import Dense, LowRank, Scale
 from rahmc_core.modes import constants
-from rahmc_core.runtime.arrays import BatchedVector, Floats, Matrix, Vector, Vectors
+from rahmc_core.runtime.arrays import (
+    Array,
+    BatchedVector,
+    CoordinateMask,
+    Floats,
+    Matrix,
+    Vector,
+    Vectors,
+)
+from rahmc_core.runtime.trees import take
+from rahmc_core.targets.circles import TURN
 
 
 def rank_for(dimension: int) -> int:
@@ -70,3 +81,24 @@ def power(matrix: Matrix, exponent: float) -> Matrix:
     values, vectors = np.linalg.eigh(matrix)
     values = np.maximum(values, 1e-15 * values[..., -1:])
     return (vectors * values[..., None, :] ** exponent) @ vectors.mT
+
+
+def distances(
+    centres: Vectors, scales: Scale, circular: CoordinateMask, positions: Vectors
+) -> Float[Array, "centre count"]:
+    """Squared and whitened, from each centre in its own scale."""
+    squares = np.empty((len(centres), len(positions)))
+    stride = max(constants.DISTANCES_AT_ONCE // (positions.size or 1), 1)
+    # NumPy is quick only along the last axis, and there are more positions than coordinates.
+    columns, angles = np.ascontiguousarray(positions.T), np.flatnonzero(circular).tolist()
+    for first in range(0, len(centres), stride):
+        rows = np.s_[first : first + stride]
+        offsets = columns - centres[rows, :, None]
+        for angle in angles:
+            offsets[:, angle] -= TURN * np.rint(offsets[:, angle] / TURN)
+        if isinstance(scales, Dense):
+            whitened = scales.inverse[rows] @ offsets
+        else:
+            whitened = take(scales, rows).whiten(offsets.mT).mT
+        np.einsum("kdn,kdn->kn", whitened, whitened, out=squares[rows])
+    return np.fmin(squares, np.inf, out=squares)  # and so no NaN

@@ -1,6 +1,5 @@
 """The last step of scouting: measuring the optima that matter, and which of them are one mode."""
 
-from collections import Counter
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -104,8 +103,8 @@ class AtlasBuilder:
             groups[groups == groups[second]] = groups[first]
             return
         state.parted.append([first, second])
-        both = tuple(sorted(groups[[first, second]]))
-        if Counter(map(tuple, np.sort(groups[state.parted])))[both] >= constants.TRIES_PER_PAIR:
+        both = np.sort(groups[[first, second]])
+        if (np.sort(groups[state.parted]) == both).all(1).sum() >= constants.TRIES_PER_PAIR:
             state.pairs = state.pairs[(np.sort(groups[state.pairs]) != both).any(1)]
 
     def _with_slabs(self, optima: Optima, rng: np.random.Generator) -> tuple[Optima, Ints]:

@@ -12,6 +12,7 @@ import numpy as np
 
 from rahmc_core.runtime.arrays import BatchedFloat, BatchedVector, CoordinateMask, Vector
 from rahmc_core.runtime.model import Data, Model, Values
+from rahmc_core.targets.vectorised.logarithms import log
 
 TURN = 2 * math.pi
 # Nearer to the seam than this share of the range, taking off the logit's Jacobian loses digits.
@@ -34,14 +35,14 @@ def with_circles(model: Model, circular: CoordinateMask | None) -> Model:
     def unrolled(position: Vector) -> tuple[Vector, Vector]:
         """The model's own position, and each angle's place in its range."""
         place = jnp.clip(wrapped(position, circular) / TURN + 0.5, _SEAM, 1 - _SEAM)
-        return jnp.where(circular, jnp.log(place / (1 - place)), position), place
+        return jnp.where(circular, log(place / (1 - place)), position), place
 
     def value_and_grad(position: Vector, data: Data) -> tuple[BatchedFloat, Vector]:
         logits, place = unrolled(position)
         lp, gradient = inner.value_and_grad(logits, data)
         angle_per_logit = jnp.where(circular, TURN * place * (1 - place), 1)
         gradient = (gradient - jnp.where(circular, 1 - 2 * place, 0)) / angle_per_logit
-        return lp - jnp.log(angle_per_logit).sum(), gradient
+        return lp - log(angle_per_logit).sum(), gradient
 
     def rolled(logits: BatchedVector) -> BatchedVector:
         return np.where(circular, math.pi * np.tanh(logits / 2), logits)

@@ -20,6 +20,7 @@ from rahmc_core.spec.exported import ExportedTarget, ExportedVariable
 from rahmc_core.spec.limits import Limits
 from rahmc_core.targets.exported_layout import inspect_exported
 from rahmc_core.targets.exported_module import check_call, load, may_loop
+from rahmc_core.targets.exported_series import with_series
 from rahmc_core.targets.hints import printable, suggest
 
 __all__ = ["build_exported", "inspect_exported"]
@@ -50,7 +51,7 @@ def build_exported(target: ExportedTarget, limits: Limits) -> Model:
     if target.programs.batched_density is not None:
         field = "target.programs.batched_density"
         batched = load(target.programs.batched_density, field, target.jax_version)
-    density = _vectorise(single, batched, layout.dimension, data_types, limits)
+    density = _vectorise(with_series(single), batched, layout.dimension, data_types, limits)
     guarded = may_loop(single)
 
     def value_and_grad(position: Vector, data: Data) -> tuple[jax.Array, jax.Array]:

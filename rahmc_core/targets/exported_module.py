@@ -99,11 +99,11 @@ def may_loop(exported: Exported) -> bool:
     """Whether it holds a loop, or calls a native routine, which may hold one."""
     with mlir.make_ir_context():
         module: Any = exported.mlir_module(serialized=False)
-        return any(operation.name in _LOOPS for operation in _operations(module.operation))
+        return any(operation.name in _LOOPS for operation in operations(module.operation))
 
 
 def _check_operations(module: ir.Module, field: str) -> None:
-    for operation in _operations(module.operation):
+    for operation in operations(module.operation):
         name = operation.name
         if name == "stablehlo.custom_call":
             name = operation.attributes["call_target_name"].value
@@ -119,7 +119,7 @@ def _check_operations(module: ir.Module, field: str) -> None:
 
 
 def _check_sizes(module: ir.Module, field: str, limits: Limits) -> None:
-    types = {result.type for op in _operations(module.operation) for result in op.results}
+    types = {result.type for op in operations(module.operation) for result in op.results}
     for tensor in types:
         if not isinstance(tensor, ir.ShapedType):
             continue
@@ -133,7 +133,8 @@ def _check_sizes(module: ir.Module, field: str, limits: Limits) -> None:
             )
 
 
-def _operations(root: Any) -> Iterator[Any]:
+def operations(root: Any) -> Iterator[Any]:
+    """All within `root`, and those of each block from last to first."""
     pending = [root]
     while pending:
         yield (operation := pending.pop())

@@ -17,6 +17,7 @@ from rahmc_core.runtime.arrays import Array
 from rahmc_core.runtime.model import Data
 from rahmc_core.spec.arrays import describe_entry, first_index
 from rahmc_core.spec.base import Json
+from rahmc_core.targets.vectorised.logarithms import log1p
 
 # How far a sum or a norm that should be 1 may miss it.
 TOLERANCE = 1e-6
@@ -111,7 +112,7 @@ def _interval(free: jax.Array, data: Data) -> tuple[jax.Array, jax.Array]:
     odds = jnp.exp(log_odds)
     gap = width * odds / (1 + odds)
     value = jnp.where(free > 0, data["upper"] - gap, data["lower"] + gap)
-    return value, jnp.log(width) + log_odds - 2 * jnp.log1p(odds)
+    return value, jnp.log(width) + log_odds - 2 * log1p(odds)
 
 
 class Simplex(Transform):

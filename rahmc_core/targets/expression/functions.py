@@ -20,13 +20,12 @@ from rahmc_core.targets.expression.graph import (
     reshape,
     truth,
 )
+from rahmc_core.targets.vectorised.series import FEWEST_ENTRIES
 
 Axes = int | tuple[int, ...] | None
 
 # Up to this length, comparing every pair is faster than sorting.
 _SHORT_SORT = 16
-# On fewer entries, a series for the sine takes longer to compile than it saves.
-_FEWEST_VECTORISED = 8
 
 
 def _unary(op: str) -> Callable[[Node], Node]:
@@ -38,9 +37,15 @@ def _unary(op: str) -> Callable[[Node], Node]:
 
 def _circular(op: str) -> Callable[[Node], Node]:
     def function(x: Node) -> Node:
-        if not x.varies or x.size < _FEWEST_VECTORISED:
+        if not x.varies or x.size < FEWEST_ENTRIES:
             return elementwise(op, x)
-        return Node("part", [elementwise("sine_and_cosine", x)], x.shape, at=int(op == "cos"))
+        return Node(
+            "part",
+            [elementwise("sine_and_cosine", x)],
+            x.shape,
+            entrywise=True,
+            at=int(op == "cos"),
+        )
 
     return function
 
@@ -83,7 +88,8 @@ def maximum(x: Node, y: Node) -> Node:
 def where(condition: Node, x: Operand, y: Operand) -> Node:
     x, y = number(x), number(y)
     shape = broadcast(condition.shape, x.shape, y.shape)
-    return Node("where", [truth(condition), x, y], shape, magnitude=max(x.magnitude, y.magnitude))
+    magnitude = max(x.magnitude, y.magnitude)
+    return Node("where", [truth(condition), x, y], shape, magnitude=magnitude, entrywise=True)
 
 
 def choose(condition: Node, x: Node, y: Node) -> Node:

@@ -47,10 +47,11 @@ class Node:
         *,
         magnitude: float = math.inf,
         boolean: bool = False,
+        entrywise: bool = False,
         **options: Any,
     ) -> None:
         self.op, self.args, self.shape, self.options = op, tuple(args), shape, options
-        self.boolean = boolean
+        self.boolean, self.entrywise = boolean, entrywise
         # A bound on the entries if they are all integers, and infinity otherwise.
         self.magnitude = 1.0 if boolean else magnitude if magnitude <= _LARGEST_EXACT else math.inf
         self.source: Source = Source.TEXT
@@ -108,7 +109,14 @@ class Node:
     def __pow__(self, exponent: int) -> "Node":
         exact = self.integer and 0 <= exponent * math.log2(max(self.magnitude, 2)) <= 53
         magnitude = self.magnitude**exponent if exact else math.inf
-        return Node("integer_pow", [number(self)], self.shape, magnitude=magnitude, y=exponent)
+        return Node(
+            "integer_pow",
+            [number(self)],
+            self.shape,
+            magnitude=magnitude,
+            entrywise=True,
+            y=exponent,
+        )
 
     def __and__(self, other: "Node") -> "Node":
         return _logical("logical_and", self, other)
@@ -169,7 +177,9 @@ def _constant(array: np.ndarray, **identity: object) -> Node:
 
 def number(operand: Operand) -> Node:
     node = lift(operand)
-    return Node("to_float", [node], node.shape, magnitude=1) if node.boolean else node
+    return (
+        Node("to_float", [node], node.shape, magnitude=1, entrywise=True) if node.boolean else node
+    )
 
 
 def truth(node: Node) -> Node:
@@ -198,17 +208,17 @@ def elementwise(
     """`magnitude` bounds the result from the operands' bounds, if integers give integers."""
     args = [number(operand) for operand in operands]
     bound = magnitude([arg.magnitude for arg in args]) if magnitude else math.inf
-    return Node(op, args, broadcast(*(arg.shape for arg in args)), magnitude=bound)
+    return Node(op, args, broadcast(*(arg.shape for arg in args)), magnitude=bound, entrywise=True)
 
 
 def compare(op: str, left: Operand, right: Operand) -> Node:
     args = [number(left), number(right)]
-    return Node(op, args, broadcast(*(arg.shape for arg in args)), boolean=True)
+    return Node(op, args, broadcast(*(arg.shape for arg in args)), boolean=True, entrywise=True)
 
 
 def _logical(op: str, *args: Node) -> Node:
     shape = broadcast(*(arg.shape for arg in args))
-    return Node(op, [truth(arg) for arg in args], shape, boolean=True)
+    return Node(op, [truth(arg) for arg in args], shape, boolean=True, entrywise=True)
 
 
 def rearrange(op: str, x: Node, result: Shape, *indices: Node, **options: Any) -> Node:

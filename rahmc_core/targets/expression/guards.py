@@ -12,9 +12,10 @@ import jax.numpy as jnp
 from rahmc_core.targets.expression.graph import Node, ancestry
 
 _ROOTS = {"sqrt", "power"}
-_ELEMENTWISE = _ROOTS | {
-    "multiply", "divide", "integer_pow", "exp", "expm1", "log", "log1p", "sin", "cos", "tan",
-    "tanh", "sigmoid", "positive_lgamma", "logaddexp",
+# Entrywise operations that only select, add or round, and so make no NaN of a zero.
+_HARMLESS = {
+    "where", "choose", "part", "sine_and_cosine", "to_float", "add", "subtract", "negative", "abs",
+    "floor", "sign", "minimum", "maximum", "stop_gradient",
 }  # fmt: skip
 _WHOLE = {"matmul", "prod", "min", "max", "cholesky", "factorise", "solve", "small_solve"}
 _WHOLE |= {"solve_lower"}
@@ -25,21 +26,24 @@ def at_risk(nodes: Sequence[Node]) -> list[Node]:
     exposed = [node for node in nodes if node.op in _ROOTS]
     exposed += [branch for node in nodes if node.op == "choose" for branch in node.args[1:]]
     feeding = ancestry(exposed, stop=lambda node: not node.varies)
-    return [node for node in feeding if node.varies and node.op in _ELEMENTWISE | _WHOLE]
+    return [node for node in feeding if node.varies and (_is_risky(node) or node.op in _WHOLE)]
+
+
+def _is_risky(node: Node) -> bool:
+    return node.entrywise and not node.boolean and node.op not in _HARMLESS
 
 
 def guarded(
     node: Node, kernel: Callable[..., jax.Array], arguments: Sequence[jax.Array]
 ) -> jax.Array:
     """`kernel(*arguments)`, which computes `node`."""
-    entrywise = node.op in _ELEMENTWISE
-    if entrywise:
+    if node.entrywise:
         arguments = [jnp.broadcast_to(argument, node.shape) for argument in arguments]
 
     def backward(
         pull: Callable[..., Sequence[jax.Array]], cotangent: jax.Array
     ) -> tuple[jax.Array, ...]:
-        if entrywise:
+        if node.entrywise:
             slopes = pull(jnp.ones_like(cotangent))
             return tuple(jnp.where((cotangent == 0) | (s == 0), 0.0, cotangent * s) for s in slopes)
         unused = jnp.stack([(part == 0).all() for part in jax.tree.leaves(cotangent)]).all()

@@ -12,7 +12,8 @@ import numpy as np
 import scipy.linalg
 import scipy.special
 
-from rahmc_core.targets.expression import loops, special, trigonometry
+from rahmc_core.targets.expression import loops
+from rahmc_core.targets.vectorised import error_function, gamma, logarithms, trigonometry
 
 # An index is a tuple of integers, None, the arguments of slices, and this for each array.
 ARRAY = "array"
@@ -27,6 +28,8 @@ def _index(x: Any, *arrays: Any, items: tuple[Any, ...]) -> Any:
         for item in items
     )
     if arrays and not isinstance(arrays[0], np.ndarray | np.generic):
+        if items == (ARRAY,) and x.dtype == float:
+            return loops.take(x, arrays[0])
         return x.at[key].get(mode="promise_in_bounds", wrap_negative_indices=False)
     return x[key]
 
@@ -75,6 +78,9 @@ _NUMPY: dict[str, Kernel] = _shared(np) | {
     "stop_gradient": lambda x: x,
     "positive_lgamma": lambda x: np.where(x > 0, scipy.special.gammaln(x), np.nan),
     "sigmoid": scipy.special.expit,
+    "erf": scipy.special.erf,
+    "erfc": scipy.special.erfc,
+    "log_ndtr": scipy.special.log_ndtr,
     "nonzero": lambda mask, axis: np.nonzero(mask)[axis],
     "cholesky": _nan_if_singular(np.linalg.cholesky),
     "solve": _nan_if_singular(np.linalg.solve),
@@ -83,12 +89,18 @@ _NUMPY: dict[str, Kernel] = _shared(np) | {
 _JAX: dict[str, Kernel] = _shared(jnp) | {
     "integer_pow": jax.lax.integer_pow,
     "stop_gradient": jax.lax.stop_gradient,
-    "positive_lgamma": special.positive_lgamma,
-    "logaddexp": special.logaddexp,
+    "positive_lgamma": gamma.positive_lgamma,
+    "log": logarithms.log,
+    "log1p": logarithms.log1p,
+    "logaddexp": logarithms.logaddexp,
+    "erf": error_function.erf,
+    "erfc": error_function.erfc,
+    "log_ndtr": error_function.log_ndtr,
     # Selecting, where JAX multiplies by a mask, keeps the gradient of sqrt(maximum(x, 0)) finite.
     "maximum": lambda x, y: jnp.where((x > y) | jnp.isnan(x), x, y),
     "minimum": lambda x, y: jnp.where((x < y) | jnp.isnan(x), x, y),
     "matmul": loops.product,
+    "cumsum": loops.running_sum,
     "factorise": loops.factorise,
     "sine_and_cosine": trigonometry.sine_and_cosine,
     "part": lambda parts, at: parts[at],

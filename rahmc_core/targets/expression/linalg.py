@@ -34,7 +34,16 @@ def matmul(a: Node, b: Node) -> Node:
     columns = b.shape[-1:] if b.ndim > 1 else ()
     shape = (*broadcast(a.shape[:-2], b.shape[:-2]), *a.shape[-2:-1], *columns)
     magnitude = a.magnitude * b.magnitude * inner
+    # Only the last axis is vectorised, so a tall matrix of data is kept on its side.
+    if b.ndim == 1 and _is_tall_constant(a):
+        a, b = b, transpose(a)
+    elif a.ndim == 1 and _is_tall_constant(b):
+        a, b = transpose(b), a
     return Node("matmul", [number(a), number(b)], shape, magnitude=magnitude)
+
+
+def _is_tall_constant(x: Node) -> bool:
+    return x.ndim == 2 and not x.varies and x.shape[0] > x.shape[1]
 
 
 def eye(n: int) -> Node:

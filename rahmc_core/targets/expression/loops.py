@@ -1,4 +1,4 @@
-"""Multiplying, factorising and sorting small arrays, with no library call, sort or scatter.
+"""Multiplying, indexing, factorising and sorting, with no library call, sort or scatter.
 
 XLA compiles a loop to one function only if its body has none of those. Otherwise it dispatches
 every operation of every leapfrog step, which costs more than a small model's arithmetic.
@@ -9,21 +9,53 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from rahmc_core.runtime.trees import row_of, with_row
+
 Pair = tuple[jax.Array, jax.Array]
 
-# The most multiplications for which a broadcast sum is faster than a library's product.
-_SUMMED = 2048
+# The most multiplications for which a broadcast sum is faster than a library's product of matrices,
+# and than XLA's own of a matrix and a vector.
+_SUMMED, _SUMMED_WITH_VECTOR = 2048, 256
 
 
 def product(a: jax.Array, b: jax.Array) -> jax.Array:
     """`a @ b`. XLA hands even a tiny product of matrices, as under `vmap`, to a library."""
     columns = b.shape[-1] if b.ndim > 1 else 1
     rows = a.shape[-2] if a.ndim > 1 else 1
-    if max(a.size * columns, b.size * rows) > _SUMMED:
+    if max(a.size * columns, b.size * rows) > (
+        _SUMMED_WITH_VECTOR if a.ndim + b.ndim == 3 else _SUMMED
+    ):
         return a @ b
     if b.ndim == 1:
         return (a * b).sum(-1)
     return (a[..., None] * (b[..., None, :, :] if a.ndim > 1 else b)).sum(-2)
+
+
+def take(x: jax.Array, index: jax.Array) -> jax.Array:
+    """`x[index]`, within bounds."""
+
+    def backward(index: jax.Array, cotangent: jax.Array) -> tuple[jax.Array, None]:
+        places, parts = index.ravel(), cotangent.reshape(index.size, *x.shape[1:])
+
+        def add(entry: jax.Array, total: jax.Array) -> jax.Array:
+            place, part = row_of((places, parts), entry)
+            return with_row(total, row_of(total, place) + part, place)
+
+        return lax.fori_loop(0, index.size, add, jnp.zeros(x.shape)), None
+
+    @jax.custom_vjp
+    def gather(x: jax.Array, index: jax.Array) -> jax.Array:
+        return x.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+    gather.defvjp(lambda x, index: (gather(x, index), index), backward)
+    return gather(x, index)
+
+
+def running_sum(x: jax.Array, axis: int) -> jax.Array:
+    """XLA's `cumsum` is built for many cores, and adds each entry many times over."""
+    rows = x.swapaxes(axis, 0)
+    sums = lax.scan(lambda total, row: (total + row,) * 2, jnp.zeros(rows.shape[1:]), rows)[1]
+    return sums.swapaxes(axis, 0)
 
 
 def _column(a: jax.Array, j: jax.Array) -> jax.Array:

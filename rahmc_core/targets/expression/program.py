@@ -1,7 +1,7 @@
 """A graph, split into constants that NumPy computes once and steps that JAX traces."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 import jax
@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from rahmc_core.runtime.model import Data
+from rahmc_core.targets.expression.blocks import Blocks, in_blocks, summed
 from rahmc_core.targets.expression.constants import compute
 from rahmc_core.targets.expression.graph import Node, Source, ancestry
 from rahmc_core.targets.expression.guards import at_risk, guarded
@@ -35,6 +36,10 @@ class Program:
         structure = repr((list(signatures), [self._slots[node] for node in outputs]))
         self.key = hashlib.sha256(structure.encode()).hexdigest()
 
+        self._blocks: dict[int, tuple[Blocks, Program]] = {}
+        for node in ancestry(outputs[:1]):
+            if node.varies and (blocks := in_blocks(node)):
+                self._blocks[self._slots[node]] = blocks, Program([blocks.terms])
         self._guarded = {self._slots[node] for node in at_risk(ancestry(outputs[:1]))}
 
         constants = [node for node in self._steps(outputs) if not node.varies]
@@ -55,12 +60,14 @@ class Program:
     def run(
         self, outputs: Sequence[Node], parameters: Mapping[str, jax.Array], data: Data
     ) -> list[jax.Array]:
-        """Traces only what these outputs need."""
+        """Traces only what these outputs need. JAX drops the steps that blocks stand in for."""
         values: dict[int, jax.Array] = {}
         for node in self._steps(outputs):
             slot = self._slots[node]
             if node.op == "parameter":
                 values[slot] = jnp.asarray(parameters[node.options["name"]])
+            elif slot in self._blocks:
+                values[slot] = _summed(*self._blocks[slot], lambda own: values[self._slots[own]])
             elif node.varies:
                 arguments = [values[self._slots[arg]] for arg in node.args]
                 kernel = partial(jax_kernel(node.op), **node.options)
@@ -71,3 +78,10 @@ class Program:
             else:
                 values[slot] = jnp.asarray(data[f"#{slot}"])
         return [values[self._slots[node]] for node in outputs]
+
+
+def _summed(blocks: Blocks, program: Program, value_of: Callable[[Node], jax.Array]) -> jax.Array:
+    def terms_of(inputs: list[jax.Array]) -> jax.Array:
+        return program.run([blocks.terms], {str(at): own for at, own in enumerate(inputs)}, {})[0]
+
+    return summed(terms_of, blocks, [value_of(node) for node in blocks.inputs])

@@ -1,4 +1,4 @@
-"""Special functions in plain arithmetic, each sharing its work with its derivative.
+"""The logarithm of the gamma function, which shares its work with its derivative.
 
 Newer JAX computes `lgamma` in a custom call, which keeps XLA from compiling a loop whole.
 """
@@ -8,20 +8,14 @@ import math
 import jax
 import jax.numpy as jnp
 
-Pair = tuple[jax.Array, jax.Array]
+from rahmc_core.targets.vectorised.logarithms import log
+from rahmc_core.targets.vectorised.series import Pair, polynomial
 
 # From this argument on, seven terms of Stirling's series are exact to rounding.
 _SHIFT = 8
 _BERNOULLI = [1 / 6, -1 / 30, 1 / 42, -1 / 30, 5 / 66, -691 / 2730, 7 / 6]
 _LGAMMA_SERIES = [b / (2 * k * (2 * k - 1)) for k, b in enumerate(_BERNOULLI, 1)]
 _DIGAMMA_SERIES = [b / (2 * k) for k, b in enumerate(_BERNOULLI, 1)]
-
-
-def polynomial(coefficients: list[float], x: jax.Array) -> jax.Array:
-    total = coefficients[-1] * x
-    for coefficient in coefficients[-2:0:-1]:
-        total = (total + coefficient) * x
-    return total + coefficients[0]
 
 
 @jax.jit
@@ -32,10 +26,10 @@ def _lgamma_and_digamma(x: jax.Array) -> Pair:
     u = x * (x + 7)
     rising = jnp.where(small, u * (u + 6) * (u + 10) * (u + 12), 1.0)
     slope = jnp.where(small, (((4 * u + 84) * u + 504) * u + 720) * (2 * x + 7), 0.0)
-    log_z, r = jnp.log(z), 1 / z
+    log_z, r = log(z), 1 / z
     stirling = (z - 0.5) * (log_z - 1) + r * polynomial(_LGAMMA_SERIES, r * r)
     return (
-        stirling + (math.log(2 * math.pi) - 1) / 2 - jnp.log(rising),
+        stirling + (math.log(2 * math.pi) - 1) / 2 - log(rising),
         log_z - r / 2 - r * r * polynomial(_DIGAMMA_SERIES, r * r) - slope / rising,
     )
 
@@ -50,24 +44,3 @@ def positive_lgamma(x: jax.Array) -> jax.Array:
 def _lgamma_jvp(primals: tuple[jax.Array], tangents: tuple[jax.Array]) -> Pair:
     value, slope = _lgamma_and_digamma(*primals)
     return value, slope * tangents[0]
-
-
-@jax.jit
-def _logaddexp_and_shares(x: jax.Array, y: jax.Array) -> tuple[jax.Array, Pair]:
-    # Equal infinities have a gap of 0, not NaN.
-    ratio = jnp.exp(jnp.where(x == y, 0.0, -abs(x - y)))
-    major = 1 / (1 + ratio)
-    minor = ratio * major
-    shares = jnp.where(x > y, major, minor), jnp.where(x > y, minor, major)
-    return jnp.maximum(x, y) + jnp.log1p(ratio), shares
-
-
-@jax.custom_jvp
-def logaddexp(x: jax.Array, y: jax.Array) -> jax.Array:
-    return _logaddexp_and_shares(x, y)[0]
-
-
-@logaddexp.defjvp
-def _logaddexp_jvp(primals: Pair, tangents: Pair) -> Pair:
-    value, shares = _logaddexp_and_shares(*primals)
-    return value, shares[0] * tangents[0] + shares[1] * tangents[1]

@@ -1,4 +1,4 @@
-"""Sines and cosines that vectorise. XLA's own, in float64, call the C library for each entry.
+"""Sines and cosines.
 
 The argument is reduced by a multiple of pi / 2 (Cody and Waite), and Taylor's series does the rest.
 """
@@ -9,7 +9,7 @@ from fractions import Fraction
 import jax
 import jax.numpy as jnp
 
-from rahmc_core.targets.expression.special import Pair, polynomial
+from rahmc_core.targets.vectorised.series import Pair, polynomial
 
 _HALF_PI = Fraction("1.57079632679489661923132169163975144209858469968755291")
 # A multiple under 2**26 times a piece of 26 bits is exact. Larger arguments go to the C library.
@@ -51,7 +51,10 @@ def _by_library(x: jax.Array) -> Pair:
 @jax.custom_batching.custom_vmap
 def _evaluate(x: jax.Array) -> Pair:
     # The branch also keeps XLA from working the series out again in every place that reads it.
-    return jax.lax.cond(abs(x).max() > _LARGEST_REDUCED, _by_library, _by_series, x)
+    # Only the last axis is vectorised, and it may be short.
+    flat = x.ravel()
+    sine, cosine = jax.lax.cond(abs(flat).max() > _LARGEST_REDUCED, _by_library, _by_series, flat)
+    return sine.reshape(x.shape), cosine.reshape(x.shape)
 
 
 @_evaluate.def_vmap
