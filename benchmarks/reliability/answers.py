@@ -7,6 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import logsumexp, softmax
 
+# 400 independent draws, the fewest that the verdict accepts, are further off once in a hundred.
+MOST_DISTANCE = 0.08
+
 
 class Law(NamedTuple):
     """A distribution function, at some points."""

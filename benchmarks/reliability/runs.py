@@ -10,11 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.reliability import fits, landscapes
+from benchmarks.reliability.answers import MOST_DISTANCE
 from rahmc_core import SamplingError, sample
 
 FAMILIES = {family.__name__: family for family in (*fits.FAMILIES, *landscapes.FAMILIES)}
-# 400 independent draws, the fewest that the verdict accepts, are further off once in a hundred.
-_MOST_DISTANCE = 0.08
 _OUTCOMES = ("right", "unconverged", "wrong")
 
 
@@ -34,7 +33,7 @@ def run(family: str, seed: int) -> Run:
         print(family, seed, error, file=sys.stderr)
         return Run(family, "unconverged", time.process_time() - began, None)
     seconds, distance = time.process_time() - began, problem.distance(draws)
-    right, evidence, off = distance <= _MOST_DISTANCE, summary.evidence, None
+    right, evidence, off = distance <= MOST_DISTANCE, summary.evidence, None
     outcome = ("right" if right else "wrong") if summary.converged else "unconverged"
     if evidence and evidence.reliable and evidence.log_z is not None and evidence.log_z_error:
         off = (evidence.log_z - problem.log_z) / evidence.log_z_error

@@ -13,12 +13,12 @@ from rahmc_core.evidence.mixture_bridge import Fitted
 from rahmc_core.kernels.integrator import NAN_DENSITY, NAN_GRADIENT
 from rahmc_core.runtime.arrays import Array, Ints
 from rahmc_core.runtime.cost import is_light
-from rahmc_core.runtime.model import Layout
 from rahmc_core.runtime.pacing import Pacer
 from rahmc_core.runtime.recording import parameters_at
 from rahmc_core.scouting.evaluator import Evaluator
 from rahmc_core.spec.base import JsonObject
 from rahmc_core.spec.job import Job
+from rahmc_core.spec.layout import Layout
 
 
 class Block(NamedTuple):

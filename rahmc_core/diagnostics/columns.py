@@ -10,7 +10,7 @@ import numpy as np
 
 from rahmc_core.diagnostics import constants
 from rahmc_core.diagnostics.schema import VariableSummary
-from rahmc_core.runtime.model import Variable
+from rahmc_core.spec.layout import Variable
 from rahmc_core.targets.circles import TURN, wrapped
 
 # (name, first, last) -> those columns of the flattened variable, shaped (chain, draw, column).

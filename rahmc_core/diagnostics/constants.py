@@ -1,5 +1,6 @@
 """The thresholds of the verdict, and the size of a summary."""
 
+import math
 
 # --- Mixing ---
 
@@ -53,3 +54,8 @@ MOST_MODES = 12
 MOST_ENTRIES = 2000
 # Bounds the memory of a summary.
 NUMBERS_PER_READ = 2**20
+
+
+def r_hat_limit(entries: int, goal: float = MOST_R_HAT) -> float:
+    """Among many entries the largest R-hat is high by chance, by about the log of their number."""
+    return 1 + (goal - 1) * (1 + 0.25 * math.log(max(entries / FEW_PARAMETERS, 1)))

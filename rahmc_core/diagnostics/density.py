@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from rahmc_core.diagnostics.findings import Finding
 from rahmc_core.spec.base import JsonObject
-from rahmc_core.targets.hints import listing
+from rahmc_core.spec.hints import listing
 
 
 def examine(found: JsonObject, reports: Sequence[JsonObject]) -> Iterator[Finding]:

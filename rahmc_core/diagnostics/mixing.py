@@ -8,10 +8,10 @@ import numpy as np
 from rahmc_core.diagnostics import constants
 from rahmc_core.diagnostics.columns import Figures
 from rahmc_core.diagnostics.findings import Finding
-from rahmc_core.runtime.model import Variable
 from rahmc_core.runtime.tasks import Task
 from rahmc_core.spec.base import JsonObject
 from rahmc_core.spec.job import Job
+from rahmc_core.spec.layout import Variable
 
 _MORE = "Extend the job, or give it `stop`"
 
@@ -35,11 +35,6 @@ class _Entries:
         place = ", ".join(map(str, np.unravel_index(index, variable.shape)))
         label = f"{variable.name}[{place}]" if place else variable.name
         return f"{label} (and {others} more)" if others > 0 else label
-
-
-def r_hat_limit(entries: int, goal: float = constants.MOST_R_HAT) -> float:
-    """Among many entries the largest R-hat is high by chance, by about the log of their number."""
-    return 1 + (goal - 1) * (1 + 0.25 * math.log(max(entries / constants.FEW_PARAMETERS, 1)))
 
 
 def examine(
@@ -106,7 +101,7 @@ def _rounding(parameters: _Entries) -> Iterator[Finding]:
 
 def _agreement(job: Job, entries: _Entries) -> Iterator[Finding]:
     r_hat = entries["r_hat"]
-    limit = r_hat_limit(len(r_hat))
+    limit = constants.r_hat_limit(len(r_hat))
     if (high := r_hat > limit).any():
         worst = np.nanargmax(r_hat)
         mend = _MORE if r_hat[worst] < 1.1 else "Look at its traces before you add draws"

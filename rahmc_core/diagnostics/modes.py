@@ -7,8 +7,8 @@ import numpy as np
 
 from rahmc_core.diagnostics import constants
 from rahmc_core.diagnostics.columns import indicator_figures
+from rahmc_core.diagnostics.constants import r_hat_limit
 from rahmc_core.diagnostics.findings import Finding
-from rahmc_core.diagnostics.mixing import r_hat_limit
 from rahmc_core.diagnostics.schema import EvidenceSummary, ModeSummary
 from rahmc_core.modes.partition import UNASSIGNED
 from rahmc_core.runtime.recording import strict

@@ -10,9 +10,9 @@ from rahmc_core.diagnostics import constants
 from rahmc_core.diagnostics.findings import Finding
 from rahmc_core.diagnostics.schema import SearchSummary
 from rahmc_core.evidence.bridges import Estimate
-from rahmc_core.runtime.model import Layout
 from rahmc_core.spec.base import JsonObject
 from rahmc_core.spec.job import Job
+from rahmc_core.spec.layout import Layout
 
 
 def describe(job: Job, found: JsonObject, reports: Sequence[JsonObject]) -> SearchSummary:

@@ -14,11 +14,11 @@ from rahmc_core.diagnostics.schema import (
     SummaryWarning,
     VariableSummary,
 )
-from rahmc_core.runtime.model import Layout, Variable
 from rahmc_core.runtime.recording import strict
 from rahmc_core.runtime.statistics import stored_name
 from rahmc_core.runtime.tasks import Task
 from rahmc_core.spec.job import Job
+from rahmc_core.spec.layout import Layout, Variable
 
 
 def summarise(job: Job, layout: Layout, tasks: Sequence[Task], count: int, read: Read) -> Summary:

@@ -8,8 +8,8 @@ import numpy as np
 from rahmc_core.diagnostics import constants
 from rahmc_core.diagnostics.columns import Read, columns_of, moments
 from rahmc_core.diagnostics.schema import Estimates, ModeSummary
-from rahmc_core.runtime.model import Variable
 from rahmc_core.runtime.recording import strict
+from rahmc_core.spec.layout import Variable
 
 
 def leading(modes: Sequence[ModeSummary], variables: Sequence[Variable]) -> Sequence[ModeSummary]:

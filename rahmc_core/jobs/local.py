@@ -11,10 +11,11 @@ from rahmc_core.diagnostics.summary import summarise
 from rahmc_core.jobs import plan
 from rahmc_core.jobs.stopping import next_goal
 from rahmc_core.jobs.validation import validate_job
-from rahmc_core.runtime.model import Layout, Model
+from rahmc_core.runtime.model import Model
 from rahmc_core.runtime.tasks import Task
 from rahmc_core.spec.base import Json
 from rahmc_core.spec.job import Job
+from rahmc_core.spec.layout import Layout
 from rahmc_core.spec.limits import Limits
 from rahmc_core.targets import build_model
 

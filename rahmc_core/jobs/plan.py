@@ -12,7 +12,7 @@ from rahmc_core.chains.block import block_width
 from rahmc_core.chains.labelling import Labeller
 from rahmc_core.chains.segment import BlockState, advance_chains
 from rahmc_core.kernels.dynamics import build_dynamics
-from rahmc_core.runtime.model import Layout, Model
+from rahmc_core.runtime.model import Model
 from rahmc_core.runtime.pacing import Pacer
 from rahmc_core.runtime.packing import pack, unpack
 from rahmc_core.runtime.randomness import Stream, generator
@@ -25,6 +25,7 @@ from rahmc_core.scouting.scout import Scout, ScoutState
 from rahmc_core.spec.base import JsonObject
 from rahmc_core.spec.errors import SamplingError, SpecError
 from rahmc_core.spec.job import Job
+from rahmc_core.spec.layout import Layout
 
 
 @contextmanager

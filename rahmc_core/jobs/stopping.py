@@ -5,13 +5,12 @@ from typing import Literal
 
 import numpy as np
 
-from rahmc_core.diagnostics.constants import LEAST_ESS_PER_CHAIN, MOST_R_HAT
-from rahmc_core.diagnostics.mixing import r_hat_limit
+from rahmc_core.diagnostics.constants import LEAST_ESS_PER_CHAIN, MOST_R_HAT, r_hat_limit
 from rahmc_core.diagnostics.schema import Summary
 from rahmc_core.jobs.validation import most_draws
-from rahmc_core.runtime.model import Layout
 from rahmc_core.runtime.statistics import stored_name
 from rahmc_core.spec.job import Job, Stop
+from rahmc_core.spec.layout import Layout
 from rahmc_core.spec.limits import Limits
 
 _DEFAULT_GROWTH = 100  # a job that needs more has a fault that draws will not mend

@@ -5,15 +5,16 @@ from types import MappingProxyType
 
 from rahmc_core.chains.metric import given_metric
 from rahmc_core.kernels.dynamics import build_dynamics
-from rahmc_core.runtime.model import Layout, Model
+from rahmc_core.runtime.model import Model
 from rahmc_core.runtime.recording import numbers_per_draw
 from rahmc_core.runtime.statistics import with_statistics
 from rahmc_core.scouting.starts import given_start
 from rahmc_core.spec.errors import SpecError
+from rahmc_core.spec.hints import over_limit
 from rahmc_core.spec.job import Job
+from rahmc_core.spec.layout import Layout
 from rahmc_core.spec.limits import Limits
 from rahmc_core.targets import build_model, inspect_target
-from rahmc_core.targets.hints import over_limit
 
 _DEFAULT_LIMITS = Limits()
 _NO_PLUGINS: Mapping[str, str] = MappingProxyType({})

@@ -9,9 +9,10 @@ import numpy as np
 from jax.extend.mlir import ir
 from pydantic import BaseModel
 
-from rahmc_core.runtime.model import Layout, Model
+from rahmc_core.runtime.model import Model
 from rahmc_core.spec.exported import ExportedTarget, PackedArray
 from rahmc_core.spec.job import Job
+from rahmc_core.spec.layout import Layout
 
 # Nanoseconds for each entry, fitted to the timings of period searches, mixtures and regressions.
 _ARITHMETIC, _MULTIPLY_AND_ADD = 0.06, 0.1

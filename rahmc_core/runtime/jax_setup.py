@@ -1,8 +1,7 @@
 """The JAX settings that every process that samples needs."""
 
 import os
-
-import jax
+import sys
 
 # Under this size XLA compiles a whole loop to one function; above it, it dispatches each
 # operation of each step, which costs several times a small model's gradient.
@@ -14,6 +13,7 @@ def configure() -> None:
     flags = os.environ.get("XLA_FLAGS", "")
     if "xla_backend_extra_options" not in flags:
         os.environ["XLA_FLAGS"] = f"{flags} {_WHOLE_LOOPS}".strip()
-    jax.config.update("jax_enable_x64", True)
-    # Every result is read at once, so handing a call to another thread only delays it.
-    jax.config.update("jax_cpu_enable_async_dispatch", False)
+    if jax := sys.modules.get("jax"):
+        jax.config.update("jax_enable_x64", True)
+    else:
+        os.environ["JAX_ENABLE_X64"] = "true"

@@ -2,54 +2,17 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Literal
 
 import jax
 import numpy as np
-from pydantic import BaseModel, Field
 
 from rahmc_core.runtime.arrays import Array, BatchedFloat, CoordinateMask, Vector, Vectors
 from rahmc_core.spec.base import Json
+from rahmc_core.spec.layout import Layout
 
 Data = Mapping[str, Array]
 # Values by name as a user gives them: numbers, nested lists or arrays.
 Values = Mapping[str, Json]
-
-
-class Variable(BaseModel):
-    """One recorded array."""
-
-    name: str
-    shape: tuple[int, ...] = Field(description="The shape of one draw.")
-    dtype: Literal["float64", "int64", "bool"] = "float64"
-    role: Literal["parameter", "derived", "log_likelihood", "statistic"] = "parameter"
-    dims: tuple[str, ...] | None = Field(None, description="A name for each axis of `shape`.")
-    periodic: tuple[Json, Json] | None = Field(
-        None, description="The ends that are joined: numbers, or lists that broadcast to `shape`."
-    )
-
-
-class Observed(BaseModel):
-    """Data that go into ArviZ's container beside the draws."""
-
-    values: Json = Field(description="A number or nested lists.")
-    dims: tuple[str, ...] | None = None
-
-
-class Layout(BaseModel):
-    """The shape of a target's results; known without loading or compiling any code.
-
-    Names are unique: a pointwise log likelihood of `y` is named `log_likelihood.y`.
-    """
-
-    dimension: int = Field(description="The number of unconstrained coordinates.")
-    variables: list[Variable]
-    coords: dict[str, list[Json]] = Field({}, description="Labels along each named axis.")
-    coord_types: dict[str, str] = Field(
-        {}, description="For axes labelled by dates, periods or tuples, which `coords` has as text."
-    )
-    observed_data: dict[str, Observed] = {}
-    constant_data: dict[str, Observed] = {}
 
 
 @dataclass(frozen=True)

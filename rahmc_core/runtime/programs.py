@@ -23,6 +23,8 @@ Result = TypeVar("Result")
 _KEPT_PROGRAMS = 96  # two dozen models' worth; each holds memory for as long as a worker lives
 _programs: OrderedDict[Hashable, Callable[..., object]] = OrderedDict()
 _lock = threading.Lock()
+# Every result is read at once, so handing a call to another thread only delays it.
+jax.config.update("jax_cpu_enable_async_dispatch", False)
 
 
 class Compiled:

@@ -7,9 +7,10 @@ import jax
 import numpy as np
 
 from rahmc_core.runtime.arrays import BatchedFloat, BatchedVector, Span, Vectors
-from rahmc_core.runtime.model import Data, Layout, Model
+from rahmc_core.runtime.model import Data, Model
 from rahmc_core.runtime.programs import Compiled, fill, padded
 from rahmc_core.spec.base import Json, JsonObject
+from rahmc_core.spec.layout import Layout
 
 # Enough draws to hide a call's overhead, in arrays of 2 MB.
 _MOST_ROWS = 1024

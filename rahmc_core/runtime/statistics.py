@@ -2,8 +2,8 @@
 
 from typing import Literal
 
-from rahmc_core.runtime.model import Layout, Variable
 from rahmc_core.spec.job import Job
+from rahmc_core.spec.layout import Layout, Variable
 
 _TYPES: dict[str, Literal["float64", "int64", "bool"]] = {
     "lp": "float64",

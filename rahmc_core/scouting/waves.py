@@ -9,7 +9,6 @@ import numpy as np
 
 from rahmc_core.modes.shapes import capacity_for
 from rahmc_core.runtime.cost import OVERHEAD, affordable, is_light
-from rahmc_core.runtime.model import Layout
 from rahmc_core.runtime.trees import joined
 from rahmc_core.scouting import constants
 from rahmc_core.scouting.evaluator import NanGradients
@@ -17,6 +16,7 @@ from rahmc_core.scouting.frequencies import Frequencies
 from rahmc_core.scouting.scout import ScoutState
 from rahmc_core.scouting.state import SearchState, rare_share, significant
 from rahmc_core.spec.job import Job
+from rahmc_core.spec.layout import Layout
 
 
 def first_scouts(job: Job, layout: Layout) -> list[ScoutState]:

@@ -3,25 +3,23 @@
 from collections.abc import Mapping
 from types import MappingProxyType
 
-from rahmc_core.runtime.model import Layout, Model
+from rahmc_core.runtime.model import Model
 from rahmc_core.spec.exported import ExportedTarget
+from rahmc_core.spec.layout import Layout
 from rahmc_core.spec.limits import Limits
 from rahmc_core.spec.targets import BuiltinTarget, ExpressionTarget, Target
 from rahmc_core.targets.builtin import (
-    BuiltinInfo,
     build_builtin,
     builtin_catalogue,
     inspect_builtin,
 )
-from rahmc_core.targets.evaluation import Evaluation, evaluate
+from rahmc_core.targets.evaluation import evaluate
 from rahmc_core.targets.exported import build_exported, inspect_exported
 from rahmc_core.targets.expression.definition import Definition
 from rahmc_core.targets.expression.model import build_expression
 from rahmc_core.targets.plugin import build_plugin, inspect_plugin
 
 __all__ = [
-    "BuiltinInfo",
-    "Evaluation",
     "build_model",
     "builtin_catalogue",
     "evaluate",

@@ -17,11 +17,11 @@ from rahmc_core.runtime.model import Data, Model, Values
 from rahmc_core.spec.arrays import to_array
 from rahmc_core.spec.errors import SpecError
 from rahmc_core.spec.exported import ExportedTarget, ExportedVariable
+from rahmc_core.spec.hints import printable, suggest
 from rahmc_core.spec.limits import Limits
 from rahmc_core.targets.exported_layout import inspect_exported
 from rahmc_core.targets.exported_module import check_call, load, may_loop
 from rahmc_core.targets.exported_series import with_series
-from rahmc_core.targets.hints import printable, suggest
 
 __all__ = ["build_exported", "inspect_exported"]
 

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import jax
 import numpy as np
 
-from rahmc_core.runtime.model import Layout, Observed, Variable
 from rahmc_core.spec.errors import SpecError
 from rahmc_core.spec.exported import ExportedTarget
+from rahmc_core.spec.layout import Layout, Observed, Variable
 from rahmc_core.spec.limits import Limits
 
 # JAX loads modules up to six months old, which is about two minor releases.

@@ -21,11 +21,12 @@ from jax.experimental.buffer_callback import buffer_callback
 from jax.flatten_util import ravel_pytree
 
 from rahmc_core.runtime.arrays import Vector
-from rahmc_core.runtime.model import Data, Layout, Model
+from rahmc_core.runtime.model import Data, Model
 from rahmc_core.spec.errors import SpecError
+from rahmc_core.spec.hints import listing, nearest
+from rahmc_core.spec.layout import Layout
 from rahmc_core.spec.limits import Limits
 from rahmc_core.spec.plugin import PluginTarget
-from rahmc_core.targets.hints import listing, nearest
 from rahmc_core.targets.plugin_call import PluginCall
 from rahmc_core.targets.space import Space
 

@@ -8,12 +8,13 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from rahmc_core.runtime.arrays import Vector
-from rahmc_core.runtime.model import Data, Values, Variable
+from rahmc_core.runtime.model import Data, Values
 from rahmc_core.spec.arrays import to_array
 from rahmc_core.spec.errors import SpecError
+from rahmc_core.spec.hints import over_limit, printable, suggest
+from rahmc_core.spec.layout import Variable
 from rahmc_core.spec.limits import Limits
 from rahmc_core.spec.parameters import Parameter
-from rahmc_core.targets.hints import over_limit, printable, suggest
 from rahmc_core.targets.transforms import CONSTRAINTS, Bounded, Periodic, Transform
 
 

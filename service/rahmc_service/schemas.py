@@ -8,8 +8,8 @@ from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt
 from rahmc_core.diagnostics.schema import StopReason
 from rahmc_core.runtime.tasks import Stage
 from rahmc_core.spec.base import Integer, Spec
+from rahmc_core.spec.descriptions import BuiltinInfo
 from rahmc_core.spec.targets import Target
-from rahmc_core.targets import BuiltinInfo
 
 State = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 FailureCode = Literal[

@@ -8,7 +8,7 @@ import pytest
 import zarr
 
 from rahmc_client import from_numpyro
-from rahmc_core.runtime.model import Variable
+from rahmc_core.spec.layout import Variable
 from rahmc_service.downloads.text import _csv_header
 from tests.service.jobs import faults, small
 

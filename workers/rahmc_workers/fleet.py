@@ -40,10 +40,10 @@ class Fleet:
         self._sizing = Sizing(options, time.monotonic())
         self._failed_starts, self._next_start = 0, 0.0
         self._closed = False
+        self._operator = Operator(Path.cwd(), Path.home())
 
     def start(self) -> None:
-        self._operator = Operator(Path.cwd(), Path.home())
-        link = self._launch()
+        link = self._link or self.launch()
         if self._options.ray_address is None:
             try:
                 self._connected.result(_CONNECT_TIMEOUT)
@@ -64,7 +64,7 @@ class Fleet:
         while not self._closed:
             link = self._link
             try:
-                link = link or self._launch()
+                link = link or self.launch()
                 await self._follow(link)
             except (WorkerCrashed, WorkerLost, OSError) as error:
                 if not self._closed:
@@ -83,7 +83,7 @@ class Fleet:
         task.add_done_callback(self._chores.discard)
         return task
 
-    def _launch(self) -> Link:
+    def launch(self) -> Link:
         address = self._options.ray_address
         self._link = Link(address)
         self._connected = self._link.submit("connect", address, self._options.workers)

@@ -15,9 +15,9 @@ from rahmc_workers.roster import Roster, Worker
 
 if TYPE_CHECKING:
     from rahmc_core.runtime.tasks import Segment, Task
+    from rahmc_core.spec.descriptions import Evaluation
     from rahmc_core.spec.job import Job
     from rahmc_core.spec.targets import Target
-    from rahmc_core.targets import Evaluation
 
 log = logging.getLogger(__name__)
 
@@ -40,6 +40,10 @@ class Pool:
         self._stored: dict[str, Link] = {}
         # Programs that the workers had to compile, having them neither in memory nor on disk.
         self.compilations = 0
+
+    def launch(self) -> None:
+        """Begin what `start` waits for."""
+        self._fleet.launch()
 
     def start(self) -> None:
         """Start the embedded Ray, or begin to join a cluster, which need not be up yet."""

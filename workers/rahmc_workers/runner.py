@@ -36,7 +36,6 @@ class Runner:
     ) -> None:
         self._limits, self._plugins = limits or Limits(), plugins
         self._loaded: OrderedDict[str, _Loaded] = OrderedDict()
-        jax.config.update("jax_cpu_enable_async_dispatch", False)
         # The first compilation starts XLA and LLVM; no job should wait for that.
         keep_programs(cache_dir)
         jax.jit(jax.grad(jax.numpy.sin))(np.float64(0))

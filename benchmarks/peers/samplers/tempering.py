@@ -6,11 +6,12 @@ each one's step size and diagonal metric, and spaces them so that all swaps fail
 
 from collections.abc import Callable
 from functools import cache, partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from scipy.special import logsumexp
 
 from benchmarks.peers.mixtures import Mixture
 from benchmarks.peers.race import Positions
@@ -19,6 +20,15 @@ _SWEEPS_PER_SIZE = 4
 _LEAPFROG_STEPS = 3
 _TARGET_ACCEPT = 0.7
 _CHUNK = 128  # sweeps
+
+
+class Target(Protocol):
+    @property
+    def spread(self) -> np.ndarray: ...
+    def log_density(self, position: jax.Array, /) -> Any: ...
+    def log_reference(self, position: jax.Array, /) -> jax.Array: ...
+    def starts(self, count: int, rng: np.random.Generator) -> np.ndarray: ...
+    def __hash__(self) -> int: ...
 
 
 class Ladder(NamedTuple):
@@ -36,39 +46,44 @@ class Tally(NamedTuple):
 
 
 def for_mixture(mixture: Mixture, size: int) -> Positions:
+    _compile(mixture)
+    return lambda seed: sample(mixture, size, seed)[0]
+
+
+def sample(mixture: Target, size: int, seed: int) -> tuple[np.ndarray, float]:
+    """Draws, and the log of the target's mass over the reference's, by stepping stones."""
     advance, count = _compile(mixture), _replicas(mixture)
     chunks = _SWEEPS_PER_SIZE * size // _CHUNK
 
-    def run(seed: int) -> np.ndarray:
-        rng = np.random.default_rng(seed)
-        positions, kept = mixture.starts(count, rng), []
-        powers = np.append(0, np.geomspace(1e-3, 1, count - 1))
-        widths = mixture.spread / np.sqrt(1 + 100 * powers[:, None])
-        ladder = Ladder(powers, widths, np.full(count, 0.5))
-        tallies = []
-        for index in range(chunks // 4):
-            positions, _, tally = advance(positions, ladder, _noise(mixture, rng))
-            tallies.append(jax.device_get(tally))
-            # Windows grow, so that the last ones see every mode.
-            if len(tallies) > index // 4:
-                ladder, tallies = _tuned(ladder, Tally(*map(_mean, zip(*tallies, strict=True)))), []
-        for _ in range(chunks):
-            positions, cold, _ = advance(positions, ladder, _noise(mixture, rng))
-            kept.append(np.asarray(cold))
-        return np.concatenate(kept)
-
-    return run
+    rng = np.random.default_rng(seed)
+    positions, kept, ratios = mixture.starts(count, rng), [], []
+    powers = np.append(0, np.geomspace(1e-3, 1, count - 1))
+    widths = mixture.spread / np.sqrt(1 + 100 * powers[:, None])
+    ladder = Ladder(powers, widths, np.full(count, 0.5))
+    tallies = []
+    for index in range(chunks // 4):
+        positions, _, tally = advance(positions, ladder, _noise(mixture, rng))
+        tallies.append(jax.device_get(tally))
+        # Windows grow, so that the last ones see every mode.
+        if len(tallies) > index // 4:
+            ladder, tallies = _tuned(ladder, Tally(*map(_mean, zip(*tallies, strict=True)))), []
+    for _ in range(chunks):
+        positions, (cold, ratio), _ = advance(positions, ladder, _noise(mixture, rng))
+        kept.append(np.asarray(cold))
+        ratios.append(np.asarray(ratio))
+    stones = np.diff(ladder.powers) * np.concatenate(ratios)[:, :-1]
+    return np.concatenate(kept), (logsumexp(stones, axis=0) - np.log(len(stones))).sum()
 
 
 def _mean(arrays: Any) -> np.ndarray:
     return np.mean(arrays, axis=0)
 
 
-def _replicas(mixture: Mixture) -> int:
+def _replicas(mixture: Target) -> int:
     return 4 + round(6 * len(mixture.spread) ** 0.5)
 
 
-def _noise(mixture: Mixture, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+def _noise(mixture: Target, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     count = _replicas(mixture)
     return rng.normal(size=(_CHUNK, count, len(mixture.spread))), rng.random((_CHUNK, 3, count))
 
@@ -88,7 +103,7 @@ def _tuned(ladder: Ladder, tally: Tally) -> Ladder:
 
 
 @cache
-def _compile(mixture: Mixture) -> Callable[..., Any]:
+def _compile(mixture: Target) -> Callable[..., Any]:
     count = _replicas(mixture)
     ratio = jax.vmap(
         jax.value_and_grad(lambda q: mixture.log_density(q) - mixture.log_reference(q))
@@ -106,7 +121,7 @@ def _compile(mixture: Mixture) -> Callable[..., Any]:
     return advance.lower(positions, Ladder(ones, positions, ones), noise).compile()
 
 
-def _sweep(mixture: Mixture, ratio: Any, ladder: Ladder, state: Any, row: Any) -> Any:
+def _sweep(mixture: Target, ratio: Any, ladder: Ladder, state: Any, row: Any) -> Any:
     """A state is the positions, the log ratios of target to reference, and their gradients."""
     turn, normals, (for_size, for_move, for_swap) = row
     replica, powers = jnp.arange(len(ladder.powers)), ladder.powers
@@ -136,4 +151,4 @@ def _sweep(mixture: Mixture, ratio: Any, ladder: Ladder, state: Any, row: Any) -
     rises = (replica % 2 == turn % 2) & (for_swap < swap_chance)
     tally = Tally(jnp.where(hottest, _TARGET_ACCEPT, chance), force(state) ** 2, 1 - swap_chance)
     state = jax.tree.map(lambda values: values[replica + rises - jnp.roll(rises, 1)], state)
-    return state, (state[0][-1], tally)
+    return state, ((state[0][-1], state[1]), tally)

@@ -4,18 +4,20 @@ import inspect
 from collections.abc import Mapping
 
 import numpy as np
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import ValidationError
 
-from rahmc_core.runtime.model import Layout, Model, Variable
-from rahmc_core.spec.base import Json, JsonObject
+from rahmc_core.runtime.model import Model
+from rahmc_core.spec.base import Json
+from rahmc_core.spec.descriptions import BuiltinInfo
 from rahmc_core.spec.errors import SpecError
+from rahmc_core.spec.hints import over_limit, printable, suggest
+from rahmc_core.spec.layout import Layout, Variable
 from rahmc_core.spec.limits import Limits
 from rahmc_core.spec.targets import BuiltinTarget
 from rahmc_core.targets.builtin import gaussians, paper, shells
 from rahmc_core.targets.builtin.base import Builtin
 from rahmc_core.targets.expression.definition import Definition
 from rahmc_core.targets.expression.model import build_expression
-from rahmc_core.targets.hints import over_limit, printable, suggest
 
 _BUILTINS: dict[str, type[Builtin]] = {
     "gaussian": gaussians.Gaussian,
@@ -28,12 +30,6 @@ _BUILTINS: dict[str, type[Builtin]] = {
     "nested_shells": shells.NestedShells,
     "anisotropic": paper.Anisotropic,
 }
-
-
-class BuiltinInfo(BaseModel):
-    name: str
-    description: str = Field(description="Section numbers are those of the RAHMC paper.")
-    options: JsonObject = Field(description="A JSON schema, with a default for each option.")
 
 
 def builtin_catalogue() -> list[BuiltinInfo]:

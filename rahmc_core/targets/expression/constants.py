@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from rahmc_core.spec.hints import over_limit
 from rahmc_core.targets.expression.graph import ExpressionError, Node, ancestry
 from rahmc_core.targets.expression.kernels import numpy_kernel
-from rahmc_core.targets.hints import over_limit
 
 _MATRIX_OPS = {"matmul", "cholesky", "solve", "invert_lower"}
 # About how many of a matrix operation's multiplications take as long as one elementwise entry.

@@ -4,8 +4,9 @@ import unicodedata
 from collections.abc import Collection, Mapping
 from graphlib import CycleError, TopologicalSorter
 
-from rahmc_core.runtime.model import Layout, Variable
 from rahmc_core.spec.errors import SpecError
+from rahmc_core.spec.hints import listing, over_limit, printable
+from rahmc_core.spec.layout import Layout, Variable
 from rahmc_core.spec.limits import Limits
 from rahmc_core.spec.targets import ExpressionTarget
 from rahmc_core.targets.expression import graph, vocabulary
@@ -13,7 +14,6 @@ from rahmc_core.targets.expression.checks import check_term
 from rahmc_core.targets.expression.constants import Constants
 from rahmc_core.targets.expression.lowering import Call, Lowering
 from rahmc_core.targets.expression.syntax import Expression
-from rahmc_core.targets.hints import listing, over_limit, printable
 from rahmc_core.targets.space import Space
 
 _DENSITY, _LIKELIHOOD = "target.log_density", "target.log_likelihood"

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rahmc_core.spec.arrays import MAX_AXES
+from rahmc_core.spec.hints import over_limit
 from rahmc_core.spec.limits import Limits
 from rahmc_core.targets.expression import vocabulary
 from rahmc_core.targets.expression.checks import check_call
@@ -28,7 +29,6 @@ from rahmc_core.targets.expression.graph import (
 from rahmc_core.targets.expression.indexing import Item, subscript
 from rahmc_core.targets.expression.linalg import matmul
 from rahmc_core.targets.expression.syntax import Expression
-from rahmc_core.targets.hints import over_limit
 
 _OPERATORS: dict[type[ast.AST], Callable[..., Node]] = {
     ast.Add: operator.add,

@@ -4,8 +4,8 @@ import ast
 import re
 
 from rahmc_core.spec.errors import SpecError
+from rahmc_core.spec.hints import over_limit, printable
 from rahmc_core.spec.limits import Limits
-from rahmc_core.targets.hints import over_limit, printable
 
 _BRACKETS = re.compile(r"#.*|[][(){}]")
 _OPERATOR = re.compile(r"[-+*/@&|^%<>]")

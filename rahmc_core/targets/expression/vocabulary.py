@@ -6,9 +6,9 @@ import math
 from collections.abc import Callable, Collection
 from functools import cache
 
+from rahmc_core.spec.hints import listing, nearest, printable
 from rahmc_core.targets.expression import densities, functions, linalg
 from rahmc_core.targets.expression.graph import Node
-from rahmc_core.targets.hints import listing, nearest, printable
 
 FUNCTIONS: dict[str, Callable[..., Node]] = (
     functions.FUNCTIONS | linalg.FUNCTIONS | densities.DENSITIES

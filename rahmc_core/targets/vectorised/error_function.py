@@ -20,8 +20,8 @@ _MIDDLE, _DEGREE = 4.0, 23
 _SLOPE_AT_ZERO = 2 / math.sqrt(math.pi)
 # Below 1, the first term left out is under half of the last place.
 _ERF_SERIES = [_SLOPE_AT_ZERO * (-1) ** n / (math.factorial(n) * (2 * n + 1)) for n in range(18)]
-# exp(-x**2) is 0 from here on.
-_UNDERFLOW = 28.0
+# exp(-x**2 / 2) is 0 from here on.
+_UNDERFLOW = 40.0
 
 
 @cache
@@ -37,15 +37,16 @@ def _erfcx_series() -> list[float]:
 
 def _erfcx(size: jax.Array) -> jax.Array:
     """For no negative argument."""
-    place = 1 - 2 * _MIDDLE / (size + _MIDDLE)
+    place = jnp.where(size < jnp.inf, (size - _MIDDLE) / (size + _MIDDLE), 1)
     return (1 + polynomial(_erfcx_series(), place)) / (1 + 2 * size)
 
 
-def _bell(x: jax.Array) -> jax.Array:
-    """exp(-x**2). The square of a few bits is exact, so its rounding is not magnified."""
+def _bell(x: jax.Array, rate: float = 1.0) -> jax.Array:
+    """exp(-rate x**2). The square of 26 bits is exact, so no rounding of it is magnified."""
     size = jnp.minimum(abs(x), _UNDERFLOW)
-    coarse = jnp.floor(size * 64) / 64
-    return jnp.exp(-coarse * coarse) * jnp.exp((coarse - size) * (coarse + size))
+    coarse = jnp.floor(size * 2**20) / 2**20
+    rest = rate * (coarse - size) * (coarse + size)
+    return jnp.exp(-rate * coarse * coarse) * polynomial([1, 1, 1 / 2, 1 / 6], rest)
 
 
 @jax.custom_jvp
@@ -64,7 +65,7 @@ def erf(x: jax.Array) -> jax.Array:
 
 @jax.jit
 def _log_ndtr_and_slope(x: jax.Array) -> tuple[jax.Array, jax.Array]:
-    scaled, bell = _erfcx(abs(x) * math.sqrt(0.5)) / 2, jnp.exp(-x * x / 2)
+    scaled, bell = _erfcx(abs(x) * math.sqrt(0.5)) / 2, _bell(x, 0.5)
     value = jnp.where(x < 0, log(scaled) - x * x / 2, log1p(-bell * scaled))
     return value, jnp.where(x < 0, 1 / scaled, bell / (1 - bell * scaled)) / math.sqrt(2 * math.pi)
 

@@ -53,7 +53,7 @@ def _evaluate(x: jax.Array) -> Pair:
     # The branch also keeps XLA from working the series out again in every place that reads it.
     # Only the last axis is vectorised, and it may be short.
     flat = x.ravel()
-    sine, cosine = jax.lax.cond(abs(flat).max() > _LARGEST_REDUCED, _by_library, _by_series, flat)
+    sine, cosine = jax.lax.cond((abs(flat) > _LARGEST_REDUCED).any(), _by_library, _by_series, flat)
     return sine.reshape(x.shape), cosine.reshape(x.shape)
 
 

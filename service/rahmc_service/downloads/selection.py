@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rahmc_core.runtime.model import Variable
+from rahmc_core.spec.layout import Variable
 from rahmc_service.errors import Refusal
 from rahmc_service.schemas import DrawsQuery, Status
 from rahmc_service.store import DrawArray

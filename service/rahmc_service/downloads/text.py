@@ -8,7 +8,7 @@ from collections.abc import AsyncIterator
 import numpy as np
 from pydantic_core import to_json
 
-from rahmc_core.runtime.model import Variable
+from rahmc_core.spec.layout import Variable
 from rahmc_service.downloads.selection import Block, Selection
 from rahmc_service.processes.offload import Lane, Offload
 from rahmc_service.store import Store

@@ -1,4 +1,4 @@
-"""The core's work on what is in the store. All of it runs in side processes."""
+"""The core's work on what is in the store. All of it runs in side processes, as `intake` does."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -7,11 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from rahmc_core.diagnostics.schema import EvidenceSummary, StopReason, Summary
-from rahmc_core.jobs import plan
 from rahmc_core.runtime.tasks import Task
+from rahmc_core.spec.hints import listing
 from rahmc_core.spec.job import Job
 from rahmc_core.spec.limits import Limits
-from rahmc_core.targets.hints import listing
 from rahmc_service.errors import Refusal
 from rahmc_service.jobs.intake import stored_job
 from rahmc_service.store import Reader
@@ -26,6 +25,8 @@ class Verdict(NamedTuple):
 
 
 def next_wave(directory: Path, job_id: str, job: Job, finished: list[Task]) -> list[Task]:
+    from rahmc_core.jobs import plan
+
     with Reader(directory) as reader:
         return plan.next_wave(job, reader.layout(job_id), finished)
 
@@ -72,7 +73,6 @@ def judge(
 
 
 def _summarise(reader: Reader, job_id: str, job: Job, count: int) -> Summary:
-    # Loaded here, so that the service's own process, which never needs it, starts sooner.
     from rahmc_core.diagnostics.summary import summarise
 
     read = _reading(reader, job_id, job.chains, count)

@@ -10,8 +10,8 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from rahmc_core.diagnostics.schema import EvidenceSummary, SummaryWarning
+from rahmc_core.spec.hints import listing
 from rahmc_core.spec.targets import BuiltinTarget, ExpressionTarget, PluginTarget
-from rahmc_core.targets.hints import listing
 from rahmc_service.jobs.intake import stored_job
 from rahmc_service.store import Reader
 

@@ -1,4 +1,7 @@
-"""From the bytes of a request to something checked. All of it runs in side processes."""
+"""From the bytes of a request to something checked. All of it runs in side processes.
+
+The front end imports this only to name its functions, so each imports what needs JAX itself.
+"""
 
 import json
 from collections.abc import Mapping
@@ -8,12 +11,11 @@ from typing import Any, NamedTuple, TypeVar
 import pydantic_core
 from pydantic import BaseModel, ValidationError
 
-from rahmc_core.jobs import plan, validation
+from rahmc_core.spec.descriptions import BuiltinInfo
 from rahmc_core.spec.errors import SpecError
 from rahmc_core.spec.job import Job
 from rahmc_core.spec.limits import Limits
 from rahmc_core.spec.targets import Target
-from rahmc_core.targets import inspect_target
 from rahmc_service.errors import Refusal
 from rahmc_service.jobs import wording
 from rahmc_service.schemas import Point
@@ -47,6 +49,8 @@ def parse(model: type[Body], body: bytes) -> Body:
 
 
 def check_job(body: bytes, rules: Rules) -> Submission:
+    from rahmc_core.jobs import plan, validation
+
     job = parse(Job, body)
     rules.admit(job.target)
     layout = validation.validate_job(job, rules.limits, rules.plugins)
@@ -55,6 +59,8 @@ def check_job(body: bytes, rules: Rules) -> Submission:
 
 
 def check_point(body: bytes, rules: Rules) -> Point:
+    from rahmc_core.targets import inspect_target
+
     point = parse(Point, body)
     rules.admit(point.target)
     inspect_target(point.target, rules.limits, rules.plugins)
@@ -62,10 +68,18 @@ def check_point(body: bytes, rules: Rules) -> Point:
 
 
 def check_extension(directory: Path, job_id: str, draws: int, rules: Rules) -> None:
+    from rahmc_core.jobs import validation
+
     with Reader(directory) as reader:
         job, layout = stored_job(reader, job_id), reader.layout(job_id)
     rules.admit(job.target)
     validation.check_draws(job, layout, draws, rules.limits)
+
+
+def builtins() -> list[BuiltinInfo]:
+    from rahmc_core.targets import builtin_catalogue
+
+    return builtin_catalogue()
 
 
 def load_job(directory: Path, job_id: str) -> Job:

@@ -19,7 +19,7 @@ LENGTH = struct.Struct("!Q")
 _PRELOADED = (
     "rahmc_service.jobs.intake",
     "rahmc_service.jobs.analysis",
-    "rahmc_core.diagnostics.summary",
+    "rahmc_core.jobs.local",
     "arviz_stats.base",  # or each side process spends a second on its first summary
 )
 

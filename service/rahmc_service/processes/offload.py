@@ -76,11 +76,13 @@ class Offload:
     def __init__(self) -> None:
         self._lanes = {lane: asyncio.Semaphore(_CALLS_PER_LANE) for lane in Lane}
         self._idle: list[_Side] = []
-        self._start_forker()
+        self._forker: subprocess.Popen[bytes] | None = None  # until the first call
 
     def close(self) -> None:
         while self._idle:
             self._idle.pop().close()
+        if self._forker is None:
+            return
         self._requests.close()
         with contextlib.suppress(ProcessLookupError, PermissionError):
             os.killpg(self._forker.pid, signal.SIGKILL)
@@ -107,6 +109,7 @@ class Offload:
         raise SideProcessDied("a process of the service died, probably for want of memory")
 
     def _fork(self) -> _Side:
+        self._forker = self._forker or self._start_forker()
         ours, theirs = socket.socketpair()
         with theirs:
             try:
@@ -114,14 +117,14 @@ class Offload:
             except ConnectionError:
                 self._requests.close()
                 self._forker.wait()
-                self._start_forker()
+                self._forker = self._start_forker()
                 socket.send_fds(self._requests, [b"."], [theirs.fileno()])
         return _Side(ours)
 
-    def _start_forker(self) -> None:
+    def _start_forker(self) -> subprocess.Popen[bytes]:
         self._requests, theirs = socket.socketpair()
         with theirs:
-            self._forker = subprocess.Popen(
+            return subprocess.Popen(
                 [sys.executable, "-P", "-m", forker.__name__, str(theirs.fileno())],
                 env=os.environ | _ONE_THREAD | {"JAX_PLATFORMS": "cpu"},
                 pass_fds=[theirs.fileno()],

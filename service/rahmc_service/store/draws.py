@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 import zarr
 
-from rahmc_core.runtime.model import Variable
+from rahmc_core.spec.layout import Variable
 
 _DTYPE = np.dtype("<f8")
 _CHUNK_BYTES = 16_000_000

@@ -10,8 +10,8 @@ from typing import Any, Literal, NamedTuple, Self, get_args
 
 from pydantic import TypeAdapter
 
-from rahmc_core.runtime.model import Layout, Variable
 from rahmc_core.runtime.tasks import Stage, Task
+from rahmc_core.spec.layout import Layout, Variable
 from rahmc_service.errors import Refusal
 from rahmc_service.schemas import Status
 from rahmc_service.store import database

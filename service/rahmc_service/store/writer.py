@@ -15,9 +15,9 @@ from typing import Any, NamedTuple
 import filelock
 
 from rahmc_core.diagnostics.schema import StopReason
-from rahmc_core.runtime.model import Variable
 from rahmc_core.runtime.tasks import Segment, Task
 from rahmc_core.spec.job import Job
+from rahmc_core.spec.layout import Variable
 from rahmc_service.errors import StartupError, StorageError
 from rahmc_service.schemas import Failure, Status
 from rahmc_service.store import database

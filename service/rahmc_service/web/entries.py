@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rahmc_core.runtime.model import Variable
+from rahmc_core.spec.layout import Variable
 from rahmc_service.errors import Refusal
 
 

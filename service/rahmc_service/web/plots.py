@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rahmc_core.runtime.model import Layout
 from rahmc_core.runtime.statistics import stored_name
+from rahmc_core.spec.layout import Layout
 from rahmc_service.store import DrawArray
 from rahmc_service.web.entries import Entry
 

@@ -6,10 +6,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from rahmc_core.diagnostics.constants import LEAST_ESS_PER_CHAIN
-from rahmc_core.diagnostics.mixing import r_hat_limit
+from rahmc_core.diagnostics.constants import LEAST_ESS_PER_CHAIN, r_hat_limit
 from rahmc_core.diagnostics.schema import ModeSummary, Summary, VariableSummary
-from rahmc_core.runtime.model import Variable
+from rahmc_core.spec.layout import Variable
 from rahmc_service.web.entries import Entry, entries_of
 
 Json = dict[str, Any]

@@ -5,13 +5,13 @@ from copy import deepcopy
 import numpy as np
 import pytest
 
-from rahmc_core.runtime.model import Layout
 from rahmc_core.runtime.trees import joined
 from rahmc_core.scouting import waves
 from rahmc_core.scouting.coordinates import Coordinates
 from rahmc_core.scouting.frequencies import Frequencies
 from rahmc_core.scouting.scout import ScoutState
 from rahmc_core.scouting.state import SearchState
+from rahmc_core.spec.layout import Layout
 from tests.core.parts import job_of, optima_at
 
 LAYOUT = Layout(dimension=2, variables=[])

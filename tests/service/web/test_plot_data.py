@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from pydantic_core import to_json
 
-from rahmc_core.runtime.model import Variable
+from rahmc_core.spec.layout import Variable
 from rahmc_service.store import DrawArray
 from rahmc_service.web import plots
 from rahmc_service.web.entries import Entry

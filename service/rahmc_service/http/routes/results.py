@@ -7,7 +7,7 @@ from fastapi import APIRouter, Query, Response
 from fastapi.responses import StreamingResponse
 
 from rahmc_core.diagnostics.schema import Summary
-from rahmc_core.runtime.model import Layout
+from rahmc_core.spec.layout import Layout
 from rahmc_service import downloads
 from rahmc_service.errors import Refusal
 from rahmc_service.http.context import Current

@@ -1,12 +1,11 @@
 """Targets apart from any job."""
 
 import asyncio
-from functools import cache
 
 from fastapi import APIRouter, Request, Response
 
+from rahmc_core.spec.descriptions import Evaluation
 from rahmc_core.spec.errors import SamplingError
-from rahmc_core.targets import Evaluation, builtin_catalogue
 from rahmc_service.errors import Refusal
 from rahmc_service.http.context import Current
 from rahmc_service.http.routes.shared import body_of, problems, reply
@@ -18,13 +17,13 @@ from rahmc_workers import WorkerCrashed, WorkerHung, WorkerLost
 router = APIRouter(tags=["targets"])
 
 _WORKER_SECONDS = 30.0
-_builtins = cache(builtin_catalogue)
 
 
 @router.get("/targets", response_model=Catalogue, responses=problems())
-def list_targets(service: Current) -> Response:
+async def list_targets(service: Current) -> Response:
     """The built-in targets with their options, and the plugins that jobs may name."""
-    return reply(Catalogue(targets=_builtins(), plugins=sorted(service.settings.plugins)))
+    builtins = await service.offload.run(Lane.INTAKE, intake.builtins)
+    return reply(Catalogue(targets=builtins, plugins=sorted(service.settings.plugins)))
 
 
 @router.post(

@@ -1,0 +1,43 @@
+"""The names and shapes of what a job records."""
+
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+from rahmc_core.spec.base import Json
+
+
+class Variable(BaseModel):
+    """One recorded array."""
+
+    name: str
+    shape: tuple[int, ...] = Field(description="The shape of one draw.")
+    dtype: Literal["float64", "int64", "bool"] = "float64"
+    role: Literal["parameter", "derived", "log_likelihood", "statistic"] = "parameter"
+    dims: tuple[str, ...] | None = Field(None, description="A name for each axis of `shape`.")
+    periodic: tuple[Json, Json] | None = Field(
+        None, description="The ends that are joined: numbers, or lists that broadcast to `shape`."
+    )
+
+
+class Observed(BaseModel):
+    """Data that go into ArviZ's container beside the draws."""
+
+    values: Json = Field(description="A number or nested lists.")
+    dims: tuple[str, ...] | None = None
+
+
+class Layout(BaseModel):
+    """The shape of a target's results; known without loading or compiling any code.
+
+    Names are unique: a pointwise log likelihood of `y` is named `log_likelihood.y`.
+    """
+
+    dimension: int = Field(description="The number of unconstrained coordinates.")
+    variables: list[Variable]
+    coords: dict[str, list[Json]] = Field({}, description="Labels along each named axis.")
+    coord_types: dict[str, str] = Field(
+        {}, description="For axes labelled by dates, periods or tuples, which `coords` has as text."
+    )
+    observed_data: dict[str, Observed] = {}
+    constant_data: dict[str, Observed] = {}
