@@ -78,7 +78,12 @@ def efficiency(
     sizes, times, tables = [], [], []
     for seed in range(rules.seeds):
         draws, seconds = timed(run, seed + 1)
-        table = np.dstack([np.atleast_3d(draws[name]) for name in posterior.target["parameters"]])
+        table = np.dstack(
+            [
+                draws[name].reshape(CHAINS, DEFAULT_SIZE, -1)
+                for name in posterior.target["parameters"]
+            ]
+        )
         sizes.append(least_ess(table))
         times.append(seconds)
         tables.append(table)

@@ -55,8 +55,7 @@ def _print_times(title: str, results: Results, compiling: bool) -> None:
         mark = _BOUNDS.get((bool(ours["seconds"]), bool(best["seconds"])), "")
         rows.append([target, *map(cell, [ours, *peers]), mark + _figure(ratios[-1])])
     print_table(title, ["target", *_titles(results), "rahmc / best peer"], rows)
-    goal = "" if compiling else " (goal: at most 0.1)"
-    print(f"\nGeometric mean of the last column: {_figure(geometric_mean(ratios))}{goal}.")
+    print(f"\nGeometric mean of the last column: {_figure(geometric_mean(ratios))}.")
     if 0 < len(contested) < len(ratios):
         mean = _figure(geometric_mean(contested))
         print(f"Over the {len(contested)} whose best peer finished: {mean}.")
@@ -65,7 +64,6 @@ def _print_times(title: str, results: Results, compiling: bool) -> None:
 def print_posteriors(results: Results) -> None:
     title = "Least ESS per CPU second"
     _print_rates(f"{title}, compilation aside", results, lambda found: found["seconds"])
-    print("\nThe goal is at least 1 under NumPyro.")
     _print_rates(f"{title}, with compilation", results, lambda f: f["seconds"] + f["compiling"])
     gap = max(
         (abs(np.subtract(found[target]["mean"], ours["mean"])) / ours["sd"]).max()
@@ -81,7 +79,11 @@ def _print_rates(title: str, results: Results, seconds: Callable[[Any], float]) 
     rows = [[target, *map(_figure, row)] for target, row in zip(targets, rates, strict=True)]
     ratios = [_figure(geometric_mean(rates[:, 0] / column)) for column in rates.T[1:]]
     rows.append(["rahmc / peer, geometric mean", "", *ratios])
-    print_table(title, ["posterior", *_titles(results)], rows)
+    leads = rates[:, 0] / rates[:, 1:].max(1, initial=1e-300)
+    rows = [
+        [*row, _figure(n)] for row, n in zip(rows, [*leads, geometric_mean(leads)], strict=True)
+    ]
+    print_table(title, ["posterior", *_titles(results), "rahmc / best peer"], rows)
 
 
 def _titles(results: Results) -> list[str]:

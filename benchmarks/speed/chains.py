@@ -18,5 +18,5 @@ def report(quick: bool) -> None:
     for name, jobs in kinds.items():
         few, many = best_of([gradient_timer(job, draws=draws) for job in jobs], repeats)
         rows.append([name, f"{1e-6 / few:.2f}", f"{1e-6 / many:.2f}", f"{few / many:.1f}"])
-    header = ["tuning", *(f"{count} chains" for count in _CHAINS), "ratio (goal: 4)"]
+    header = ["tuning", *(f"{count} chains" for count in _CHAINS), "ratio"]
     print_table("Millions of gradients per CPU second: two Gaussians in 3 dimensions", header, rows)

@@ -38,7 +38,7 @@ def report(quick: bool) -> None:
         costs = f"{theirs * 1e9:,.0f}", f"{ours * 1e9:,.0f}", f"{ratios[-1]:.2f}"
         rows.append([name, job.model.layout.dimension, *costs])
     rows.append(["geometric mean", "", "", "", f"{geometric_mean(ratios):.2f}"])
-    header = ["density", "dimension", "bare loop", "rahmc", "ratio (goal: 1.2)"]
+    header = ["density", "dimension", "bare loop", "rahmc", "ratio"]
     print_table(f"CPU nanoseconds per leapfrog step, in trajectories of {STEPS}", header, rows)
 
 

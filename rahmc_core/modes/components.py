@@ -77,7 +77,9 @@ class Components(NamedTuple):
         """A component for each position, drawn with its responsibility."""
         # Single precision is several times as quick, and ample for a fit.
         terms = self.log_terms(self.distances(positions), np.float32)
-        chances = np.exp(np.fmax(terms - terms.max(0), -60)).cumsum(0)
+        chances = np.exp(np.fmax(terms - terms.max(0), -60))
+        for row in range(1, len(chances)):  # `cumsum` is far slower along this axis
+            chances[row] += chances[row - 1]
         return (chances < rng.random(len(positions)) * chances[-1]).sum(0)
 
 

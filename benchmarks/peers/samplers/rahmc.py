@@ -39,5 +39,5 @@ def for_job(mixture: Mixture, **fields: Any) -> Positions:
 
 
 def for_posterior(posterior: Posterior, size: int) -> Draws:
-    job = LocalJob(posterior.target, warmup=size, draws=size)
+    job = LocalJob(posterior.target, warmup=size, draws=size, evidence=False)
     return lambda seed: job.run(seed).draws()
