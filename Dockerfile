@@ -2,7 +2,7 @@
 FROM python:3.12-slim
 
 COPY . /tmp/rahmc
-RUN pip install --no-cache-dir -c /tmp/rahmc/constraints.txt /tmp/rahmc \
+RUN pip install --no-cache-dir -c /tmp/rahmc/constraints.txt '/tmp/rahmc[stan]' \
     && rm -r /tmp/rahmc \
     && useradd --create-home --uid 1000 rahmc \
     && install -d -o rahmc -g rahmc -m 700 /data /home/rahmc/.cache

@@ -6,7 +6,7 @@ VENV ?= .venv
 ARGS ?=
 
 BIN := $(VENV)/bin
-SOURCE := rahmc_core workers service clients
+SOURCE := rahmc rahmc_core workers service clients
 ON_TWO_CORES := -n 2 --dist loadfile --no-loadscope-reorder
 
 .PHONY: help demo serve test test-docs test-cluster lint paper-quick constraints

@@ -15,6 +15,8 @@ from rahmc_client.errors import (
 )
 from rahmc_client.exporters import ExportError, from_jax, from_numpyro, from_pymc
 from rahmc_client.job import Job
+from rahmc_client.likelihood import from_likelihood
+from rahmc_client.stan import from_stan
 from rahmc_client.targets import builtin, expression
 
 __all__ = [
@@ -34,6 +36,8 @@ __all__ = [
     "builtin",
     "expression",
     "from_jax",
+    "from_likelihood",
     "from_numpyro",
     "from_pymc",
+    "from_stan",
 ]

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 from rahmc_client.connection import Connection
 from rahmc_client.errors import ConvergenceWarning, DataError, RahmcError
-from rahmc_client.job import Job, Json
+from rahmc_client.job import Job, Json, result_of
 from rahmc_client.targets import plain_target
 from rahmc_client.wire import to_json
 
@@ -56,7 +56,7 @@ class Client:
         """
         job = self.submit(target, **options)
         try:
-            return job._result(progress)
+            return result_of(job, job.wait(progress=progress))
         except KeyboardInterrupt as interrupt:
             with contextlib.suppress(RahmcError), self._connection.without_retries():
                 job.cancel()
@@ -68,9 +68,7 @@ class Client:
 
     def submit(self, target: Mapping[str, Any], **options: Any) -> Job:
         """Starts a job and returns at once. `target` may also be a whole job."""
-        whole = isinstance(target, Mapping) and "target" in target and "kind" not in target
-        fields: Json = {**(target if whole else {"target": target}), **options}
-        body = {"target": plain_target(fields.pop("target")), **to_json(fields)}
+        body = job_body(target, options)
         return Job(self._connection, self._connection.call("POST", "/jobs", body=body)["id"])
 
     def job(self, job_id: str) -> Job:
@@ -96,20 +94,12 @@ class Client:
 
         Each of `models` is a job, its id, or its result. A mapping's keys label the rows.
         """
-        import pandas as pd
-
         given = models.items() if isinstance(models, Mapping) else enumerate(models)
         ids = {label: _job_id(model) for label, model in given}
         for job_id in ids.values():
             Job(self._connection, job_id).wait()
-        found = self.comparison(ids.values())
-        if found["warnings"]:
-            advice = "\n".join(warning["message"] for warning in found["warnings"])
-            warnings.warn(advice, ConvergenceWarning, stacklevel=2)
-        table = pd.DataFrame(found["jobs"]).set_index("id", drop=False).rename_axis(None)
-        return (
-            table.rename({i: k for k, i in ids.items()}) if isinstance(models, Mapping) else table
-        )
+        labels = {job_id: label for label, job_id in ids.items() if isinstance(models, Mapping)}
+        return comparison_table(self.comparison(ids.values()), labels)
 
     def comparison(self, job_ids: Iterable[str]) -> Json:
         """The same ranking as plain JSON, from the draws so far."""
@@ -123,6 +113,22 @@ class Client:
         """The log density and its gradient at `point`, which holds values by parameter name."""
         body = {"target": plain_target(target), "point": to_json(point, "point")}
         return self._connection.call("POST", "/targets/evaluate", body=body)
+
+
+def job_body(target: Mapping[str, Any], options: Mapping[str, Any]) -> Json:
+    whole = isinstance(target, Mapping) and "target" in target and "kind" not in target
+    fields: Json = {**(target if whole else {"target": target}), **options}
+    return {"target": plain_target(fields.pop("target")), **to_json(fields)}
+
+
+def comparison_table(found: Json, labels: Mapping[str, Any]) -> Any:
+    """Called straight from a public function, so that the warning points at the user's line."""
+    import pandas as pd
+
+    if found["warnings"]:
+        advice = "\n".join(warning["message"] for warning in found["warnings"])
+        warnings.warn(advice, ConvergenceWarning, stacklevel=3)
+    return pd.DataFrame(found["jobs"]).set_index("id", drop=False).rename_axis(None).rename(labels)
 
 
 def _job_id(model: Any) -> str:

@@ -61,6 +61,8 @@ class BusyError(ServiceError):
 class JobError(RahmcError):
     """A job failed or was cancelled. Any draws that it made are still on the service."""
 
+    result: Any = None  # the draws so far, from `rahmc.sample`
+
     def __init__(self, status: dict[str, Any]) -> None:
         super().__init__(status)
         self.status = status

@@ -105,7 +105,7 @@ class Job:
 
     def result(self, *, progress: bool = False) -> Any:
         """Waits, then gives the draws in ArviZ's container. Warns if they have not converged."""
-        return self._result(progress)
+        return result_of(self, self.wait(progress=progress))
 
     def cancel(self) -> Json:
         """Stops the job and keeps its draws."""
@@ -123,19 +123,21 @@ class Job:
         query = {"wait": round(wait, 3) or None}
         return self._connection.call("GET", self._path, params=query, timeout=wait + 60)
 
-    def _result(self, progress: bool) -> Any:
-        """Called straight from a public method, so that the warning points at the user's line."""
-        # xarray takes a second to load, which the command line and `submit` can do without.
-        from rahmc_client.results import to_arviz
 
-        status = self.wait(progress=progress)
-        summary = self.summary()
-        if not summary["draws"]:
-            raise JobError(status)
-        result = to_arviz(self.draws(stop=summary["draws"]), self.layout(), status, summary)
-        if complaint := _complaint(status, summary):
-            warnings.warn(complaint, ConvergenceWarning, stacklevel=3)
-        return result
+def result_of(job: Any, status: Json, facts: Json | None = None, stacklevel: int | None = 3) -> Any:
+    """Of a job that has ended. Any warning points at the line that called a public function."""
+    # xarray takes a second to load, which the command line and `submit` can do without.
+    from rahmc_client.results import to_arviz
+
+    summary = job.summary()
+    if not summary["draws"]:
+        raise JobError(status)
+    result = to_arviz(job.draws(stop=summary["draws"]), job.layout(), status, summary)
+    for holder in (result, result.posterior):
+        holder.attrs.update(facts or {})
+    if stacklevel and (complaint := _complaint(status, summary)):
+        warnings.warn(complaint, ConvergenceWarning, stacklevel=stacklevel)
+    return result
 
 
 def _query(

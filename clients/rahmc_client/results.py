@@ -1,6 +1,7 @@
 """Draws in the installed ArviZ's own container."""
 
 from collections.abc import Mapping, Sequence
+from importlib import import_module
 from importlib.metadata import version
 from typing import Any
 
@@ -23,11 +24,14 @@ def to_arviz(draws: Mapping[str, np.ndarray], layout: Json, status: Json, summar
     """An `xarray.DataTree` under ArviZ 1, an `InferenceData` before."""
     groups = to_groups(draws, layout, status, summary)
     attributes = _attributes(status, summary)
-    if version("arviz").startswith("0."):
-        import arviz
-
-        return arviz.InferenceData(attrs=attributes, **groups)  # type: ignore[arg-type]
+    if arviz := load_arviz():
+        return arviz.InferenceData(attrs=attributes, **groups)
     return xr.DataTree.from_dict(groups | {"/": xr.Dataset(attrs=attributes)})
+
+
+def load_arviz() -> Any:
+    """The module, if its container is needed. It takes seconds to load."""
+    return import_module("arviz") if version("arviz").startswith("0.") else None
 
 
 def to_groups(
@@ -115,4 +119,5 @@ def _attributes(status: Json, summary: Json | None) -> Json:
         if (evidence := summary.get("evidence")) and evidence["log_z"] is not None:
             attributes |= {name: evidence[name] for name in ("log_z", "log_z_error")}
             attributes["log_z_reliable"] = int(evidence["reliable"])
+            attributes |= {"log_z_reason": evidence["reason"]} if evidence["reason"] else {}
     return attributes

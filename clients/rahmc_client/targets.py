@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from rahmc_client.errors import DataError
+from rahmc_client.stan import stan_json
 from rahmc_client.wire import to_json
 
 # A word that is not part of a number, called, a keyword argument or a module.
@@ -47,11 +48,13 @@ def plain_target(target: Any) -> dict[str, Any]:
         raise DataError(
             "target",
             f"is a {type(target).__name__}: make one with expression, builtin, from_jax, "
-            "from_numpyro or from_pymc",
+            "from_numpyro, from_pymc or from_stan",
         )
     if target.get("kind") == "exported":
         return dict(target)  # Plain already, and perhaps large.
     data = target.get("data")
+    if target.get("kind") == "stan" and data is not None:
+        return {**target, "data": stan_json(data)}
     if data is None or not hasattr(data, "items"):
         return to_json(target, "target")
     rest = to_json({key: value for key, value in target.items() if key != "data"}, "target")

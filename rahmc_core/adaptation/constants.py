@@ -132,8 +132,6 @@ ENOUGH_TRIPS = 10
 MOST_REJECTION = 0.8
 # Where modes change only by round trips, fewer leave R-hat above its limit.
 TRIPS_PER_DRAW = 0.08
-# Of autocorrelation: an ESS of two thirds of the draws.
-DRAWS_PER_TIME = 1.5
 # Every level's draws travel in a chain's state, and a hot level needs only a rough fit.
 ARCHIVE_NUMBERS = 2**16
 MOST_ARCHIVED = 4096
@@ -169,17 +167,7 @@ FEWEST_FORCES = 12
 
 # --- Scans ---
 
-# Of a level's time, for each kind of move. Most goes to the two that work on any target.
-SHARES = np.array([0.35, 0.15, 0.1, 0.15, 0.25])
-# A little under the usual 0.8, as trajectories with small steps cover the stiff regions.
-SCAN_TARGET_ACCEPT = 0.75
-# Swaps carry nothing unless a level's density changes between them.
-MOVES_PER_LEVEL = 8
-# The target's draws are the result, and a slow mode holds up the whole ladder there.
-TARGET_MOVES_PER_LEVEL = 3
-# Short trajectories leave time for the other moves, and a hot level needs no more.
-MOST_STEPS = 24
-MOST_HOT_STEPS = 6
+# A short trajectory leaves time for the other moves.
 PLAIN_STEPS = 6
 # Some trajectories take much smaller steps, which can enter a narrow region, and tell real
 # divergences from passing ones.

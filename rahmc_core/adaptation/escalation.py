@@ -10,15 +10,13 @@ from rahmc_core.adaptation import constants, within_mode
 from rahmc_core.adaptation.autocorrelation import autocorrelation_time
 from rahmc_core.adaptation.history import Draws
 from rahmc_core.adaptation.levels import (
-    COORDINATES,
-    JUMP,
-    KINDS,
     Level,
     fit_level,
     heated,
     room_for_splits,
     with_background,
 )
+from rahmc_core.adaptation.repertoire import Repertoire
 from rahmc_core.adaptation.rounds import Round, respaced
 from rahmc_core.adaptation.settings import Settings
 from rahmc_core.adaptation.tuner import Tuner
@@ -27,7 +25,7 @@ from rahmc_core.kernels.tempering import Reference
 from rahmc_core.modes import shapes
 from rahmc_core.modes.components import Components
 from rahmc_core.modes.optima import Optima
-from rahmc_core.runtime.arrays import Floats, Ints, Mask
+from rahmc_core.runtime.arrays import Floats, Ints
 from rahmc_core.runtime.cost import OVERHEAD, affordable
 from rahmc_core.runtime.packing import packable
 from rahmc_core.runtime.trees import take
@@ -86,6 +84,11 @@ def next_phase(
     return "trial" if not tried and (suspect or _has_funnel(settings)) else "sample"
 
 
+def gradient_free_phase(job: Job, search: SearchResult) -> Literal["scans", "ladder"]:
+    needed = job.sampler.tempering == "auto" and _may_escalate(job) and not search.complete
+    return "ladder" if job.sampler.tempering is True or (needed and not search.faulty) else "scans"
+
+
 def has_tiny_steps(job: Job, settings: Settings) -> bool:
     """Whether more of the atlas's warm-up would be wasted."""
     few = settings.modes.centre.shape[1] <= constants.FEW_DIMENSIONS and not _are_shells(settings)
@@ -123,13 +126,8 @@ def _may_escalate(job: Job) -> bool:
     return job.warmup >= constants.LEAST_WARMUP and job.sampler.mode_jumps is not False
 
 
-def allowed_kinds(job: Job) -> Mask:
-    leaps = np.isin(KINDS, [JUMP, COORDINATES])
-    return ~leaps | (job.sampler.mode_jumps is not False)
-
-
 def begin(
-    job: Job,
+    repertoire: Repertoire,
     modes: Components,
     reference: Reference,
     draws: Point,
@@ -139,9 +137,7 @@ def begin(
     ladder: bool,
 ) -> tuple[list[Level], LadderAdaptation]:
     """The first levels, from some `draws` of the target."""
-    chances = (
-        allowed_kinds(job) * constants.SHARES / np.array([6, 6, 20, 1, 1])
-    )  # by their gradients
+    chances = repertoire.shares / np.fmin([6, 6, 20, 1, 1, 1], repertoire.most_steps)  # gradients
     blank = Level(
         beta=1.0,
         components=with_background(modes, reference),
@@ -161,6 +157,7 @@ def begin(
 
 def close_round(
     job: Job,
+    repertoire: Repertoire,
     adaptation: LadderAdaptation,
     levels: list[Level],
     reference: Reference,
@@ -175,7 +172,7 @@ def close_round(
     scans_per_second = seen.length / seconds / 1000  # in each of a thousand draws
     most_scans = max(int(_budget(constants.SAMPLING_SECONDS, cost) * scans_per_second), 1)
     left = _budget(constants.WARMUP_SECONDS, cost) * job.warmup / 1000 - adaptation.seconds
-    levels = seen.retuned(levels, cost, allowed_kinds(job))
+    levels = seen.retuned(levels, cost, repertoire)
     splits = room_for_splits(levels, adaptation.modes)
     levels[-1] = fit_level(levels[-1], draws[-1], reference, splits, rng)
 
@@ -210,7 +207,7 @@ def close_round(
     for_trips = 0 if alone else constants.TRIPS_PER_DRAW * seen.length / max(seen.trips.count, 0.5)
     # A warm-up that ran out has not seen how slow the chain is.
     wanted = max(
-        slowness / (constants.DRAWS_PER_TIME if enough else 1),
+        slowness / (repertoire.draws_per_time if enough else 1),
         for_trips,
         constants.LEAST_SAMPLING_SECONDS * scans_per_second,
     )

@@ -17,10 +17,6 @@ from rahmc_core.runtime.packing import packable
 from rahmc_core.runtime.trees import joined, stacked
 from rahmc_core.targets.circles import wrapped
 
-# The kinds of move. A plain trajectory ignores the label, and so can follow a rugged landscape.
-LOCAL, PLAIN, REPELLING, JUMP, COORDINATES = KINDS = range(5)
-KIND_NAMES = ("local", "plain", "repelling_attracting", "jump", "coordinates")
-
 
 @packable("level")
 class Level(NamedTuple):

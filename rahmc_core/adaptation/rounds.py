@@ -12,13 +12,14 @@ from jaxtyping import Float
 
 from rahmc_core.adaptation import constants
 from rahmc_core.adaptation.autocorrelation import autocorrelation_time
-from rahmc_core.adaptation.levels import JUMP, KINDS, LOCAL, PLAIN, Level
+from rahmc_core.adaptation.levels import Level
+from rahmc_core.adaptation.repertoire import JUMP, KINDS, LOCAL, PLAIN, Repertoire
 from rahmc_core.adaptation.scans import ScanMaker, Scans
 from rahmc_core.kernels.ladder import StepInfo
 from rahmc_core.kernels.phase import Point
 from rahmc_core.kernels.tempering import swap_log_ratio
 from rahmc_core.modes.constants import DENSE_DIMENSIONS
-from rahmc_core.runtime.arrays import Array, Floats, Ints, Mask
+from rahmc_core.runtime.arrays import Array, Floats, Ints
 from rahmc_core.runtime.packing import packable
 from rahmc_core.runtime.trees import joined, take
 
@@ -119,13 +120,13 @@ class Round:
         )
         return 1e-6 * microseconds
 
-    def retuned(self, levels: list[Level], cost: float, allowed: Mask) -> list[Level]:
+    def retuned(self, levels: list[Level], cost: float, repertoire: Repertoire) -> list[Level]:
         """With step sizes moved towards their acceptance rate, and the kinds given their time."""
         totals, seconds = MoveTotals(*self.totals), self.seconds(levels, cost)
-        accepted = (totals.accuracy + 2 * constants.SCAN_TARGET_ACCEPT) / (totals.tested + 2)
-        factors = np.exp(1.5 * (accepted - constants.SCAN_TARGET_ACCEPT))[:, [LOCAL, PLAIN]]
+        accepted = (totals.accuracy + 2 * repertoire.target_accept) / (totals.tested + 2)
+        factors = np.exp(1.5 * (accepted - repertoire.target_accept))[:, [LOCAL, PLAIN]]
         usual = seconds.sum(1, keepdims=True) / totals.tries.sum(1, keepdims=True)
-        chances = allowed * constants.SHARES * (totals.tries + 1) / (seconds + usual)
+        chances = repertoire.shares * (totals.tries + 1) / (seconds + usual)
         return [
             level._replace(
                 step_factors=(level.step_factors * factor).clip(1e-3, 4), chances=own / own.sum()

@@ -11,13 +11,15 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from rahmc_core.adaptation import candidates, constants
-from rahmc_core.adaptation.levels import (
+from rahmc_core.adaptation.levels import Level
+from rahmc_core.adaptation.repertoire import (
     COORDINATES,
     JUMP,
     LOCAL,
+    MIXTURE,
     PLAIN,
     REPELLING,
-    Level,
+    Repertoire,
 )
 from rahmc_core.adaptation.settings import pick
 from rahmc_core.adaptation.within_mode import QUARTER_TURN
@@ -33,7 +35,7 @@ from rahmc_core.runtime.arrays import Array, BatchedInt, Floats, Ints, Mask, Vec
 from rahmc_core.runtime.programs import padded
 from rahmc_core.runtime.trees import each, joined, stacked
 
-_KERNELS = np.array([moves.LOCAL, *[moves.REPELLING] * 2, moves.JUMP, moves.PROPOSED])
+_KERNELS = np.array([moves.LOCAL, *[moves.REPELLING] * 2, moves.JUMP, *[moves.PROPOSED] * 2])
 
 
 class Scans(NamedTuple):
@@ -42,10 +44,10 @@ class Scans(NamedTuple):
     small_step: Bool[Array, "scan move"]
 
 
-def move_counts(levels: Sequence[Level]) -> Ints:
+def move_counts(levels: Sequence[Level], repertoire: Repertoire) -> Ints:
     """In one scan, at each level."""
-    counts = np.array([constants.MOVES_PER_LEVEL if level.beta else 1 for level in levels])
-    counts[-1] += constants.TARGET_MOVES_PER_LEVEL * (len(levels) - 1)
+    counts = np.array([repertoire.moves_per_level if level.beta else 1 for level in levels])
+    counts[-1] += repertoire.target_moves_per_level * (len(levels) - 1)
     return counts
 
 
@@ -53,7 +55,9 @@ def steps_per_call(dimension: int) -> int:
     return int(np.clip(constants.NUMBERS_PER_CALL // dimension, 1024, 4096))
 
 
-def as_ladder(levels: Sequence[Level], reference: Reference, time_scale: float) -> Ladder:
+def as_ladder(
+    levels: Sequence[Level], reference: Reference, time_scale: float, repertoire: Repertoire
+) -> Ladder:
     dimension = len(reference.centre)
     sizes = np.array([len(level.components.weight) for level in levels])
     # Few lengths, since each is another program.
@@ -78,7 +82,8 @@ def as_ladder(levels: Sequence[Level], reference: Reference, time_scale: float) 
     most = column(
         [
             np.full(
-                len(one.steps), constants.MOST_STEPS if one.beta == 1 else constants.MOST_HOT_STEPS
+                len(one.steps),
+                repertoire.most_steps if one.beta == 1 else repertoire.most_hot_steps,
             )
             for one in levels
         ]
@@ -91,7 +96,7 @@ def as_ladder(levels: Sequence[Level], reference: Reference, time_scale: float) 
         size=padded(sizes, constants.MOST_LEVELS),
         atlas=atlas,
         modes=ModeParameters(
-            np.log(steps, where=steps > 0, out=np.zeros(rows)), durations, constants.MOST_STEPS
+            np.log(steps, where=steps > 0, out=np.zeros(rows)), durations, repertoire.most_steps
         ),
         quantiles=padded(quantiles, constants.MOST_LEVELS * dimension),
         reference=reference,
@@ -102,12 +107,19 @@ class ScanMaker:
     """Draws batches of scans for levels that do not change meanwhile."""
 
     def __init__(
-        self, levels: Sequence[Level], reference: Reference, dynamics: Dynamics, chances: Floats
+        self,
+        levels: Sequence[Level],
+        reference: Reference,
+        dynamics: Dynamics,
+        chances: Floats,
+        repertoire: Repertoire,
     ) -> None:
         """`chances` are those of the candidates for repelling-attracting trajectories."""
         self._reference, self._dynamics, self._candidates = reference, dynamics, chances
+        self._mixtures = [level.components for level in levels]
+        self._gradient_free = repertoire.most_steps == 1
         self._dimension = dimension = len(reference.centre)
-        counts = move_counts(levels)
+        counts = move_counts(levels, repertoire)
         self.level = np.repeat(np.arange(len(levels)), counts)  # of each move of a scan
         self.last = np.cumsum(counts) - 1  # each level's last move
         self.first = self.last - counts + 1
@@ -146,9 +158,14 @@ class ScanMaker:
             noise=Noise(self._vectors(kind, level, rng), destinations, rng.random((count, 3))),
             coordinates=np.where(redrawn, rng.integers(self._dimension, size=(count, 2)), -1),
             ranks=rng.random((count, 2)),
+            known_lp=np.full((count, int(self._gradient_free)), np.nan),
         )
         steps = each(lambda array: padded(array, self._rows), steps)
         return Scans(steps, kinds, small_step.reshape(kinds.shape))
+
+    def drawn(self, scans: Scans) -> Mask:
+        """Which steps propose a position that owes nothing to the chain's."""
+        return ((scans.kinds == MIXTURE) | self._exact[self.level]).ravel()
 
     def _parameters(
         self, kind: Ints, level: Ints, rng: np.random.Generator
@@ -158,7 +175,10 @@ class ScanMaker:
         factor = np.where(small_step, 0.4 * (constants.SMALLEST_STEP / 0.4) ** jitters[1], 1)
         duration = 0.6 + 0.8 * jitters[2]
         size = np.where(kind == PLAIN, factor * self._plain_step[level] * (0.7 * duration), factor)
-        steps, friction = np.where(kind == PLAIN, constants.PLAIN_STEPS, 2**30), np.zeros(len(kind))
+        steps, friction = (
+            np.where(kind == PLAIN, constants.PLAIN_STEPS, 1 if self._gradient_free else 2**30),
+            np.zeros(len(kind)),
+        )
         rows = np.flatnonzero(kind == REPELLING)
         chosen = pick(self._candidates, jitters[1, rows])
         unit = self._plain_step[level[rows]] * self._dimension**0.25
@@ -168,12 +188,15 @@ class ScanMaker:
         return MoveParameters(_KERNELS[kind], size, steps, friction, duration), small_step
 
     def _vectors(self, kind: Ints, level: Ints, rng: np.random.Generator) -> Vectors:
-        """Momenta, and the reference's draws."""
+        """Momenta, and the draws of the reference and of the mixtures."""
         dimension, exact = self._dimension, self._exact[level]
         vectors = np.zeros((len(kind), dimension))
         rows = np.flatnonzero(kind <= REPELLING)
         vectors[rows] = self._dynamics.momenta(rng, (len(rows), dimension))
         vectors[exact] = self._reference.draw(rng, int(exact.sum()))
+        for own in np.unique(level[kind == MIXTURE]).tolist():
+            rows = np.flatnonzero((kind == MIXTURE) & (level == own))
+            vectors[rows] = self._mixtures[own].draw(rng, len(rows))
         return vectors
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from rahmc_core.adaptation import escalation, move_mix
 from rahmc_core.adaptation.levels import mode_components
+from rahmc_core.adaptation.repertoire import repertoire_for
 from rahmc_core.adaptation.schedule import MIXING, Window, trial, windows
 from rahmc_core.adaptation.settings import Batch, Settings, describe, draw_batch
 from rahmc_core.adaptation.tuner import Tuner
@@ -17,6 +18,7 @@ from rahmc_core.chains.block import (
     rows_per_call,
     unassigned_report,
 )
+from rahmc_core.chains.gradient_free import first_mixture
 from rahmc_core.chains.initial_points import initial_points, points_in_modes
 from rahmc_core.chains.labelling import Labeller
 from rahmc_core.chains.move_program import Context, make_moves
@@ -27,6 +29,7 @@ from rahmc_core.kernels.dual_averaging import DualAveraging
 from rahmc_core.kernels.dynamics import build_dynamics
 from rahmc_core.kernels.moves import MoveInfo
 from rahmc_core.kernels.phase import Point
+from rahmc_core.modes.components import Components
 from rahmc_core.modes.partition import Partition
 from rahmc_core.runtime.arrays import Ints, Span
 from rahmc_core.runtime.cost import gradient_cost
@@ -90,7 +93,9 @@ class AutoSampler:
 
     def warm(self, pacer: Pacer) -> int:
         state, before, gradients = self.state, self._evaluator.evaluations, 0
-        if state.tuner is None:
+        if self._evaluator.model.lacks_gradient:
+            self._begin_without_gradient()
+        elif state.tuner is None:
             target = self._job.sampler.target_accept or constants.TARGET_ACCEPT
             state.tuner = Tuner.begin(state.settings, self._block.width, target)
             self._open(state.tuner, None, 1)
@@ -217,11 +222,24 @@ class AutoSampler:
             if state.search is not None:
                 self.fitted = Fitted(modes, draws)
             return
+        self._hand_over(modes, draws, ladder=phase == "ladder")
+
+    def _begin_without_gradient(self) -> None:
+        state, job, chains = self.state, self._job, self._block.chains()
         assert state.search is not None
+        state.points = initial_points(
+            job, state.partition, state.settings, chains, self._evaluator, self._rng()
+        )
+        ladder = escalation.gradient_free_phase(job, state.search) == "ladder"
+        self._hand_over(*first_mixture(state.partition, state.points, self._rng()), ladder=ladder)
+
+    def _hand_over(self, modes: Components, draws: Point, *, ladder: bool) -> None:
+        state, repertoire = self.state, repertoire_for(self._job, self._evaluator.model)
+        assert state.search is not None and state.points is not None
         reference = state.search.reference
         cost = gradient_cost(self._evaluator.model)
         levels, adaptation = escalation.begin(
-            job, modes, reference, draws, cost, self._rng(), ladder=phase == "ladder"
+            repertoire, modes, reference, draws, cost, self._rng(), ladder=ladder
         )
         points = take(state.points, [0] * len(levels))
         self.successor = TemperedState(

@@ -32,6 +32,9 @@ LATER_SHRINKAGE = 0.8
 # Of a Gaussian draw towards its centre, which is always inside the support.
 START_SHRINKS = np.array([1, 0.5, 0.1, 0.01, 0])
 
+# Enough for the first shapes of scans, where there is no gradient to warm up with.
+FIRST_DRAWS = 512
+
 # --- Labels ---
 
 # In log density, that makes a separate mode. Draws of one mode differ by about as much.

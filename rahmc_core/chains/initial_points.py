@@ -31,7 +31,7 @@ def initial_points(
     for offset, chain in enumerate(chains):
         if np.isnan(given_start(job, evaluator.model, chain)).all():
             continue
-        start, _ = find_start(job, evaluator.model, chain, evaluator.evaluate, rng)
+        start, _ = find_start(job, evaluator.model, chain, evaluator.heights, rng)
         nearest = partition.optima.take(partition.optima.distances(start.position[None]).argmin())
         if not job.warmup:
             given[offset] = start
@@ -53,7 +53,7 @@ def points_in_modes(
         members = partition.optima.take(partition.mode == mode)
         optimum = members.take(rng.choice(len(members.centre), p=members.shares()))
         offset = optimum.scale.spread(rng.standard_normal(evaluator.dimension))
-        tries = evaluator.evaluate(optimum.centre + constants.START_SHRINKS[:, None] * offset)
+        tries = evaluator.heights(optimum.centre + constants.START_SHRINKS[:, None] * offset)
         plausible = is_finite(tries) & (tries.lp > optimum.height - evaluator.dimension - 5)
         points.append(each(itemgetter(plausible.argmax()), tries))
     return stacked(points)

@@ -66,7 +66,7 @@ def _examine(
     def parted(starts: Point, rows: Ints) -> Mask:
         own = optima.take(nearest[rows])
         path = starts.position - constants.WAYPOINTS * own.offsets(starts.position)
-        lp = evaluator.evaluate(path.reshape(-1, evaluator.dimension)).lp.reshape(len(path), -1)
+        lp = evaluator.heights(path.reshape(-1, evaluator.dimension)).lp.reshape(len(path), -1)
         return ~(lp > np.fmin(starts.lp, own.height) - constants.DIP).all(0) & ~own.mean_field
 
     rows = np.flatnonzero(parted(points, np.arange(len(nearest))))

@@ -68,7 +68,7 @@ def advance_chains(
             if sampler.fitted and job.evidence:
                 rng = generator(job.seed, Stream.EVIDENCE_WARMUP, block.first_chain)
                 state.bridge = MixtureBridge.begin(
-                    sampler.fitted, block.chain_count, evaluator.evaluate, rng
+                    sampler.fitted, block.chain_count, evaluator.heights, rng
                 )
         if pacer.expired:
             break
@@ -78,7 +78,7 @@ def advance_chains(
     if bridge := state.bridge:
         if made:
             place = job.seed, block.first_chain, task.draws_done
-            bridge.add(*place, made.positions, made.statistics["lp"], evaluator.evaluate)
+            bridge.add(*place, made.positions, made.statistics["lp"], evaluator.heights)
         report["bridges"] = [chain.totals() for chain in bridge.chains]
         report["evidence_gradients"] = bridge.evaluations
     task = replace(

@@ -10,7 +10,8 @@ from jaxtyping import Shaped
 from rahmc_core.adaptation import escalation
 from rahmc_core.adaptation.constants import MOST_LEVELS
 from rahmc_core.adaptation.escalation import LadderAdaptation
-from rahmc_core.adaptation.levels import KIND_NAMES, LOCAL, Level
+from rahmc_core.adaptation.levels import Level
+from rahmc_core.adaptation.repertoire import KIND_NAMES, LOCAL, repertoire_for
 from rahmc_core.adaptation.rounds import MoveTotals, RoundTrips
 from rahmc_core.adaptation.scans import ScanMaker, Scans, as_ladder
 from rahmc_core.chains.block import Block, Iterations, count_faults, unassigned_report
@@ -72,6 +73,7 @@ class TemperedSampler:
     def __init__(self, job: Job, evaluator: Evaluator, block: Block, state: TemperedState) -> None:
         self._job, self._evaluator, self._block, self.state = job, evaluator, block, state
         self._dynamics = build_dynamics(job.sampler.dynamics, evaluator.dimension)
+        self._repertoire = repertoire_for(job, evaluator.model)
         self.fitted: Fitted | None = None
         self._batches: dict[int, tuple[tuple[int, ...], Scans]] = {}
 
@@ -141,12 +143,16 @@ class TemperedSampler:
     @cached_property
     def _maker(self) -> ScanMaker:
         state = self.state
-        return ScanMaker(state.levels, state.reference, self._dynamics, state.candidates)
+        return ScanMaker(
+            state.levels, state.reference, self._dynamics, state.candidates, self._repertoire
+        )
 
     @cached_property
     def _ladder(self) -> Ladder:
         time_scale = self._dynamics.time_scale(self._evaluator.dimension)
-        return jax.device_put(as_ladder(self.state.levels, self.state.reference, time_scale))
+        return jax.device_put(
+            as_ladder(self.state.levels, self.state.reference, time_scale, self._repertoire)
+        )
 
     def _take(self, done: int, goal: int, pacer: Pacer) -> int:
         """How many scans to make now, all from one batch."""
@@ -164,6 +170,10 @@ class TemperedSampler:
             self._batches[index] = key, self._maker.draw(batch, rng)
         scans, moves = self._batches[index][1], len(self._maker.level)
         span = first * moves, (first + count) * moves
+        if scans.steps.known_lp.size:
+            rows = span[0] + np.flatnonzero(self._maker.drawn(scans)[slice(*span)])
+            lp = self._evaluator.uncounted_heights(scans.steps.noise.momentum[rows])
+            scans.steps.known_lp[rows, 0] = np.where(lp < np.inf, lp, -np.inf)
         chain.replicas, made = self._evaluator.compiled.run(
             take_steps,
             chain.replicas,
@@ -176,15 +186,15 @@ class TemperedSampler:
         def by_scan(array: Shaped[Array, "step ..."]) -> Shaped[Array, "scan move ..."]:
             return array[slice(*span)].reshape(count, moves, *array.shape[1:])
 
-        rows = np.s_[first : first + count]
-        scans = Scans(each(by_scan, scans.steps), scans.kinds[rows], scans.small_step[rows])
+        own = np.s_[first : first + count]
+        scans = Scans(each(by_scan, scans.steps), scans.kinds[own], scans.small_step[own])
         return scans, each(by_scan, made)
 
     def _close_round(self, adaptation: LadderAdaptation) -> None:
         state, seen, old = self.state, adaptation.round, self.state.levels
         rng = generator(self._job.seed, Stream.TUNING, self._block.first_chain, state.scans)
         state.levels, state.scans_per_draw = escalation.close_round(
-            self._job, adaptation, old, state.reference, rng
+            self._job, self._repertoire, adaptation, old, state.reference, rng
         )
         for cached in ("_maker", "_ladder"):
             vars(self).pop(cached)
@@ -268,6 +278,8 @@ def take_steps(
     dynamics, ladder = shared
 
     def density(position: Vector) -> tuple[BatchedFloat, Vector]:
+        if model.log_density:
+            return model.log_density(position, data), jax.numpy.zeros_like(position)
         return model.value_and_grad(position, data)
 
     def advance(replicas: Replicas, step: Step) -> tuple[Replicas, StepInfo]:

@@ -1,6 +1,5 @@
 """Everything that can be known to be wrong with a job without sampling it."""
 
-from collections.abc import Mapping
 from types import MappingProxyType
 
 from rahmc_core.chains.metric import given_metric
@@ -15,13 +14,14 @@ from rahmc_core.spec.job import Job
 from rahmc_core.spec.layout import Layout
 from rahmc_core.spec.limits import Limits
 from rahmc_core.targets import build_model, inspect_target
+from rahmc_core.targets.plugin_source import Plugins
 
 _DEFAULT_LIMITS = Limits()
-_NO_PLUGINS: Mapping[str, str] = MappingProxyType({})
+_NO_PLUGINS: Plugins = MappingProxyType({})
 
 
 def validate_job(
-    job: Job, limits: Limits = _DEFAULT_LIMITS, plugins: Mapping[str, str] = _NO_PLUGINS
+    job: Job, limits: Limits = _DEFAULT_LIMITS, plugins: Plugins = _NO_PLUGINS
 ) -> Layout:
     """The layout of the job's draws, or a SpecError. Loads none of a user's code."""
     _within("chains", job.chains, "max_chains", limits)

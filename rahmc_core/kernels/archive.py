@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
+from rahmc_core.kernels.atlas import Atlas, log_responsibility
 from rahmc_core.runtime.arrays import Array, CoordinateMask, Floats, Index, Scalar, Vector
 from rahmc_core.runtime.trees import row_of
 from rahmc_core.targets.circles import wrapped
@@ -44,3 +45,17 @@ def redraw_coordinate(
         jnp.where(jnp.arange(len(proposal.position)) == coordinate, new, proposal.position),
         proposal.log_ratio + jnp.log(can_return * width(new_bin) / width(old_bin)),
     )
+
+
+def from_mixture(atlas: Atlas, position: Vector, drawn: Vector) -> Proposal:
+    """Proposal: `drawn`, a draw of the atlas's mixture m of Student's t densities.
+
+    Acceptance ratio: pi(q') m(q) / (pi(q) m(q')). This is Tierney's independence sampler.
+    """
+
+    def log_mixture(at: Vector) -> Array:
+        return atlas.log_term(at, atlas.first) - log_responsibility(
+            atlas, atlas.size, at, atlas.first
+        )
+
+    return Proposal(drawn, log_mixture(position) - log_mixture(drawn))

@@ -4,6 +4,7 @@ One step is a swap, then a move at one level. Each leaves the product of the lev
 invariant. The coldest level is the target, and a ladder may have no other.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -52,9 +53,12 @@ class Step(NamedTuple):
     partner: BatchedInt  # the level above, to swap with first; or the same level
     swap_uniform: BatchedFloat
     parameters: MoveParameters
-    noise: Noise  # its `momentum` is the reference's draw, at beta 0
+    noise: Noise  # its `momentum` is the position, for a draw of the reference or a mixture
     coordinates: Int[Array, "*batch 2"]  # to redraw, or -1 for none
     ranks: Float[Array, "*batch 2"]  # for those
+    # The target's log density at such a draw, which is found ahead in a batch; or NaN for other
+    # moves. Where there is a gradient, no mixture is drawn from and this has no entry.
+    known_lp: Float[Array, "*batch entry"]
 
 
 class StepInfo(NamedTuple):
@@ -104,16 +108,27 @@ def explore(
         change = reference.log_density(end.position) - log_reference - (end.lp - point.lp)
         return (1 - beta) * change
 
+    atlas = ladder.atlas._replace(size=size, first=first, metric_row=first + size)
+
+    def from_archive() -> Proposal:
+        return _from_archive(ladder, point.position, step, exact)
+
+    def propose() -> Proposal:
+        if not step.known_lp.size:
+            return from_archive()
+        drawn = partial(archive.from_mixture, atlas, point.position, step.noise.momentum)
+        return jax.lax.cond(jnp.isnan(step.known_lp[0]), from_archive, drawn)
+
     end, info = move(
-        tempering.tempered_force(density, reference, pull),
+        tempering.tempered_force(_unless_known(density, step.known_lp), reference, pull),
         dynamics,
-        ladder.atlas._replace(size=size, first=first, metric_row=first + size),
+        atlas,
         ladder.modes,
         tempering.with_tempered_force(point, reference, pull),
         step.parameters,
         step.noise,
         reflect,
-        propose=lambda: _from_archive(ladder, point.position, step, exact),
+        propose=propose,
         log_factor=log_tempering,
         forced=exact,
     )
@@ -126,6 +141,15 @@ def explore(
     # Read back, or XLA would copy the whole table to keep the old row.
     made = StepInfo(replica, row_of(points, replica), log_reference, info)
     return Replicas(points, references, replicas.occupant), made
+
+
+def _unless_known(density: Density, known_lp: Floats) -> Density:
+    def known(position: Vector) -> tuple[BatchedFloat, Vector]:
+        return known_lp[0], jnp.zeros_like(position)
+
+    if not known_lp.size:
+        return density
+    return lambda position: jax.lax.cond(jnp.isnan(known_lp[0]), density, known, position)
 
 
 def _from_archive(ladder: Ladder, position: Vector, step: Step, exact: Array) -> Proposal:

@@ -24,6 +24,10 @@ _PER_ENTRY = {
     **dict.fromkeys(["sine", "cosine", "tan", "atan2", "power", "lgamma", "digamma", "sort"], 15.0),
 }
 _LIBRARY_CALL, _PYTHON_CALL = 1e3, 5e4
+# The operations of a Stan program are out of sight, so only its dimension says anything.
+_STAN_CALL, _STAN_COORDINATE = 2e4, 100.0
+# Microseconds. A density with no gradient is often a simulation, so its calls are spent sparingly.
+_SLOW_CALL = 500.0
 _UNKNOWN_TURNS = 20  # of a loop that ends on a tolerance
 # Microseconds that the sampler itself spends for each gradient.
 OVERHEAD = 1.0
@@ -33,7 +37,8 @@ _costs: dict[str, float] = {}
 
 def is_light(job: Job, layout: Layout, most: int) -> bool:
     """Whether the target is compiled code on at most so many numbers."""
-    return job.target.kind != "plugin" and layout.dimension + _size(job.target, most) <= most
+    compiled = job.target.kind in ("builtin", "expression", "exported")
+    return compiled and layout.dimension + _size(job.target, most) <= most
 
 
 def _size(value: object, most: int) -> int:
@@ -60,6 +65,8 @@ def affordable(seconds: float, cost: float) -> float:
 
 def gradient_cost(model: Model) -> float:
     """About how many microseconds one core takes for the density and its gradient."""
+    if model.lacks_gradient:
+        return _SLOW_CALL
     if model.key not in _costs:
         position = jax.ShapeDtypeStruct((model.layout.dimension,), np.float64)
         module = jax.jit(model.value_and_grad).lower(position, dict(model.data)).compiler_ir()
@@ -89,6 +96,8 @@ def _nanoseconds(operation: ir.Operation, functions: Mapping[str, ir.OpView]) ->
     if name == "custom_call":
         if "callback" in str(operation.attributes["call_target_name"]):
             return _PYTHON_CALL
+        if "stan" in str(operation.attributes["call_target_name"]):
+            return _STAN_CALL + _STAN_COORDINATE * entries
         side = max((shape[-1] for shape in inputs if len(shape) > 1), default=0)
         return _LIBRARY_CALL + entries * (_MULTIPLY_AND_ADD * side or _PER_ENTRY["log"])
     if name in ("slice", "dynamic_slice", "gather"):

@@ -122,7 +122,7 @@ class AtlasBuilder:
         """Whether a path between them stays about as high as its lower end."""
         second = second._replace(centre=first.centre + first.offsets(second.centre))
         floor, path = min(first.height, second.height), _between(first.centre, second.centre)
-        if (self._evaluator.evaluate(path).lp > floor - constants.DIP).all():
+        if (self._evaluator.heights(path).lp > floor - constants.DIP).all():
             return True
         if not (first.flat and second.flat):
             return False
@@ -136,7 +136,7 @@ class AtlasBuilder:
         legs = _between(stops[:-1], stops[1:])[1::2].reshape(-1, stops.shape[1])
         return bool(
             (
-                self._evaluator.evaluate(np.vstack([crest, legs])).lp > floor - constants.RIDGE_DIP
+                self._evaluator.heights(np.vstack([crest, legs])).lp > floor - constants.RIDGE_DIP
             ).all()
         )
 

@@ -6,6 +6,9 @@ import numpy as np
 
 # Evaluations, for a default job: about what its warm-up spends on an easy target.
 FIRST_BUDGET = 32_000
+# Of that, in gradients by differences, for a density that has none. It still buys a hundred
+# descents in a few dimensions.
+GRADIENT_FREE_THRIFT = 1 / 16
 # A shorter warm-up does not shrink the search any further, or it would miss plain modes.
 LEAST_WARMUP = 250
 # Scouts learn only from their own finds, so many small ones repeat each other.

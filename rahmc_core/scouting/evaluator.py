@@ -1,7 +1,8 @@
-"""Evaluations and descents in batches, counted."""
+"""Evaluations and descents in batches, counted as gradients, or as calls where there are none."""
 
 from typing import NamedTuple
 
+import jax
 import numpy as np
 from jaxtyping import Bool
 
@@ -54,6 +55,23 @@ class Evaluator:
     def evaluate(self, positions: Vectors) -> Point:
         return self.descend(positions, self.unit, 1).end
 
+    def heights(self, positions: Vectors) -> Point:
+        """For those who need no gradient. Where one would cost more calls, it is left at 0."""
+        if not self.model.lacks_gradient:
+            return self.evaluate(positions)
+        self.evaluations += len(positions)
+        return Point(positions, self.uncounted_heights(positions), np.zeros_like(positions))
+
+    def uncounted_heights(self, positions: Vectors) -> Floats:
+        """Of a density with no gradient, in as few batches as may be."""
+        lp = np.empty(len(positions))
+        for first in range(0, len(positions), self._rows):
+            part = positions[first : first + self._rows]
+            rows = np.full((self._rows, self.dimension), np.nan)  # for which nothing is called
+            rows[: len(part)] = part
+            lp[first : first + len(part)] = self.compiled.run(_heights, rows)[: len(part)]
+        return lp
+
     def descend(self, starts: Vectors, scale: Scale, most: int | None = None) -> Descent:
         """Each descent is preconditioned by `scale`, and owes nothing to the others."""
         most = most or 300 + 2 * min(self.dimension, 300)
@@ -65,12 +83,19 @@ class Evaluator:
             made = self.compiled.run(_descend_each, scale, padded(rows, self._rows), counts)
             parts.append(take(made, np.s_[: len(rows)]))
         descents = parts[0] if len(parts) == 1 else joined(*parts)
+        if self.model.lacks_gradient:
+            descents = descents._replace(evaluations=descents.evaluations * (self.dimension + 1))
         self.evaluations += int(descents.evaluations.sum())
         if (broken := ~np.isfinite(descents.end.gradient)).any():
             faulty = broken.any(1) & np.isfinite(descents.end.lp)
             seen = NanGradients(descents.end.lp[faulty], broken[faulty])
             self.nan_gradients = self.nan_gradients.merged(seen)
         return descents
+
+
+def _heights(model: Model, data: Data, positions: Vectors) -> jax.Array:
+    assert model.log_density is not None
+    return jax.vmap(model.log_density, (0, None))(positions, data)
 
 
 def _descend_each(model: Model, data: Data, scale: Scale, starts: Vectors, counts: Ints) -> Descent:

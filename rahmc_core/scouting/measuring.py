@@ -49,7 +49,7 @@ def weigh(
     """Laplace's estimate of the mass, corrected by importance sampling."""
     whitened = rng.standard_normal((constants.MASS_PAIRS, evaluator.dimension))
     whitened = np.vstack([whitened, -whitened])
-    drops = point.lp - evaluator.evaluate(point.position + scale.spread(whitened)).lp
+    drops = point.lp - evaluator.heights(point.position + scale.spread(whitened)).lp
     # What is higher than an optimum belongs to a neighbour.
     drops = np.maximum(np.nan_to_num(drops, nan=np.inf), -np.inf if mean_field else 0)
     excess = np.clip(0.5 * (whitened**2).sum(1) - drops, -1e3, 1e6)

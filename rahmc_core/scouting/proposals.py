@@ -23,14 +23,15 @@ def propose_starts(
     rng: np.random.Generator,
 ) -> Vectors:
     """About `count` starts. `base` is one of the `known`; `given` is an init, NaN where free."""
-    candidates = _guesses(evaluator.model, known, base, given, count * screening(known), rng)
-    return _screened(evaluator, known, candidates, rng) if screening(known) > 1 else candidates
+    each = screening(evaluator.model, known)
+    candidates = _guesses(evaluator.model, known, base, given, count * each, rng)
+    return _screened(evaluator, known, candidates, rng) if each > 1 else candidates
 
 
-def screening(known: Optima) -> int:
+def screening(model: Model, known: Optima) -> int:
     """How many guesses are looked at for each descent. Basins shrink with the dimension."""
     optima, dimension = known.centre.shape
-    if optima > constants.MOST_SCREENED_OPTIMA:
+    if optima > constants.MOST_SCREENED_OPTIMA or model.lacks_gradient:
         return 1
     return min(max(2 * dimension, constants.LEAST_SCREENING), constants.MOST_SCREENING)
 
@@ -45,7 +46,7 @@ def _screened(
     lengths = np.linalg.norm(inward, axis=-1) * np.linalg.norm(forces, axis=-1)
     alignment = (np.einsum("knd,knd->kn", inward, forces) / lengths).max(0)
     order = np.argsort(np.where(is_finite(points), alignment, np.nan), kind="stable")
-    half = len(guesses) // (2 * screening(known)) + 1
+    half = len(guesses) // (2 * screening(evaluator.model, known)) + 1
     return guesses[np.append(order[:half], rng.choice(order[half:], half, replace=False))]
 
 

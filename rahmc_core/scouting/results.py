@@ -63,7 +63,9 @@ def conclude(
             "sentinel": height if _is_sentinel(search, height) else None,
         },
     }
-    far_mass = len(modes.centre) > 1 and has_far_mass(evaluator, optima, rng)
+    # It only calls for scans, which a density with no gradient gets in any case.
+    probing = len(modes.centre) > 1 and not evaluator.model.lacks_gradient
+    far_mass = probing and has_far_mass(evaluator, optima, rng)
     return SearchResult(complete, _reference(evaluator, search, modes), faulty, far_mass), report
 
 

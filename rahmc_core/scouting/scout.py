@@ -76,6 +76,9 @@ class Scout:
                 self._evaluator, self._start(0, rng).position, rng
             )
             self._evaluator.join(search.coordinates.circular)
+            if self._evaluator.model.lacks_gradient:
+                search.thrift = constants.GRADIENT_FREE_THRIFT * (self._evaluator.dimension + 1)
+                state.budget = int(state.budget * search.thrift)
         elif state.round is None:
             if state.deep and not search.cost:
                 search.cost = gradient_cost(self._evaluator.model)
@@ -126,7 +129,9 @@ class Scout:
             room = constants.NUMBERS_PER_ROUND // (evaluator.dimension * draws)
             return int(min(share * budget / (length + draws), share * constants.MOST_STARTS, room))
 
-        count = max(affordable(1 - share, screening(optima)), constants.FEWEST_STARTS)
+        count = max(
+            affordable(1 - share, screening(evaluator.model, optima)), constants.FEWEST_STARTS
+        )
         given = given_start(self._job, evaluator.model, rng.choice(self._chains()))
         positions = propose_starts(evaluator, optima, base, given, count, rng)
         starts = [Starts(positions, np.full(len(positions), base.height))]
@@ -142,7 +147,7 @@ class Scout:
         return starts
 
     def _start(self, chain: int, rng: np.random.Generator) -> Point:
-        return find_start(self._job, self._evaluator.model, chain, self._evaluator.evaluate, rng)[0]
+        return find_start(self._job, self._evaluator.model, chain, self._evaluator.heights, rng)[0]
 
     def _descend(self, round_: Round, pacer: Pacer) -> None:
         count = pacer.take(len(round_.starts))

@@ -23,6 +23,7 @@ class SearchState:
     coordinates: Coordinates | None = None
     optima: Optima | None = None  # the optima that were measured
     cost: float = 0.0  # of a gradient, in microseconds; estimated only if the search goes deep
+    thrift: float = 1.0  # a factor on the budgets of waves
     earlier_heights: Floats | None = None  # the highest counted, before the latest wave
 
     @classmethod

@@ -31,7 +31,7 @@ def next_scouts(
     """Those that follow `wave`; none if the search is over."""
     if job.sampler.scouting == 0 or search.is_unbounded:
         return []
-    first = _size(job) * constants.FIRST_BUDGET
+    first = _size(job) * constants.FIRST_BUDGET * search.thrift
     if share := _depth(search, spent):
         most = share * _size(job) * affordable(constants.DEEP_SECONDS, search.cost)
         most = max(most, share * sum(constants.WAVE_BUDGETS) * first)

@@ -14,3 +14,5 @@ class Limits(BaseModel):
     max_chains: PositiveInt = 4096
     max_iterations: PositiveInt = 1_000_000_000
     max_stored_bytes: PositiveInt = 50_000_000_000
+    max_stan_seconds: PositiveInt = 30
+    max_stan_bytes: PositiveInt = 4_000_000_000

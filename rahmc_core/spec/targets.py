@@ -7,8 +7,10 @@ from pydantic import Field
 from rahmc_core.spec.arrays import Array
 from rahmc_core.spec.base import JsonObject, Spec
 from rahmc_core.spec.exported import ExportedTarget
+from rahmc_core.spec.likelihood import LikelihoodTarget
 from rahmc_core.spec.parameters import Name, Parameters
 from rahmc_core.spec.plugin import PluginTarget
+from rahmc_core.spec.stan import StanTarget
 
 
 class BuiltinTarget(Spec):
@@ -48,5 +50,11 @@ class ExpressionTarget(Spec):
 
 
 Target = Annotated[
-    BuiltinTarget | ExpressionTarget | ExportedTarget | PluginTarget, Field(discriminator="kind")
+    BuiltinTarget
+    | ExpressionTarget
+    | ExportedTarget
+    | StanTarget
+    | PluginTarget
+    | LikelihoodTarget,
+    Field(discriminator="kind"),
 ]

@@ -14,14 +14,13 @@ from jax.export import Exported
 
 from rahmc_core.runtime.arrays import Vector
 from rahmc_core.runtime.model import Data, Model, Values
-from rahmc_core.spec.arrays import to_array
 from rahmc_core.spec.errors import SpecError
 from rahmc_core.spec.exported import ExportedTarget, ExportedVariable
-from rahmc_core.spec.hints import printable, suggest
 from rahmc_core.spec.limits import Limits
 from rahmc_core.targets.exported_layout import inspect_exported
 from rahmc_core.targets.exported_module import check_call, load, may_loop
 from rahmc_core.targets.exported_series import with_series
+from rahmc_core.targets.given import read_values
 
 __all__ = ["build_exported", "inspect_exported"]
 
@@ -147,7 +146,7 @@ def _unconstrain(
     values: Values,
     field: str,
 ) -> np.ndarray:
-    given = _read_values(parameters, values, field)
+    given = read_values({p.name: tuple(p.shape) for p in parameters}, values, field)
     left_out = [p.name for p in parameters if p.name not in given]
     position = np.array(inverse([given.get(p.name, np.full(p.shape, np.nan)) for p in parameters]))
     owners = np.repeat(np.arange(len(parameters)), [p.coordinates for p in parameters])
@@ -167,27 +166,3 @@ def _unconstrain(
                 f"is outside the parameter's support, or on its edge: give a value inside{hint}",
             )
     return position
-
-
-def _read_values(
-    parameters: Sequence[ExportedVariable], values: Values, field: str
-) -> dict[str, np.ndarray]:
-    shapes = {parameter.name: parameter.shape for parameter in parameters}
-    arrays = {}
-    for name, value in values.items():
-        if name not in shapes:
-            raise SpecError(
-                f"{field}.{printable(name)}",
-                f"'{printable(name)}' is not a parameter: {suggest(name, shapes)}",
-            )
-        try:
-            array = to_array(value).astype(float)
-        except ValueError as error:
-            raise SpecError(f"{field}.{name}", str(error)) from None
-        if array.ndim and list(array.shape) != shapes[name]:
-            raise SpecError(
-                f"{field}.{name}",
-                f"has shape {list(array.shape)}: give shape {shapes[name]}, or one number",
-            )
-        arrays[name] = np.broadcast_to(array, shapes[name])
-    return arrays

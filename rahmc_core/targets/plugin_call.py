@@ -1,5 +1,6 @@
 """One call of a plugin: its arguments, and the checks on what comes back."""
 
+import contextlib
 import logging
 import math
 import re
@@ -10,11 +11,15 @@ from typing import Any
 
 import numpy as np
 
+from rahmc_core.runtime.arrays import Vectors
 from rahmc_core.runtime.model import Values
 from rahmc_core.spec.errors import SamplingError
+from rahmc_core.spec.parameters import Parameter
 from rahmc_core.spec.plugin import PluginTarget
 
 _log = logging.getLogger(__name__)
+_TRIES = 20
+_SHOWN_FRAMES = 12
 # How `math`, before and since Python 3.14, and SciPy word the ValueError for such an argument.
 _OUT_OF_DOMAIN = re.compile(
     "math domain error|expected a (positive|nonnegative|finite) input|expected a number in range"
@@ -42,10 +47,26 @@ class PluginCall:
             lower.append(_spread(parameter.lower, floor, parameter.shape))
             upper.append(_spread(parameter.upper, np.inf, parameter.shape))
         self._lower, self._upper = np.concatenate(lower), np.concatenate(upper)
+        self._parameters, self._alone = target.parameters, False
         self._failure: str | None = None
         self._rejection: tuple[BaseException, Values] | None = None
 
-    def __call__(self, flat: np.ndarray) -> np.ndarray:
+    def __call__(self, rows: Vectors) -> Vectors:
+        return np.array([self._answer(row) for row in np.asarray(rows)])
+
+    def lacks_gradient(self) -> bool:
+        """Whether the function gives a lone number, by trying it inside the supports."""
+        rng = np.random.default_rng(0)
+        for _ in range(_TRIES):
+            values = {name: _example(own, rng) for name, own in self._parameters.items()}
+            # Any fault will show again while sampling, and be worded then.
+            with contextlib.suppress(Exception, SystemExit), np.errstate(all="ignore"):
+                result = self._function(**values, **self._data)
+                self._alone = not isinstance(result, tuple | list)
+                break
+        return self._alone
+
+    def _answer(self, flat: np.ndarray) -> np.ndarray:
         answer = np.full(1 + flat.size, np.nan)
         # Far out, a value rounds onto its bound, where `math.log(sigma)` would raise.
         if not ((self._lower < flat) & (flat < self._upper)).all():
@@ -62,7 +83,8 @@ class PluginCall:
             raise SamplingError(self._failure) from None
         except (Exception, SystemExit) as error:
             if not _is_numerical(error):
-                self._failure = self._word(error, values)
+                frames = traceback.format_tb(error.__traceback__)[1:][-_SHOWN_FRAMES:]
+                self._failure = "".join([self._word(error, values), "\n", *frames]).rstrip()
                 raise SamplingError(self._failure) from error
             if self._rejection is None:
                 _log.warning("%s; such points count as zero density", self._word(error, values))
@@ -87,9 +109,13 @@ class PluginCall:
         )
 
     def _fill(self, answer: np.ndarray, result: object) -> None:
+        if self._alone:
+            answer[0] = _numbers(result, (), "the log density")
+            return
         if not isinstance(result, tuple | list) or len(result) != 2:
             raise _BadResultError(
-                f"must return a pair, (log density, gradient), but returned {_kind(result)}"
+                "must always return a pair, (log density, gradient), or always the log density "
+                f"alone, but returned {_kind(result)}"
             )
         answer[0] = _numbers(result[0], (), "the log density")
         if not math.isfinite(answer[0]):
@@ -110,6 +136,22 @@ class PluginCall:
         for name, shape in self._shapes.items():
             gradient = _numbers(gradients[name], shape, f"the gradient of '{name}'")
             answer[1:][self._slices[name]] = gradient.ravel()
+
+
+def _example(parameter: Parameter, rng: np.random.Generator) -> np.ndarray:
+    shape = parameter.shape
+    rising = rng.uniform(0.1, 1, shape or 1).cumsum(-1)
+    match parameter.constraint:
+        case "simplex" | "unit_vector":
+            order = 1 if parameter.constraint == "simplex" else 2
+            return rising / np.linalg.norm(rising, order, axis=-1, keepdims=True)
+        case "cholesky_corr":
+            return np.eye(shape[-1]) + np.zeros(shape)
+        case "ordered":
+            return rising
+    lower, upper = _spread(parameter.lower, -np.inf, shape), _spread(parameter.upper, np.inf, shape)
+    start = np.where(lower > -np.inf, lower, np.fmin(upper - 4, -2))
+    return rng.uniform(start, np.where(upper < np.inf, upper, start + 4)).reshape(shape)[()]
 
 
 def _is_numerical(error: BaseException) -> bool:

@@ -1,14 +1,17 @@
 """What an actor does: calls into the core, with a bounded cache of models."""
 
+import contextlib
 import pickle
+import resource
 import traceback
 from collections import OrderedDict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+import psutil
 
 from rahmc_core.jobs import plan, validation
 from rahmc_core.runtime.model import Model
@@ -32,7 +35,7 @@ class _Loaded(NamedTuple):
 
 class Runner:
     def __init__(
-        self, limits: Limits | None, plugins: Mapping[str, str], cache_dir: Path | None
+        self, limits: Limits | None, plugins: Mapping[str, object], cache_dir: Path | None
     ) -> None:
         self._limits, self._plugins = limits or Limits(), plugins
         self._loaded: OrderedDict[str, _Loaded] = OrderedDict()
@@ -64,13 +67,28 @@ class Runner:
             self._load(job_id, pickled_job)
         self._loaded.move_to_end(job_id)
         job, model, _ = self._loaded[job_id]
-        return plan.advance(job, model, task, draws=draws, seconds=seconds)
+        with self._bounded(job.target):
+            return plan.advance(job, model, task, draws=draws, seconds=seconds)
 
     def check(self, job: Job) -> None:
         validation.check_init(job, self._build(job.target))
 
     def evaluate(self, target: Target, point: Mapping[str, Any]) -> Any:
-        return evaluate(self._build(target), point)
+        with self._bounded(target):
+            return evaluate(self._build(target), point)
+
+    @contextlib.contextmanager
+    def _bounded(self, target: Target) -> Iterator[None]:
+        """A Stan program can ask for any memory at any point. Past its limit, it is refused it."""
+        usual = resource.getrlimit(resource.RLIMIT_DATA)
+        if target.kind == "stan":
+            most = getattr(psutil.Process().memory_info(), "data", 0) + self._limits.max_stan_bytes
+            if usual[0] == resource.RLIM_INFINITY or most < usual[0]:
+                resource.setrlimit(resource.RLIMIT_DATA, (most, usual[1]))
+        try:
+            yield
+        finally:
+            resource.setrlimit(resource.RLIMIT_DATA, usual)
 
     def _load(self, job_id: str, pickled_job: bytes) -> None:
         while self._loaded and (

@@ -12,6 +12,7 @@ from numpyro import handlers
 from numpyro.distributions import MaskedDistribution, biject_to, constraints
 from numpyro.infer import init_to_feasible
 from numpyro.infer.util import constrain_fn, potential_energy
+from numpyro.ops.provenance import eval_provenance
 
 from rahmc_client.errors import DataError
 from rahmc_client.exporters.angles import within_one_turn
@@ -35,6 +36,8 @@ class _Survey(NamedTuple):
     observed: dict[str, Any]
     circular: list[str]
     unwrapped: list[str]  # the sites that `CircularReparam` makes
+    summed: list[str]  # discrete sites
+    plate_depth: int
 
 
 def describe(
@@ -50,8 +53,25 @@ def describe(
     if unknown := [name for name in dims if name not in survey.dims]:
         raise ExportError(f"dims names {unknown[0]!r}, but the sites are {', '.join(survey.dims)}")
 
+    if survey.summed and log_likelihood:
+        raise ExportError(
+            f"log_likelihood needs a value for {survey.summed[0]!r}, which is summed out: "
+            "write that site and its observations as one dist.MixtureSameFamily"
+        )
+
+    def log_density(point: Arrays) -> jax.Array:
+        seeded = handlers.seed(model, 0)
+        if not survey.summed:
+            return -potential_energy(seeded, (), {}, point)
+        from numpyro.contrib.funsor import config_enumerate, enum
+
+        summing = enum(config_enumerate(seeded), -survey.plate_depth - 1)
+        return -potential_energy(summing, (), {}, point, enum=True)
+
     def record(point: Arrays) -> Arrays:
         values = constrain_fn(handlers.seed(model, 0), (), {}, point, return_deterministic=True)
+        if survey.summed:
+            values = {name: values[name] for name in _unaffected(model, survey, point)}
         if log_likelihood:
             trace = _trace(model, {name: values[name] for name in point})
             values |= {LOG_LIKELIHOOD + name: _log_prob(trace[name]) for name in survey.observed}
@@ -63,7 +83,7 @@ def describe(
 
     description = Description(
         shapes=survey.shapes,
-        log_density=lambda point: -potential_energy(handlers.seed(model, 0), (), {}, point),
+        log_density=log_density,
         record=record,
         unconstrain=unconstrain,
         seeds=_prior_points(model, survey.shapes),
@@ -94,6 +114,24 @@ def _is_latent(site: _Site) -> bool:
     return site["type"] == "sample" and not site["is_observed"]
 
 
+def _is_discrete(site: _Site) -> bool:
+    return _is_latent(site) and site["fn"].support.is_discrete
+
+
+def _unaffected(model: _Model, survey: _Survey, point: Arrays) -> list[str]:
+    """The sites to record. One that depends on a site that is summed out has no one value."""
+
+    def sites(**discrete: jax.Array) -> Arrays:
+        given = handlers.substitute(handlers.seed(model, 0), data=discrete)
+        return constrain_fn(given, (), {}, point, return_deterministic=True)
+
+    drawn = {
+        name: site["value"] for name, site in _trace(model, {}).items() if name in survey.summed
+    }
+    sources = eval_provenance(sites, **drawn)
+    return [name for name, own in sources.items() if not own]
+
+
 def _is_observation(site: _Site) -> bool:
     # A `factor` is an observed site too, but holds no data.
     return (
@@ -109,7 +147,7 @@ def _survey(model: _Model) -> _Survey:
     """Runs the model inside one compiled program; run eagerly, it compiles each operation."""
     shapes: dict[str, tuple[int, ...]] = {}
     dims: dict[str, Sequence[str | None]] = {}
-    circular, unwrapped = [], []
+    circular, unwrapped, summed, depths = [], [], [], [0]
 
     def observations() -> dict[str, Any]:
         feasible = handlers.substitute(handlers.seed(model, 0), substitute_fn=init_to_feasible)
@@ -118,7 +156,10 @@ def _survey(model: _Model) -> _Survey:
         for name, site in trace.items():
             if site["type"] in ("sample", "deterministic"):
                 dims[name] = _plate_dims(site)
-            if _is_latent(site):
+                depths.extend(-plate.dim for plate in site.get("cond_indep_stack", ()))
+            if _is_discrete(site):
+                summed.append(name)
+            elif _is_latent(site):
                 transform = biject_to(site["fn"].support)
                 shapes[name] = tuple(transform.inverse_shape(jnp.shape(site["value"])))
                 support, angle = site["fn"].support, name.removesuffix("_unwrapped")
@@ -129,14 +170,13 @@ def _survey(model: _Model) -> _Survey:
         return {n: jnp.asarray(s["value"]) for n, s in trace.items() if _is_observation(s)}
 
     observed = {name: np.asarray(value) for name, value in run_once(observations).items()}
-    return _Survey(shapes, dims, observed, circular, unwrapped)
+    return _Survey(shapes, dims, observed, circular, unwrapped, summed, max(depths))
 
 
 def _check_sites(trace: Mapping[str, _Site]) -> None:
-    if discrete := [n for n, s in trace.items() if _is_latent(s) and s["fn"].support.is_discrete]:
-        raise discrete_error(
-            discrete, "sum it out, as dist.MixtureSameFamily does, or pass its data as `obs`"
-        )
+    discrete = {name: site["fn"] for name, site in trace.items() if _is_discrete(site)}
+    if endless := [name for name, law in discrete.items() if not law.has_enumerate_support]:
+        raise discrete_error(endless, "give it a finite range to sum over, or pass it as `obs`")
     for name, site in trace.items():
         if site["type"] == "plate" and site["args"][1] not in (None, site["args"][0]):
             raise ExportError(f"the plate {name!r} subsamples its data: remove subsample_size")
@@ -172,7 +212,7 @@ def _prior_points(model: _Model, shapes: Mapping[str, tuple[int, ...]]) -> Array
         return {n: biject_to(trace[n]["fn"].support).inv(trace[n]["value"]) for n in shapes}
 
     def from_prior(site: _Site) -> Any:
-        if not _is_latent(site):
+        if not _is_latent(site) or _is_discrete(site):
             return None
         prior, transform = site["fn"], biject_to(site["fn"].support)
         key, sample_shape = site["kwargs"]["rng_key"], site["kwargs"]["sample_shape"]

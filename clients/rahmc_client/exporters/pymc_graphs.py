@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from typing import Any, cast
 
 import jax
+import jax.scipy.special
 import numpy as np
 
 _BACKEND = ("pytensor.link.jax.dispatch", "pymc.sampling.jax")
@@ -28,6 +29,7 @@ def jax_backend() -> Iterator[None]:
         os.environ["XLA_FLAGS"] = flags
     changed = jax.enable_x64.value != x64
     try:
+        _register_erfcx()
         yield
     finally:
         if changed:
@@ -37,6 +39,14 @@ def jax_backend() -> Iterator[None]:
                     del sys.modules[name]
                     parent, _, child = name.rpartition(".")
                     vars(sys.modules[parent]).pop(child, None)
+
+
+def _register_erfcx() -> None:
+    """PyTensor's own JAX form needs TensorFlow Probability. Normal tails are written with it."""
+    from pytensor.link.jax.dispatch import jax_funcify
+    from pytensor.scalar.math import Erfcx
+
+    jax_funcify.register(Erfcx)(lambda op, **options: jax.scipy.special.erfcx)
 
 
 def jaxify(

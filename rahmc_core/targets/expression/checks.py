@@ -20,6 +20,10 @@ def check_call(name: str, arguments: Mapping[str, Node], constants: Constants) -
     """For what is wrong wherever the call stands."""
     if name == "categorical_logpmf":
         _check_categories(arguments["k"], arguments["p"].shape[-1], constants)
+    elif name == "interp":
+        points = constants.affordable(arguments["xp"])
+        if points is not None and (np.diff(points) < 0).any():
+            raise ExpressionError("xp must rise: sort it, and fp with it")
     elif name in _COVARIANCES:
         matrix = arguments[_COVARIANCES[name]]
         if not matrix.varies and matrix.extent <= _CHECKED:
@@ -67,7 +71,7 @@ _COMMON = [
         _ABOVE_0._replace(roles=(role,))
         for role in ["scale", "df", "shape", "alpha", "beta", "eta"]
     ),
-    _FROM_0._replace(roles=("rate",)),
+    *(_FROM_0._replace(roles=(role,)) for role in ["rate", "concentration"]),
     _FRACTION._replace(roles=("p",)),
     *(_Rule((role,), _whole, "a whole number, 0 or more") for role in ["k", "n"]),
     _Rule(("k", "n"), np.less_equal, "at most n"),
@@ -81,6 +85,7 @@ _OWN = {
     "half_normal_logpdf": _FROM_0,
     "exponential_logpdf": _FROM_0,
     "gamma_logpdf": _FROM_0,
+    "weibull_logpdf": _FROM_0,
     "beta_logpdf": _FRACTION,
     "dirichlet_logpdf": _SIMPLEX,
     "bernoulli_logpmf": _BINARY,

@@ -17,6 +17,7 @@ from rahmc_core.targets.expression.functions import (
     log,
     log1p,
     positive_lgamma,
+    sin,
     softplus,
     sum_,
     where,
@@ -26,6 +27,7 @@ from rahmc_core.targets.expression.graph import (
     Node,
     Operand,
     broadcast,
+    elementwise,
     lift,
     reshape,
 )
@@ -151,6 +153,78 @@ def beta_logpdf(x: Node, alpha: Node, beta: Node) -> Node:
 def uniform_logpdf(x: Node, lower: Node, upper: Node) -> Node:
     outside = ~((lower <= x) & (x <= upper))
     return _total(-log(_positive(upper - lower)), outside=outside)
+
+
+@_density
+def weibull_logpdf(x: Node, shape: Node, scale: Node) -> Node:
+    terms = log(shape / scale), _xlogy(shape - 1, x / scale), -_weibull_hazard(x, shape, scale)
+    return _total(*terms, outside=x < 0)
+
+
+def _weibull_hazard(x: Node, shape: Node, scale: Node) -> Node:
+    power = exp(_positive(shape) * (log(where(x <= 0, 1, x)) - log(scale)))
+    return where(x <= 0, 0, power)
+
+
+@_density
+def von_mises_logpdf(x: Node, loc: Node, concentration: Node) -> Node:
+    concentration = where(concentration < 0, math.nan, concentration)
+    # 1 - cos, in a form that keeps its digits near the peak.
+    fall = 2 * sin((x - loc) / 2) ** 2
+    return _total(-concentration * fall, -log(2 * math.pi * elementwise("i0e", concentration)))
+
+
+def _log_ndtr(x: Node) -> Node:
+    return elementwise("log_ndtr", x)
+
+
+@_density
+def normal_logcdf(x: Node, loc: Node, scale: Node) -> Node:
+    return _log_ndtr(_standard(x, loc, _positive(scale)))
+
+
+@_density
+def normal_logccdf(x: Node, loc: Node, scale: Node) -> Node:
+    return _log_ndtr(-_standard(x, loc, _positive(scale)))
+
+
+@_density
+def lognormal_logcdf(x: Node, loc: Node, scale: Node) -> Node:
+    return where(x <= 0, -math.inf, normal_logcdf(log(where(x <= 0, 1, x)), loc, scale))
+
+
+@_density
+def lognormal_logccdf(x: Node, loc: Node, scale: Node) -> Node:
+    return where(x <= 0, 0, normal_logccdf(log(where(x <= 0, 1, x)), loc, scale))
+
+
+def _log_failure(log_hazard: Node) -> Node:
+    """log(1 - exp(-hazard)), with all its digits however small or large the hazard is."""
+    tiny, large = log_hazard < -40, log_hazard > 0
+    hazard = exp(where(tiny, 0, where(log_hazard > 700, 700, log_hazard)))
+    early = log(-elementwise("expm1", -hazard))
+    return where(tiny, log_hazard, where(large, log1p(-exp(-where(large, hazard, 1))), early))
+
+
+@_density
+def exponential_logcdf(x: Node, rate: Node) -> Node:
+    return where(x <= 0, -math.inf, _log_failure(log(where(x <= 0, 1, x)) + log(rate)))
+
+
+@_density
+def exponential_logccdf(x: Node, rate: Node) -> Node:
+    return -_positive(rate) * where(x <= 0, 0, x)
+
+
+@_density
+def weibull_logcdf(x: Node, shape: Node, scale: Node) -> Node:
+    log_hazard = _positive(shape) * (log(where(x <= 0, 1, x)) - log(scale))
+    return where(x <= 0, -math.inf, _log_failure(log_hazard))
+
+
+@_density
+def weibull_logccdf(x: Node, shape: Node, scale: Node) -> Node:
+    return -_weibull_hazard(x, shape, scale)
 
 
 def _length(x: Node, role: str) -> int:

@@ -69,6 +69,35 @@ def logaddexp(x: Node, y: Node) -> Node:
     return elementwise("logaddexp", x, y)
 
 
+def arctan2(y: Node, x: Node) -> Node:
+    return elementwise("arctan2", y, x)
+
+
+def log10(x: Node) -> Node:
+    return log(x) / math.log(10)
+
+
+def sign(x: Node) -> Node:
+    return elementwise("sign", x, magnitude=lambda _: 1)
+
+
+def remainder(x: Node, y: Node) -> Node:
+    """With the sign of `y`, as in NumPy."""
+    whole = x.integer and y.integer
+    node = elementwise("remainder", x, y, magnitude=max if whole else None)
+    node.stepped |= node.varies
+    return node
+
+
+def interp(x: Node, xp: Node, fp: Node) -> Node:
+    """Linear between the points (xp, fp), and level beyond them."""
+    if xp.ndim != 1 or xp.shape != fp.shape or not xp.size:
+        raise ExpressionError(
+            f"xp and fp must be vectors of one length, not {list(xp.shape)} and {list(fp.shape)}"
+        )
+    return Node("interp", [number(x), number(xp), number(fp)], x.shape)
+
+
 def softplus(x: Node) -> Node:
     return logaddexp(x, lift(0))
 
@@ -266,8 +295,11 @@ def transpose(x: Node, axes: Axes = None) -> Node:
     return rearrange("transpose", x, tuple(x.shape[one] for one in order), axes=order)
 
 
-_UNARY = "exp log log1p expm1 sqrt abs tan tanh floor sigmoid"
+_UNARY = (
+    "exp log log1p expm1 sqrt abs tan tanh floor sigmoid arctan arcsin arccos sinh cosh erf erfc"
+)
 _OTHERS: list[Callable[..., Node]] = [
+    arctan2, log10, sign, interp,
     log_sigmoid, softplus, softmax, log_softmax, logaddexp, logsumexp, sum_, mean, prod, min_,
     max_, argmax, sort, argsort, cumsum, lgamma, minimum, maximum, stack, concatenate, transpose,
 ]  # fmt: skip

@@ -18,7 +18,7 @@ _HARMLESS = {
     "floor", "sign", "minimum", "maximum", "stop_gradient",
 }  # fmt: skip
 _WHOLE = {"matmul", "prod", "min", "max", "cholesky", "factorise", "solve", "small_solve"}
-_WHOLE |= {"solve_lower"}
+_WHOLE |= {"solve_lower", "interp"}
 
 
 def at_risk(nodes: Sequence[Node]) -> list[Node]:

@@ -8,6 +8,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import jax.scipy.linalg
+import jax.scipy.special
 import numpy as np
 import scipy.linalg
 import scipy.special
@@ -78,6 +79,7 @@ _NUMPY: dict[str, Kernel] = _shared(np) | {
     "stop_gradient": lambda x: x,
     "positive_lgamma": lambda x: np.where(x > 0, scipy.special.gammaln(x), np.nan),
     "sigmoid": scipy.special.expit,
+    "i0e": scipy.special.i0e,
     "erf": scipy.special.erf,
     "erfc": scipy.special.erfc,
     "log_ndtr": scipy.special.log_ndtr,
@@ -93,6 +95,7 @@ _JAX: dict[str, Kernel] = _shared(jnp) | {
     "log": logarithms.log,
     "log1p": logarithms.log1p,
     "logaddexp": logarithms.logaddexp,
+    "i0e": jax.scipy.special.i0e,
     "erf": error_function.erf,
     "erfc": error_function.erfc,
     "log_ndtr": error_function.log_ndtr,

@@ -16,7 +16,7 @@ from rahmc_core.targets.expression import vocabulary
 from rahmc_core.targets.expression.checks import check_call
 from rahmc_core.targets.expression.constants import Constants
 from rahmc_core.targets.expression.densities import DENSITIES
-from rahmc_core.targets.expression.functions import stack
+from rahmc_core.targets.expression.functions import remainder, stack
 from rahmc_core.targets.expression.graph import (
     ExpressionError,
     Node,
@@ -35,6 +35,7 @@ _OPERATORS: dict[type[ast.AST], Callable[..., Node]] = {
     ast.Sub: operator.sub,
     ast.Mult: operator.mul,
     ast.Div: operator.truediv,
+    ast.Mod: remainder,
     ast.MatMult: matmul,
     ast.BitAnd: operator.and_,
     ast.BitOr: operator.or_,

@@ -31,7 +31,11 @@ _ELSEWHERE = {
     "diff": "x[1:] - x[:-1]",
     "len": "the length as a number, or pass it in `data`",
     "ln": "log(x)",
-    "log10": "log(x) / log(10)",
+    "atan": "arctan(x)",
+    "atan2": "arctan2(y, x)",
+    "asin": "arcsin(x)",
+    "acos": "arccos(x)",
+    "mod": "x % y",
     "log2": "log(x) / log(2)",
     "logit": "log(p) - log1p(-p)",
     "inv_logit": "sigmoid(x)",
@@ -45,7 +49,6 @@ _ELSEWHERE = {
 }
 _UNSUPPORTED: dict[type[ast.AST], str] = {
     ast.BitXor: "^ is not a power here: write **",
-    ast.Mod: "there is no %: write a - b * floor(a / b)",
     ast.FloorDiv: "there is no //: write floor(a / b)",
     ast.Not: "write ~(...) for 'not'",
     ast.BoolOp: "write & for 'and' and | for 'or', with each comparison in brackets",
@@ -85,7 +88,8 @@ def unknown_function(name: str, declared: Collection[str]) -> str:
     start = f"there is no function '{printable(name)}'"
     stem = name.lower().removesuffix("_lpdf").removesuffix("_lpmf")
     stem = stem.removesuffix("_logpdf").removesuffix("_logpmf")
-    if meant := [full for full in (f"{stem}_logpdf", f"{stem}_logpmf") if full in FUNCTIONS]:
+    tail = name.lower().replace("_lcdf", "_logcdf").replace("_lccdf", "_logccdf")
+    if meant := [full for full in (f"{stem}_logpdf", f"{stem}_logpmf", tail) if full in FUNCTIONS]:
         return f"{start}: did you mean {usage(meant[0])}?"
     if name in _ELSEWHERE:
         return f"{start}: write {_ELSEWHERE[name]}"

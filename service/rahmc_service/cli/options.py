@@ -9,8 +9,8 @@ JobFile = Annotated[
     str,
     Argument(
         metavar="JOB",
-        help="A job in JSON, YAML or TOML; a Python file, as FILE.py or FILE.py:NAME; "
-        "or - for standard input.",
+        help="A job in JSON, YAML or TOML; a Stan program; a Python file, as FILE.py or "
+        "FILE.py:NAME; or - for standard input.",
     ),
 ]
 JobId = Annotated[str, Argument(metavar="ID", help="The id that `submit` or `jobs` printed.")]

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import rahmc_client
+from rahmc_client.likelihood import Likelihood
 from rahmc_client.targets import plain_target
 from rahmc_service.cli.exits import CommandError
 
@@ -47,6 +48,8 @@ def load_script(path: Path, name: str) -> tuple[Json, Plugin | None]:
     chosen = defined[name]
     if isinstance(chosen, Mapping):
         job = dict(chosen) if "target" in chosen else {"target": chosen}
+        if isinstance(job["target"], Likelihood):
+            return job | {"target": job["target"] | {"name": name}}, Plugin(name, path, None, set())
         return job | {"target": plain_target(job["target"])}, None
     if _is_pymc_model(chosen):
         return {"target": rahmc_client.from_pymc(chosen)}, None
@@ -122,8 +125,8 @@ def _as_plugin(
 def _nothing_to_sample(path: Path) -> CommandError:
     return CommandError(
         f"{path} defines nothing to sample. Define one of:\n"
-        "- `target` or `job`, made with rahmc_client (expression, from_jax, from_numpyro, ...)\n"
+        "- `target` or `job`, made with rahmc (expression, from_likelihood, from_numpyro, ...)\n"
         "- `model`, a PyMC model\n"
-        "- `log_density`, a NumPy function that returns the log density and its gradient, with a "
-        'dict `parameters` such as {"mu": {}, "sigma": {"lower": 0}}'
+        "- `log_density`, a function that returns the log density, alone or with its gradient, "
+        'and a dict `parameters` such as {"mu": {}, "sigma": {"lower": 0}}'
     )

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from rahmc_client import from_stan
 from rahmc_service.cli.exits import CommandError
 from rahmc_service.cli.scripts import Plugin, load_script
 from rahmc_service.datafiles import attach_data, read_data, read_job
@@ -18,9 +19,9 @@ class Source(NamedTuple):
     def require_sendable(self) -> None:
         if self.plugin:
             raise CommandError(
-                "a NumPy function cannot be sent to a service. Use `rahmc run` without --url, or "
+                "a Python function cannot be sent to a service. Use `rahmc run` without --url, or "
                 f"list it there with `rahmc serve --plugin {self.plugin.option}` and submit a job "
-                "of kind `plugin`"
+                "that names it"
             )
 
 
@@ -33,12 +34,14 @@ def load_source(argument: str, data_files: Sequence[Path] | None, **overrides: A
         path, job = Path("job"), read_job(sys.stdin.buffer.read(), "standard input")
     elif path.suffix.lower() == ".py":
         job, plugin = load_script(path, name)
+    elif path.suffix.lower() == ".stan":
+        job = {"target": from_stan(path)}
     else:
         job = read_job(path.read_bytes(), file)
     if "target" not in job:
         fields = ", ".join(list(job)[:12]) or "nothing"
         raise CommandError(f"{path} has no `target`, which a job needs; it has {fields}")
-    if plugin:
+    if plugin and job["target"]["kind"] == "plugin":
         for data_file in data_files or ():
             content = data_file.read_bytes()
             job["target"]["data"] |= read_data(content, str(data_file), plugin.data_names)

@@ -55,7 +55,9 @@ class Jobs:
             with self._place_in_queue():
                 submission = await shop.offload.run(Lane.INTAKE, intake.check_job, body, shop.rules)
                 job = submission.job
-                if job.target.kind in ("exported", "plugin"):
+                if job.target.kind in ("exported", "plugin", "likelihood") or (
+                    job.target.kind == "stan" and job.init
+                ):
                     await self._check_in_worker(job)
                 job_id = await shop.write(self._store.add, body, submission, key)
                 on_disk = shop.turns.waiting > 0 and len(body) > _SMALL_REQUEST_BYTES

@@ -5,6 +5,7 @@ from collections import OrderedDict
 from collections.abc import Sequence
 from datetime import datetime
 
+from rahmc_client.ranking import Entrant
 from rahmc_service.jobs import analysis, comparison
 from rahmc_service.jobs.lifecycle import Jobs
 from rahmc_service.processes.offload import Lane, Offload
@@ -42,9 +43,11 @@ class Summaries:
         for status in [self._store.status(job_id) for job_id in job_ids]:
             evidence = await run(Lane.READING, analysis.evidence_in, await self.of(status.id))
             data = await run(
-                Lane.READING, comparison.data_digests, self._store.directory, status.id
+                Lane.READING, comparison.stored_digests, self._store.directory, status.id
             )
-            entrants.append(comparison.Entrant(status.id, status.name, evidence, data))
+            entrants.append(
+                Entrant(status.id, status.name, evidence and evidence.model_dump(), data)
+            )
         return comparison.compare(entrants)
 
     async def _work_out(self, status: Status) -> bytes:

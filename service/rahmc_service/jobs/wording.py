@@ -25,6 +25,15 @@ _EXPECTED = {
     "dict": "an object, as in {...}",
     "model": "an object, as in {...}",
 }
+# What other samplers call a job's fields.
+_ELSEWHERE = {
+    **dict.fromkeys(["tune", "num_warmup", "iter_warmup"], "`warmup`"),
+    **dict.fromkeys(["num_samples", "iter_sampling"], "`draws`"),
+    **dict.fromkeys(["initvals", "inits"], "`init`"),
+    **dict.fromkeys(["target_accept", "adapt_delta"], "`sampler.target_accept`"),
+    "num_chains": "`chains`",
+    "random_seed": "`seed`",
+}
 _BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
 
 
@@ -54,6 +63,8 @@ def describe(found: Mapping[str, Any], name: str, known: Sequence[str]) -> str:
     if kind == "missing":
         return "is missing: add it"
     if kind == "extra_forbidden":
+        if name in _ELSEWHERE:
+            return f"is not a known field: write {_ELSEWHERE[name]}"
         if near := difflib.get_close_matches(name[:100], known, n=1):
             return f"is not a known field: did you mean '{near[0]}'?"
         return "is not a known field: remove it" + f", or use {', '.join(known)}" * bool(known)
