@@ -137,6 +137,11 @@ ARCHIVE_NUMBERS = 2**16
 MOST_ARCHIVED = 4096
 MOST_ARCHIVED_HOT = 384
 
+# With no gradient, a fit takes this many points for each independent one, and is made so many
+# times in a round. Each can only halve a bent mode's pieces, and calls are dearer than fits.
+DRAWS_PER_WORTH = 6
+FITS_WITHOUT_GRADIENT = 3
+
 # --- Levels ---
 
 # With levels this far apart, round trips per move are most frequent (Syed and others, 2022).
@@ -175,3 +180,7 @@ SCAN_SMALL_STEP_CHANCE = 0.2
 SMALLEST_STEP = 0.03
 # Of a coordinate's marginal: six archived draws in each, at a hot level.
 BINS = 64
+# Of a mixture's draws, those that are wider, and by how much in one dimension. They reach the next
+# piece of a bent mode, and most are still taken.
+WIDE_CHANCE = 0.3
+WIDENING = 4.0

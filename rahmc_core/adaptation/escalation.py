@@ -16,6 +16,7 @@ from rahmc_core.adaptation.levels import (
     room_for_splits,
     with_background,
 )
+from rahmc_core.adaptation.pool import Pool, pooled
 from rahmc_core.adaptation.repertoire import Repertoire
 from rahmc_core.adaptation.rounds import Round, respaced
 from rahmc_core.adaptation.settings import Settings
@@ -41,6 +42,7 @@ class LadderAdaptation:
     round: Round
     rounds: int = 0  # that are done
     seconds: float = 0.0  # that they took, by estimate
+    pool: Pool | None = None  # where there is no gradient
 
 
 def next_phase(
@@ -172,9 +174,15 @@ def close_round(
     scans_per_second = seen.length / seconds / 1000  # in each of a thousand draws
     most_scans = max(int(_budget(constants.SAMPLING_SECONDS, cost) * scans_per_second), 1)
     left = _budget(constants.WARMUP_SECONDS, cost) * job.warmup / 1000 - adaptation.seconds
+    if seen.proposals:
+        mixture = levels[-1].components
+        worth = seen.length / slowness
+        adaptation.pool = pooled(adaptation.pool, draws[-1], worth, seen.proposals, mixture)
+    examples = adaptation.pool.resampled(rng) if adaptation.pool else draws[-1]
     levels = seen.retuned(levels, cost, repertoire)
-    splits = room_for_splits(levels, adaptation.modes)
-    levels[-1] = fit_level(levels[-1], draws[-1], reference, splits, rng)
+    for _ in range(constants.FITS_WITHOUT_GRADIENT if adaptation.pool else 1):
+        splits = room_for_splits(levels, adaptation.modes)
+        levels[-1] = fit_level(levels[-1], examples, reference, splits, rng)
 
     modes = adaptation.modes
     visits = np.bincount(modes.labels(draws[-1].position, rng), minlength=len(modes.weight))

@@ -48,8 +48,8 @@ WITHOUT_GRADIENT = Repertoire(
     most_hot_steps=1,
     # Near the best for a random walk in a few dimensions (Gelman, Roberts and Gilks, 1996).
     target_accept=0.3,
-    # Calls are dear, and half of the draws is ample for the verdict.
-    draws_per_time=2.0,
+    # Calls are dear, and a third of the draws is enough for the verdict.
+    draws_per_time=3.0,
 )
 
 

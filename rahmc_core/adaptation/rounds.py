@@ -13,7 +13,7 @@ from jaxtyping import Float
 from rahmc_core.adaptation import constants
 from rahmc_core.adaptation.autocorrelation import autocorrelation_time
 from rahmc_core.adaptation.levels import Level
-from rahmc_core.adaptation.repertoire import JUMP, KINDS, LOCAL, PLAIN, Repertoire
+from rahmc_core.adaptation.repertoire import JUMP, KINDS, LOCAL, MIXTURE, PLAIN, Repertoire
 from rahmc_core.adaptation.scans import ScanMaker, Scans
 from rahmc_core.kernels.ladder import StepInfo
 from rahmc_core.kernels.phase import Point
@@ -66,6 +66,7 @@ class Round:
     ]  # between neighbours: the sum of their chances, and their count
     trips: RoundTrips
     done: int = 0
+    proposals: Point | None = None  # the first of the mixture's at the target, if it is drawn from
 
     @classmethod
     def begin(cls, length: int, levels: int) -> "Round":
@@ -80,6 +81,12 @@ class Round:
             kept = np.s_[(-self.done - 1) % stride :: stride, last]
             new, old = take(made.point, kept), self.draws[index]
             self.draws[index] = new if old is None else joined(old, new)
+
+        if scans.steps.known_lp.size:
+            own = take(scans.steps, (scans.kinds == MIXTURE) & (maker.level == len(levels) - 1))
+            new = Point(own.noise.momentum, own.known_lp[:, 0], np.zeros_like(own.noise.momentum))
+            both = joined(self.proposals, new) if self.proposals else new
+            self.proposals = take(both, np.s_[: constants.MOST_ARCHIVED])
 
         tested = ~scans.small_step
         accuracy = np.float32(1 + made.info.accuracy) - 1  # on a grid, where sums are exact

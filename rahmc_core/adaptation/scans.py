@@ -12,6 +12,7 @@ from jaxtyping import Bool, Float, Int
 
 from rahmc_core.adaptation import candidates, constants
 from rahmc_core.adaptation.levels import Level
+from rahmc_core.adaptation.pool import widening
 from rahmc_core.adaptation.repertoire import (
     COORDINATES,
     JUMP,
@@ -116,9 +117,13 @@ class ScanMaker:
     ) -> None:
         """`chances` are those of the candidates for repelling-attracting trajectories."""
         self._reference, self._dynamics, self._candidates = reference, dynamics, chances
-        self._mixtures = [level.components for level in levels]
-        self._gradient_free = repertoire.most_steps == 1
         self._dimension = dimension = len(reference.centre)
+        self._gradient_free = repertoire.most_steps == 1
+        self._mixtures = {
+            (row, factor): level.components.widened(factor)
+            for row, level in enumerate(levels if self._gradient_free else ())
+            for factor in (1.0, widening(dimension))
+        }
         counts = move_counts(levels, repertoire)
         self.level = np.repeat(np.arange(len(levels)), counts)  # of each move of a scan
         self.last = np.cumsum(counts) - 1  # each level's last move
@@ -155,7 +160,11 @@ class ScanMaker:
             partner=level + swapping.ravel(),
             swap_uniform=rng.random(count),
             parameters=parameters,
-            noise=Noise(self._vectors(kind, level, rng), destinations, rng.random((count, 3))),
+            noise=Noise(
+                self._vectors(kind, level, parameters.duration, rng),
+                destinations,
+                rng.random((count, 3)),
+            ),
             coordinates=np.where(redrawn, rng.integers(self._dimension, size=(count, 2)), -1),
             ranks=rng.random((count, 2)),
             known_lp=np.full((count, int(self._gradient_free)), np.nan),
@@ -185,18 +194,22 @@ class ScanMaker:
         size[rows] = unit * candidates.STEP_SIZES[chosen] * duration[rows]
         steps[rows] = candidates.COSTS[chosen]
         friction[rows] = candidates.GAINS[chosen] / (candidates.HALF_STEPS[chosen] * size[rows])
+        wide = np.where(jitters[2] < constants.WIDE_CHANCE, widening(self._dimension), 1)
+        duration = np.where(kind == MIXTURE, wide, duration)
         return MoveParameters(_KERNELS[kind], size, steps, friction, duration), small_step
 
-    def _vectors(self, kind: Ints, level: Ints, rng: np.random.Generator) -> Vectors:
+    def _vectors(
+        self, kind: Ints, level: Ints, factors: Floats, rng: np.random.Generator
+    ) -> Vectors:
         """Momenta, and the draws of the reference and of the mixtures."""
         dimension, exact = self._dimension, self._exact[level]
         vectors = np.zeros((len(kind), dimension))
         rows = np.flatnonzero(kind <= REPELLING)
         vectors[rows] = self._dynamics.momenta(rng, (len(rows), dimension))
         vectors[exact] = self._reference.draw(rng, int(exact.sum()))
-        for own in np.unique(level[kind == MIXTURE]).tolist():
-            rows = np.flatnonzero((kind == MIXTURE) & (level == own))
-            vectors[rows] = self._mixtures[own].draw(rng, len(rows))
+        for (own, factor), mixture in self._mixtures.items():
+            rows = np.flatnonzero((kind == MIXTURE) & (level == own) & (factors == factor))
+            vectors[rows] = mixture.draw(rng, len(rows))
         return vectors
 
 

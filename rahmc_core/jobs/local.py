@@ -25,7 +25,7 @@ class Result(NamedTuple):
     summary: Summary
 
 
-def sample(job: Mapping[str, Json], plugins: Mapping[str, str] | None = None) -> Result:
+def sample(job: Mapping[str, Json], plugins: Mapping[str, object] | None = None) -> Result:
     """Run a job, given as for `POST /v1/jobs`. `plugins` maps names to "module:function"."""
     spec, limits = Job.model_validate(job), Limits()
     layout = validate_job(spec, limits, plugins or {})

@@ -5,9 +5,10 @@ It changes a coordinate and leaves the rest, so it crosses between any number of
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 
-from rahmc_core.kernels.atlas import Atlas, log_responsibility
+from rahmc_core.kernels.atlas import Atlas
 from rahmc_core.runtime.arrays import Array, CoordinateMask, Floats, Index, Scalar, Vector
 from rahmc_core.runtime.trees import row_of
 from rahmc_core.targets.circles import wrapped
@@ -47,15 +48,15 @@ def redraw_coordinate(
     )
 
 
-def from_mixture(atlas: Atlas, position: Vector, drawn: Vector) -> Proposal:
-    """Proposal: `drawn`, a draw of the atlas's mixture m of Student's t densities.
+def from_mixture(atlas: Atlas, position: Vector, drawn: Vector, widening: Scalar) -> Proposal:
+    """Proposal: `drawn`, a draw of the atlas's mixture m of Student's t densities, made wider.
 
     Acceptance ratio: pi(q') m(q) / (pi(q) m(q')). This is Tierney's independence sampler.
     """
 
-    def log_mixture(at: Vector) -> Array:
-        return atlas.log_term(at, atlas.first) - log_responsibility(
-            atlas, atlas.size, at, atlas.first
-        )
+    def add(label: Index, totals: Array) -> Array:
+        terms = [atlas.log_term(at, label, widening) for at in (position, drawn)]
+        return jnp.logaddexp(totals, jnp.stack(terms))
 
-    return Proposal(drawn, log_mixture(position) - log_mixture(drawn))
+    here, there = jax.lax.fori_loop(atlas.first, atlas.first + atlas.size, add, jnp.full(2, -1e300))
+    return Proposal(drawn, here - there)

@@ -43,10 +43,10 @@ class Atlas(NamedTuple):
         """log (w / |S|)."""
         return row_of(self.log_weight, label) - row_of(self.scale.log_volume, label)
 
-    def log_term(self, position: Vector, label: Index) -> Array:
+    def log_term(self, position: Vector, label: Index, widening: Scalar = 1.0) -> Array:
         """log r_label(position), up to a constant that all labels share."""
         whitened = self.whitened(position, label)
-        distance = jnp.fmin((whitened * whitened).sum(), 1e300)
+        distance = jnp.fmin((whitened * whitened).sum() / widening**2, 1e300)
         power = 0.5 * (TAIL_FREEDOM + position.size)
         return self.log_height(label) - power * jnp.log(TAIL_FREEDOM + distance)
 

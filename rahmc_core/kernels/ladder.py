@@ -116,7 +116,13 @@ def explore(
     def propose() -> Proposal:
         if not step.known_lp.size:
             return from_archive()
-        drawn = partial(archive.from_mixture, atlas, point.position, step.noise.momentum)
+        drawn = partial(
+            archive.from_mixture,
+            atlas,
+            point.position,
+            step.noise.momentum,
+            step.parameters.duration,
+        )
         return jax.lax.cond(jnp.isnan(step.known_lp[0]), from_archive, drawn)
 
     end, info = move(

@@ -12,7 +12,9 @@ class MoveParameters(NamedTuple):
     step_size: BatchedFloat  # for a local trajectory, a factor on its mode's
     steps: BatchedInt  # for a local trajectory, the most
     friction: BatchedFloat
-    duration: BatchedFloat  # a local trajectory's, as a factor on its mode's
+    duration: (
+        BatchedFloat  # a factor on that of a local trajectory's mode, or on a mixture's widths
+    )
 
 
 class Plan(NamedTuple):

@@ -42,6 +42,10 @@ class Components(NamedTuple):
             first_weight=self.first_weight / self.first_weight.sum(),
         )
 
+    def widened(self, factor: float) -> "Components":
+        scales = [shapes.widened(self.take(row).scale, factor) for row in range(len(self.weight))]
+        return self._replace(scale=stacked(scales))
+
     def distances(self, positions: Vectors) -> Float[Array, "component count"]:
         """Squared and whitened."""
         squares = shapes.distances(self.centre, self.scale, self.circular[0], positions)
