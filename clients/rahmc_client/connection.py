@@ -4,6 +4,7 @@ import contextlib
 import ipaddress
 import json
 import time
+import urllib.request
 import uuid
 from collections.abc import Iterator, Mapping
 from typing import IO, Any
@@ -14,6 +15,7 @@ from rahmc_client import errors
 
 _FIRST_CONTACT_SECONDS = 5.0
 _RESTART_SECONDS = 120.0
+_PROXY_VARIABLES = "HTTP_PROXY, HTTPS_PROXY, ALL_PROXY and NO_PROXY"
 _PASSING = (502, 503, 504)
 _ERRORS = {
     400: errors.InvalidRequestError,
@@ -36,11 +38,27 @@ class Connection:
         token = (token or "").strip()
         if not token.isprintable():
             raise errors.RahmcError("the token holds a line break or another control character")
-        self._http = httpx.Client(
-            base_url=str(address).rstrip("/") + "/v1",
-            headers={b"Authorization": f"Bearer {token}".encode()} if token else None,
-            trust_env=not _is_loopback(address.host),
-        )
+        try:
+            # Proxies are not for this machine's own addresses, but certificates are.
+            trusted = httpx.create_ssl_context() if address.scheme == "https" else True
+        except OSError as error:
+            raise errors.RahmcError(
+                f"SSL_CERT_FILE or SSL_CERT_DIR names no certificates ({error}): correct it"
+            ) from None
+        try:
+            self._http = httpx.Client(
+                base_url=str(address).rstrip("/") + "/v1",
+                headers={b"Authorization": f"Bearer {token}".encode()} if token else None,
+                verify=trusted,
+                trust_env=not _is_loopback(address.host),
+            )
+        except (ImportError, ValueError, httpx.InvalidURL) as error:
+            raise errors.RahmcError(
+                f"the proxy cannot be used ({error}): correct or unset {_PROXY_VARIABLES}"
+            ) from None
+        proxies = urllib.request.getproxies()
+        direct = _is_loopback(address.host) or urllib.request.proxy_bypass(address.host)
+        self._proxied = not direct and bool({address.scheme, "all"} & proxies.keys())
 
     def close(self) -> None:
         self._http.close()
@@ -77,11 +95,10 @@ class Connection:
         while True:
             try:
                 return self._attempt(request, into)
-            except httpx.TransportError as error:
-                failure: errors.RahmcError = errors.UnreachableError(
-                    f"no answer from {self.url} ({error or type(error).__name__}): start a "
-                    "service with `rahmc serve`, or check the address"
-                )
+            except httpx.RequestError as error:
+                failure: errors.RahmcError = self._unreachable(error)
+                if "CERTIFICATE_VERIFY_FAILED" in str(error):
+                    raise failure from None
             except errors.ServiceError as error:
                 if method == "DELETE" and error.status_code == 404 and deadline is not None:
                     return None  # The attempt whose reply was lost deleted it.
@@ -94,6 +111,15 @@ class Connection:
                 raise failure
             time.sleep(min(pause, left))
             pause = min(2 * pause, 1.0)
+
+    def _unreachable(self, error: httpx.RequestError) -> errors.UnreachableError:
+        mend = "start a service with `rahmc serve`, or check the address"
+        if "CERTIFICATE_VERIFY_FAILED" in str(error):
+            mend = "set SSL_CERT_FILE to the certificate of whoever signed the service's"
+        elif self._proxied:
+            mend = f"it went by way of a proxy, so check {_PROXY_VARIABLES} as well as the address"
+        cause = str(error) or type(error).__name__
+        return errors.UnreachableError(f"no answer from {self.url} ({cause}): {mend}")
 
     def _patience(self) -> float:
         if self._retry_seconds is not None:
@@ -120,12 +146,23 @@ class Connection:
         try:
             problems = [errors.Problem(p["field"], p["message"]) for p in reply.json()["detail"]]
         except (ValueError, TypeError, KeyError):
-            message = (
-                f"{self.url} answered {reply.status_code} {reply.reason_phrase}, "
-                "and not as a rahmc service does: check the address"
-            )
-            return errors.ServiceError(reply.status_code, [errors.Problem(None, message)])
+            answer = f"{self.url} answered {reply.status_code} {reply.reason_phrase}"
+            problems = [errors.Problem(None, f"{answer}, {_foreign(reply)}")]
+            if reply.status_code != 413:
+                return errors.ServiceError(reply.status_code, problems)
         return _ERRORS.get(reply.status_code, errors.ServiceError)(reply.status_code, problems)
+
+
+def _foreign(reply: httpx.Response) -> str:
+    """What an answer means that is not the service's own, and the mend."""
+    if reply.next_request:
+        moved = str(reply.next_request.url).partition("/v1/")[0]
+        return f"and points to {moved}: use that address, if you trust it with the token"
+    if reply.status_code == 413:
+        return "from a proxy before it: raise that proxy's limit on a body, or send less data"
+    if reply.status_code == 407:
+        return f"from a proxy that wants a password: put it in {_PROXY_VARIABLES}"
+    return "and not as a rahmc service does: check the address"
 
 
 def _parse(url: str) -> httpx.URL:

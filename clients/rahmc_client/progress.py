@@ -41,6 +41,8 @@ def fraction_done(status: Status, chain: dict[str, int] | None = None) -> float:
 
 
 def activity(status: Status) -> str:
+    if cause := status.get("waiting"):
+        return f"waiting for a worker ({cause.splitlines()[0][:200]})"
     if status["state"] == "running":
         return _STAGES.get(status["stage"], "running")
     return status["state"]

@@ -14,6 +14,7 @@ from rahmc_client.wire import to_json
 
 # A word that is not part of a number, called, a keyword argument or a module.
 _NAME = re.compile(r"(?<![\w.])[^\W\d]\w*+(?!\s*+(?:[(.]|=(?!=)))")
+_INDEX = re.compile(r"[\[,]\s*([^\W\d]\w*+)\s*(?=\]|,[^()\[\]]*\])|categorical_logpmf\(\s*(\w+)")
 _KEYWORDS = frozenset(keyword.kwlist) - {"lambda"}
 
 
@@ -60,7 +61,23 @@ def plain_target(target: Any) -> dict[str, Any]:
     rest = to_json({key: value for key, value in target.items() if key != "data"}, "target")
     if rest.get("kind") != "expression":
         return rest | {"data": to_json(dict(data.items()), "target.data")}
-    return rest | {"data": _usable_data(data, names_used(rest))}
+    used = names_used(rest)
+    ordered = {
+        name: own for name, value in data.items() if name in used and (own := _grouped(value))
+    }
+    if not ordered:
+        return rest | {"data": _usable_data(data, used)}
+    codes = {name: to_json(own[0], f"target.data.{name}") for name, own in ordered.items()}
+    labels = rest.get("labels", {}) | {name: own[1] for name, own in ordered.items()}
+    return rest | {"data": _usable_data(data, used) | codes, "labels": labels}
+
+
+def _grouped(value: Any) -> tuple[Any, list[str]] | None:
+    """The codes and the labels of a pandas Categorical, in its own order."""
+    groups = getattr(value, "cat", value)
+    if not hasattr(groups, "categories"):
+        return None
+    return np.ma.masked_less(np.asarray(groups.codes), 0), list(map(str, groups.categories))
 
 
 def own_names(target: Mapping[str, Any]) -> set[str]:
@@ -70,17 +87,34 @@ def own_names(target: Mapping[str, Any]) -> set[str]:
 
 def names_used(target: Mapping[str, Any]) -> set[str]:
     """The names in an expression target that only its data, or a constant, can give."""
+    return set(_NAME.findall(_code(target))) - _KEYWORDS - own_names(target)
+
+
+def names_indexing(target: Mapping[str, Any]) -> set[str]:
+    """Those that stand alone in an index or as a category, where text may name groups."""
+    return {name for pair in _INDEX.findall(_code(target)) for name in pair if name}
+
+
+def stan_names(target: Mapping[str, Any]) -> set[str]:
+    """The words in a Stan program's `data` block, among which are the names of its data."""
+    code = re.sub(r"//.*|(?s:/\*.*?\*/)", "", str(target.get("code")))
+    block = re.search(r"(?:^|\})\s*data\s*\{([^}]*)", code)
+    return set(re.findall(r"[A-Za-z]\w*(?=\s*[;,\]\[])", block[1])) if block else set()
+
+
+def _code(target: Mapping[str, Any]) -> str:
     derived = target.get("derived")
     texts = [target.get("log_density"), target.get("log_likelihood")]
     texts += derived.values() if isinstance(derived, dict) else ()
-    code = re.sub(r"#.*", "", ";\n".join(text for text in texts if isinstance(text, str)))
-    return set(_NAME.findall(code)) - _KEYWORDS - own_names(target)
+    return re.sub(r"#.*", "", ";\n".join(text for text in texts if isinstance(text, str)))
 
 
 def _usable_data(data: Any, words: set[str]) -> dict[str, Any]:
     """What the expressions never mention may hold text or gaps, and is then left out."""
     usable = {}
     for name, value in data.items():
+        if name in words and _grouped(value):
+            continue
         if name in words:
             usable[name] = to_json(value, f"target.data.{name}")
         elif not hasattr(data, "columns"):

@@ -95,4 +95,8 @@ def _place(value: Any, position: tuple[int, ...]) -> str:
 
 
 def _dates(field: str) -> DataError:
-    return DataError(field, "holds dates or durations: convert them to numbers, such as days")
+    return DataError(
+        field,
+        "holds dates or durations: convert them to numbers, such as "
+        "(t - t.min()) / pd.Timedelta(days=1)",
+    )

@@ -41,6 +41,7 @@ class Status(BaseModel):
     state: State
     stage: Stage | None = Field(description="While running: what the slowest chain is doing.")
     error: Failure | None = Field(description="Why the job failed.")
+    waiting: str | None = Field(None, description="Why it has no worker, if that is known.")
     created_at: datetime
     started_at: datetime | None
     finished_at: datetime | None

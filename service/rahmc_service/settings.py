@@ -11,6 +11,8 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 from rahmc_core.spec.limits import Limits
 from rahmc_service.errors import StartupError
 
+MOST_STORED_BYTES = 990_000_000  # of a request: SQLite holds under 1 GB in one value
+
 
 class Settings(BaseSettings, Limits):
     model_config = SettingsConfigDict(env_prefix="RAHMC_", env_ignore_empty=True, frozen=True)
@@ -24,7 +26,8 @@ class Settings(BaseSettings, Limits):
     workers: PositiveInt | None = None
     plugins: Annotated[dict[str, str], NoDecode] = {}
     allow_exported: bool = True
-    max_body_bytes: PositiveInt = Field(512_000_000, le=990_000_000)  # SQLite holds under 1 GB
+    max_body_bytes: PositiveInt = Field(512_000_000, le=MOST_STORED_BYTES)
+    max_unpacked_bytes: PositiveInt = 500_000_000
     max_queue_length: PositiveInt = 10_000
     segment_seconds: PositiveFloat = 1.0
     segment_timeout: PositiveFloat = 600.0

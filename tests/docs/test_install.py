@@ -1,4 +1,4 @@
-"""rahmc as a user gets it: in an environment of its own, with no extras, far from the checkout."""
+"""rahmc as a user gets it: in an environment of its own, with only Stan's extra, far from here."""
 
 import json
 import subprocess
@@ -43,6 +43,17 @@ def venv(tmp_path_factory):
     return folder
 
 
+ONE_CALL = """
+import numpy as np, rahmc
+targets = [
+    rahmc.expression("normal_logpdf(x0, 3, 1)", {"x0": {}}),
+    rahmc.from_likelihood(lambda x: -((x[0] - 3) ** 2) / 2, lambda u: 20 * u - 10, 1),
+    rahmc.from_stan("parameters { real x0; } model { x0 ~ normal(3, 1); }"),
+]
+print([float(rahmc.sample(target, seed=1).posterior["x0"].mean()) for target in targets])
+"""
+
+
 def install_and_sample(venv, source, folder):
     python, pins = venv / "bin" / "python", ROOT / "constraints.txt"
     uv("pip", "install", "--python", python, "-c", pins, "--reinstall-package", "rahmc", source)
@@ -53,21 +64,22 @@ def install_and_sample(venv, source, folder):
     summary = json.loads(run(*command, "--json", cwd=folder))["summary"]
     assert summary["variables"]["mu"]["mean"] == pytest.approx([1, 3], abs=0.15)
     assert (folder / "job.nc").exists() and (folder / "job.png").exists()
+    assert json.loads(run(python, "-c", ONE_CALL, cwd=folder)) == pytest.approx([3] * 3, abs=0.15)
 
 
-def test_the_wheel_holds_the_four_packages_and_the_whole_page(wheel):
+def test_the_wheel_holds_the_packages_and_the_whole_page(wheel):
     with zipfile.ZipFile(wheel) as archive:
         names = set(archive.namelist())
     packages = {name.partition("/")[0] for name in names if ".dist-info/" not in name}
-    assert packages == {"rahmc_core", "rahmc_workers", "rahmc_service", "rahmc_client"}
+    assert packages == {"rahmc", "rahmc_core", "rahmc_workers", "rahmc_service", "rahmc_client"}
     files = (ROOT / "service").glob("rahmc_service/web/[ps]*/**/*.*")
     assert names > {str(path.relative_to(ROOT / "service")) for path in files} != set()
 
 
 def test_it_runs_from_a_wheel(venv, wheel, tmp_path):
-    install_and_sample(venv, wheel, tmp_path)
+    install_and_sample(venv, f"{wheel}[stan]", tmp_path)
 
 
 @pytest.mark.skipif(not (ROOT / ".git").exists(), reason="needs a git checkout")
 def test_it_runs_from_a_git_url(venv, tmp_path):
-    install_and_sample(venv, f"rahmc @ git+{ROOT.as_uri()}", tmp_path)
+    install_and_sample(venv, f"rahmc[stan] @ git+{ROOT.as_uri()}", tmp_path)

@@ -15,3 +15,11 @@ class WorkerLost(RuntimeError):
 
 class RayUnavailable(RuntimeError):
     """Ray cannot be started or joined as the options ask."""
+
+
+OUT_OF_MEMORY = "the worker was killed because its machine ran out of memory"
+
+
+def is_out_of_memory(report: str) -> bool:
+    """Whether an error of Ray's comes from its memory monitor."""
+    return any(sign in report for sign in ("low on memory", "OutOfMemoryError", "memory pressure"))

@@ -1,7 +1,6 @@
 """Keeping one warm actor on every CPU, while actors, nodes and whole clusters come and go."""
 
 import asyncio
-import contextlib
 import itertools
 import logging
 import math
@@ -11,7 +10,13 @@ from collections.abc import Coroutine
 from pathlib import Path
 from typing import Any
 
-from rahmc_workers.errors import RayUnavailable, WorkerCrashed, WorkerLost
+from rahmc_workers.errors import (
+    OUT_OF_MEMORY,
+    RayUnavailable,
+    WorkerCrashed,
+    WorkerLost,
+    is_out_of_memory,
+)
 from rahmc_workers.link import Link
 from rahmc_workers.messages import Capacity, Operator, Setup
 from rahmc_workers.options import PoolOptions
@@ -32,6 +37,7 @@ class Fleet:
     def __init__(self, options: PoolOptions, roster: Roster) -> None:
         self._options, self._roster = options, roster
         self.demand = 0
+        self.trouble: str | None = None  # since a worker last became ready
         self.environment: dict[str, str] = {}
         self._link: Link | None = None
         self._numbers = itertools.count()
@@ -68,8 +74,10 @@ class Fleet:
                 await self._follow(link)
             except (WorkerCrashed, WorkerLost, OSError) as error:
                 if not self._closed:
-                    reason = str(error) or "no answer"
-                    log.warning("Ray is out of reach (%s); trying again", reason)
+                    # Ray explains a refusal, as of another version, only in what it prints.
+                    reason = f"{str(error) or 'no answer'}\n{link.last_words() if link else ''}"
+                    self.trouble = f"Ray is out of reach: {reason.strip()}"
+                    log.warning("Ray is out of reach (%s); trying again", reason.strip())
             for worker in list(self._roster.warm):
                 self._roster.retire(worker)
             if link:
@@ -144,13 +152,14 @@ class Fleet:
             return
         finally:
             self._starting.pop(number, None)
-        self._failed_starts = 0
+        self._failed_starts, self.trouble = 0, None
         self._roster.add(Worker(link, number, greeting))
         self._note_environments()
         log.info("A worker is ready; the pool has %d", len(self._roster.warm))
 
     def _back_off(self, reason: str) -> None:
         """Once for all that fail together, as those waiting at a node do when it is lost."""
+        self.trouble = OUT_OF_MEMORY if is_out_of_memory(reason) else reason[:1000]
         if time.monotonic() >= self._next_start:
             self._failed_starts += 1
             self._next_start = time.monotonic() + min(30, self._failed_starts)
@@ -181,8 +190,9 @@ class Fleet:
                 self.run_aside(self._ping(worker))
 
     async def _ping(self, worker: Worker) -> None:
-        with contextlib.suppress(WorkerCrashed, WorkerLost):
+        try:
             await worker.link.ask("ping", worker.number)
             worker.heard_at = time.monotonic()
-            return
-        self._roster.retire(worker)
+        except (WorkerCrashed, WorkerLost) as error:
+            self.trouble = OUT_OF_MEMORY if is_out_of_memory(str(error)) else self.trouble
+            self._roster.retire(worker)

@@ -74,6 +74,7 @@ def driver_environment(address: str | None, scratch: Path) -> dict[str, str]:
 
 def connect(options: PoolOptions, scratch: Path) -> None:
     """Call on the main thread: Ray dies with the thread that started it."""
+    import loky
     import ray
 
     address = options.ray_address
@@ -81,7 +82,7 @@ def connect(options: PoolOptions, scratch: Path) -> None:
         omit_helpers("monitor", "log_monitor", "api_server")
         ray.init(
             address="local",
-            num_cpus=options.workers,
+            num_cpus=options.workers or loky.cpu_count(),  # Ray's own count ignores affinity
             num_gpus=0,
             include_dashboard=False,
             log_to_driver=False,

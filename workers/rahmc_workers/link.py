@@ -68,7 +68,7 @@ class Link:
 
     def last_words(self) -> str:
         try:
-            return self._log.read_text(errors="replace")[-1000:].strip()
+            return self._log.read_text(errors="replace")[-1500:].strip()
         except OSError:
             return ""
 

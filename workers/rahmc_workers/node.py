@@ -12,6 +12,8 @@ import sys
 import time
 from pathlib import Path
 
+import loky
+
 from rahmc_workers import launcher
 from rahmc_workers.errors import RayUnavailable
 
@@ -74,7 +76,9 @@ def _start(own_ip: str, arguments: list[str]) -> None:
     ray_constants.ENABLE_RAY_CLUSTER = True
     services.node_ip_address_from_perspective = lambda address=None: own_ip
     launcher.omit_helpers("log_monitor", "api_server")
-    start.main([f"--node-ip-address={own_ip}", *arguments], prog_name="ray start")
+    # Ray's own count ignores affinity. A later argument replaces this one.
+    own = [f"--node-ip-address={own_ip}", f"--num-cpus={loky.cpu_count()}"]
+    start.main([*own, *arguments], prog_name="ray start")
 
 
 if __name__ == "__main__":

@@ -6,7 +6,13 @@ import pickle
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from rahmc_workers.errors import WorkerCrashed, WorkerHung, WorkerLost
+from rahmc_workers.errors import (
+    OUT_OF_MEMORY,
+    WorkerCrashed,
+    WorkerHung,
+    WorkerLost,
+    is_out_of_memory,
+)
 from rahmc_workers.fleet import Fleet
 from rahmc_workers.link import Link
 from rahmc_workers.messages import Reply
@@ -58,6 +64,11 @@ class Pool:
     @property
     def size(self) -> int:
         return len(self._roster.warm)
+
+    @property
+    def trouble(self) -> str | None:
+        """Why there is no worker, if that is known."""
+        return None if self.size else self._fleet.trouble
 
     def demand(self, tasks: int) -> None:
         """Say how many tasks could run now, given the workers."""
@@ -122,7 +133,10 @@ class Pool:
             fault: Exception = WorkerHung(f"the worker gave no answer in {allowed:g} seconds")
         else:
             log.warning("A worker failed: %s", answer.exception())
-            fault = _crash(str(answer.exception()))
+            if is_out_of_memory(str(answer.exception())):  # a probe would be killed too
+                self._fleet.trouble = OUT_OF_MEMORY
+                raise WorkerCrashed(OUT_OF_MEMORY)
+            fault = WorkerCrashed("the worker's process died, from a crash or for want of memory")
         # Ray reports a dying node much as it does a crash, so only a live node proves one.
         try:
             async with asyncio.timeout(_PROBE_TIMEOUT):
@@ -161,9 +175,3 @@ def _pack(value: Any) -> bytes:
         from rahmc_core.spec.errors import SamplingError
 
         raise SamplingError("a value is nested too deeply: give numbers or arrays") from None
-
-
-def _crash(report: str) -> WorkerCrashed:
-    if "low on memory" in report or "OutOfMemoryError" in report:
-        return WorkerCrashed("the worker was killed because its machine ran out of memory")
-    return WorkerCrashed("the worker's process died, from a crash or for want of memory")

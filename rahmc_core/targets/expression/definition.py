@@ -12,6 +12,7 @@ from rahmc_core.spec.targets import ExpressionTarget
 from rahmc_core.targets.expression import graph, vocabulary
 from rahmc_core.targets.expression.checks import check_term
 from rahmc_core.targets.expression.constants import Constants
+from rahmc_core.targets.expression.groups import Indexing, named_axes
 from rahmc_core.targets.expression.lowering import Call, Lowering
 from rahmc_core.targets.expression.syntax import Expression
 from rahmc_core.targets.space import Space
@@ -42,12 +43,16 @@ class Definition:
         scope |= {_read_as(name): graph.data(name, array) for name, array in target.data.items()}
         constants = Constants(limits.max_array_elements)
         densities: dict[graph.Node, Call] = {}
+        indexings: list[Indexing] = []
         for name in _in_order(derived):
             lowering = Lowering(derived[name], scope, constants, limits)
             scope[name] = lowering.graph()
             densities |= lowering.densities
+            indexings += lowering.indexings
         lowering = Lowering(density, scope, constants, limits)
         self.log_density = lowering.scalar()
+        indexings += lowering.indexings
+        _check_labels(target.labels, indexings, [*derived.values(), density])
         _check_terms(self.log_density, densities | lowering.densities, constants)
         self.recorded = {
             name: scope[_read_as(name)] for name in target.derived if not name.startswith("_")
@@ -66,9 +71,30 @@ class Definition:
             if not node.shape:
                 raise SpecError(_LIKELIHOOD, "is one number: leave out the sum over observations")
             variables.append(Variable(name=_POINTWISE, shape=node.shape, role="log_likelihood"))
+        variables = self.space.variables + variables
+        nodes = {v.name: scope[_read_as(v.name)] for v in variables if v.role != "log_likelihood"}
+        dims = named_axes(indexings, target.labels, nodes)
+        named = {dim for own in dims.values() for dim in own}
         self.layout = Layout(
-            dimension=self.space.dimension, variables=self.space.variables + variables
+            dimension=self.space.dimension,
+            variables=[v.model_copy(update={"dims": dims.get(v.name)}) for v in variables],
+            coords={name: labels for name, labels in target.labels.items() if name in named},
         )
+
+
+def _check_labels(
+    labels: Collection[str], indexings: list[Indexing], expressions: list[Expression]
+) -> None:
+    """Group numbers in arithmetic would turn a column of dates or of '<5' into a wrong answer."""
+    indices = {_read_as(use.index) for use in indexings}
+    for expression in expressions:
+        for use in expression.names():
+            if use.id in map(_read_as, labels) and use.id not in indices:
+                raise expression.error(
+                    use,
+                    f"'{use.id}' is text, which can only name groups: use it as an index, as in "
+                    f"effect[{use.id}], or give numbers",
+                )
 
 
 def _read_as(name: str) -> str:

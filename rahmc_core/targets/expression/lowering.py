@@ -26,6 +26,7 @@ from rahmc_core.targets.expression.graph import (
     lift,
     number,
 )
+from rahmc_core.targets.expression.groups import Indexing
 from rahmc_core.targets.expression.indexing import Item, subscript
 from rahmc_core.targets.expression.linalg import matmul
 from rahmc_core.targets.expression.syntax import Expression
@@ -78,6 +79,7 @@ class Lowering:
         self._constants, self._limits = constants, limits
         self._values: dict[ast.expr, Value] = {}
         self.densities: dict[Node, Call] = {}
+        self.indexings: list[Indexing] = []
 
     def graph(self) -> Node:
         try:
@@ -155,8 +157,16 @@ class Lowering:
             case ast.Slice():
                 return self._slice(part)
             case ast.Subscript():
-                return subscript(self._operand(part.value), self._items(part), self._constants)
+                return self._subscript(self._operand(part.value), self._items(part))
         raise ExpressionError(vocabulary.unsupported(part))
+
+    def _subscript(self, array: Node, items: list[Item]) -> Node:
+        result, axes = subscript(array, items, self._constants), [i for i in items if i is not None]
+        for axis, item in enumerate(axes):
+            if isinstance(item, Node) and item.op == "constant" and "name" in item.options:
+                place = axis + (array.ndim - len(axes)) * any(i is ... for i in axes[:axis])
+                self.indexings.append(Indexing(array, place, item.options["name"]))
+        return result
 
     def _power(self, base: Node, exponent: Node) -> Node:
         if exponent.source is Source.TEXT and not exponent.shape:
@@ -215,6 +225,8 @@ class Lowering:
             check_call(name, arguments, self._constants)
         except ExpressionError as error:
             raise ExpressionError(f"in {vocabulary.usage(name)}, {error}") from None
+        if name == "categorical_logpmf" and (data := arguments["k"].options.get("name")):
+            self.indexings.append(Indexing(arguments["p"], arguments["p"].ndim - 1, data))
         if name in DENSITIES:
             self.densities[result] = Call(self._expression, part, name, arguments)
         return result

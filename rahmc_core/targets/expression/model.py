@@ -27,7 +27,7 @@ def build_expression(definition: Definition) -> Model:
         values |= zip(recorded, program.run(list(recorded.values()), values, data), strict=True)
         return {v.name: values[v.name].astype(v.dtype) for v in layout.variables}
 
-    structure = f"expression {program.key} {space.key} {layout.model_dump_json()}"
+    structure = f"expression {program.key} {space.key} {layout.variables}"
     return Model(
         key=hashlib.sha256(structure.encode()).hexdigest(),
         layout=layout,

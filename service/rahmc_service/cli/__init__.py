@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 import rahmc_client
-from rahmc_service.cli import compare, manage, run, serve
+from rahmc_service.cli import compare, data, manage, run, serve
 from rahmc_service.cli.exits import CommandError, Exit
 from rahmc_service.cli.terminal import note
 from rahmc_service.datafiles import FileError
@@ -24,7 +24,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (run.run, serve.serve, *manage.COMMANDS, compare.compare):
+for command in (run.run, serve.serve, *manage.COMMANDS, compare.compare, data.data):
     app.command()(command)
 
 _EXITS: dict[type[Exception], Exit] = {

@@ -18,6 +18,8 @@ from rahmc_service.cli.outputs import check_outputs, save_draws, save_picture
 from rahmc_service.cli.report import say_summary
 from rahmc_service.cli.sources import load_source
 from rahmc_service.cli.terminal import note, say, say_json, say_table, shortened
+from rahmc_service.datafiles import Options
+from rahmc_service.datafiles.names import split_names
 
 Json = dict[str, Any]
 
@@ -27,6 +29,8 @@ _MAX_CHAINS_SHOWN = 16
 def submit(
     job_file: options.JobFile,
     data: options.DataFiles = None,
+    columns: options.Columns = None,
+    sheet: options.Sheet = None,
     chains: options.Chains = None,
     draws: options.Draws = None,
     warmup: options.Warmup = None,
@@ -36,7 +40,15 @@ def submit(
     as_json: options.AsJson = False,
 ) -> None:
     """Start a job on a service and print its id."""
-    source = load_source(job_file, data, chains=chains, draws=draws, warmup=warmup, seed=seed)
+    source = load_source(
+        job_file,
+        data,
+        Options(split_names(columns), sheet),
+        chains=chains,
+        draws=draws,
+        warmup=warmup,
+        seed=seed,
+    )
     source.require_sendable()
     job = Client(url).submit(source.job)
     if not as_json:

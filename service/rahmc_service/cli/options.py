@@ -16,8 +16,14 @@ JobFile = Annotated[
 JobId = Annotated[str, Argument(metavar="ID", help="The id that `submit` or `jobs` printed.")]
 DataFiles = Annotated[
     list[Path] | None,
-    Option("--data", metavar="FILE", help="Data in CSV, Stan-style JSON or npz. May repeat."),
+    Option(
+        "--data", metavar="FILE", help="A table, a workbook, JSON or NumPy's arrays. May repeat."
+    ),
 ]
+Columns = Annotated[
+    str | None, Option(metavar="A,B,...", help="Names for the columns of data with no header.")
+]
+Sheet = Annotated[str | None, Option(help="The sheet of a workbook, by name or number from 1.")]
 Chains = Annotated[int | None, Option(help="Replaces the job's number of chains.")]
 Draws = Annotated[int | None, Option(help="Replaces the job's kept draws per chain.")]
 Warmup = Annotated[int | None, Option(help="Replaces the job's warm-up iterations.")]

@@ -18,11 +18,15 @@ from rahmc_service.cli.outputs import check_folder, check_outputs, save_draws, s
 from rahmc_service.cli.report import say_summary
 from rahmc_service.cli.sources import Source, load_source
 from rahmc_service.cli.terminal import note, say_json
+from rahmc_service.datafiles import Options
+from rahmc_service.datafiles.names import split_names
 
 
 def run(
     job_file: options.JobFile,
     data: options.DataFiles = None,
+    columns: options.Columns = None,
+    sheet: options.Sheet = None,
     output: options.Output = None,
     plot: options.Plot = None,
     force: options.Force = False,
@@ -50,7 +54,15 @@ def run(
         check_folder(Path())
     if url and workers:
         raise CommandError("--workers has no effect with --url: give it to `rahmc serve`")
-    source = load_source(job_file, data, chains=chains, draws=draws, warmup=warmup, seed=seed)
+    source = load_source(
+        job_file,
+        data,
+        Options(split_names(columns), sheet),
+        chains=chains,
+        draws=draws,
+        warmup=warmup,
+        seed=seed,
+    )
     safe = Event()
     with _ending_like_ctrl_c(), _submitted(source, url, workers, safe) as job:
         status, interrupted = _follow(job)

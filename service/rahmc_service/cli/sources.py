@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from rahmc_client import from_stan
+from rahmc_service.cli.data import note_reading
 from rahmc_service.cli.exits import CommandError
 from rahmc_service.cli.scripts import Plugin, load_script
-from rahmc_service.datafiles import attach_data, read_data, read_job
+from rahmc_service.datafiles import Options, attach_data, read_data, read_job
 
 
 class Source(NamedTuple):
@@ -25,7 +26,9 @@ class Source(NamedTuple):
             )
 
 
-def load_source(argument: str, data_files: Sequence[Path] | None, **overrides: Any) -> Source:
+def load_source(
+    argument: str, data_files: Sequence[Path] | None, reading: Options, **overrides: Any
+) -> Source:
     file, _, name = argument.rpartition(":")
     if not file.lower().endswith(".py"):
         file, name = argument, ""
@@ -44,11 +47,20 @@ def load_source(argument: str, data_files: Sequence[Path] | None, **overrides: A
     if plugin and job["target"]["kind"] == "plugin":
         for data_file in data_files or ():
             content = data_file.read_bytes()
-            job["target"]["data"] |= read_data(content, str(data_file), plugin.data_names)
+            job["target"]["data"] |= read_data(
+                content, str(data_file), plugin.data_names, reading, note_reading
+            )
         plugin.check_given(job["target"]["data"])
     elif data_files:
         for count, data_file in enumerate(data_files, 1):
             content = data_file.read_bytes()
-            job = attach_data(job, content, str(data_file), last=count == len(data_files))
+            job = attach_data(
+                job,
+                content,
+                str(data_file),
+                reading,
+                last=count == len(data_files),
+                show=note_reading,
+            )
     given = {field: value for field, value in overrides.items() if value is not None}
     return Source({"name": path.stem[:200]} | job | given, path.stem, plugin)

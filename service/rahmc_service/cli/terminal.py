@@ -21,6 +21,15 @@ def say_json(value: Any) -> None:
 
 
 def say_table(header: Sequence[str], rows: Iterable[Sequence[Any]], left: Collection[int]) -> None:
+    top, *lines = table_lines(header, rows, left)
+    say(top, "bold")
+    if lines:
+        say("\n".join(lines))
+
+
+def table_lines(
+    header: Sequence[str], rows: Iterable[Sequence[Any]], left: Collection[int]
+) -> list[str]:
     """Columns align right but for those in `left`. Never cut to the terminal's width."""
     cells = [[_printable(str(cell)) for cell in row] for row in (header, *rows)]
     widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
@@ -29,10 +38,7 @@ def say_table(header: Sequence[str], rows: Iterable[Sequence[Any]], left: Collec
         padding = " " * (widths[at] - cell_len(cell))
         return cell + padding if at in left else padding + cell
 
-    top, *lines = ("  ".join(map(padded, range(len(row)), row)).rstrip() for row in cells)
-    say(top, "bold")
-    if lines:
-        say("\n".join(lines))
+    return ["  ".join(map(padded, range(len(row)), row)).rstrip() for row in cells]
 
 
 def shortened(text: str, length: int) -> str:

@@ -1,16 +1,36 @@
-"""Files of named arrays: Stan-style JSON and NumPy's npz."""
+"""Files of named arrays: Stan-style JSON, and NumPy's npz and npy."""
 
+import contextlib
 import io
 import math
 import zipfile
-import zlib
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import IO, Any
 
 import numpy as np
 
+from rahmc_client.stan import stan_json
 from rahmc_service.datafiles.errors import FileError, NotNumbersError, quoted
+from rahmc_service.datafiles.numbers import is_missing
+from rahmc_service.datafiles.packed import DAMAGED
+from rahmc_service.datafiles.source import Source
 
-_DAMAGED = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
+NPY = b"\x93NUMPY"
+
+
+def json_source(parsed: Any) -> Source:
+    fields = json_fields(parsed)
+    names = list(fields)
+
+    def read(at: int, labels: bool) -> Any:
+        value = fields[names[at]]
+        texts = isinstance(value, list) and all(isinstance(entry, str) for entry in value)
+        if labels and texts and not any(map(is_missing, value)):
+            return value
+        return checked(names[at], value)
+
+    rows = len(parsed) if isinstance(parsed, list) else None
+    return Source(names, read, rows, verbatim=lambda at, _: stan_json({"": fields[names[at]]})[""])
 
 
 def json_fields(parsed: Any) -> dict[str, Any]:
@@ -44,7 +64,7 @@ def _fault(value: Any) -> str:
     if word in ("inf", "infinity"):
         return "the value is infinite: only finite numbers can be given"
     if isinstance(value, str):
-        return f"{quoted(value)} is text: write numbers without quotes, categories as integers"
+        return f"{quoted(value)} is text: write numbers without quotes, or use it as an index"
     return "give a number or nested lists of numbers"
 
 
@@ -54,36 +74,67 @@ class Archive:
     def __init__(self, content: bytes, max_values: int) -> None:
         try:
             self._zip = zipfile.ZipFile(io.BytesIO(content))
-        except _DAMAGED:
+        except DAMAGED:
             raise FileError("is not a whole npz file: write it with numpy.savez") from None
         self._max_values, self._values = max_values, 0
         self.names = [name[:-4] for name in self._zip.namelist() if name.endswith(".npy")]
-        if not self.names:
-            raise FileError("is a workbook or a zip archive with no arrays: save the table as CSV")
 
-    def read(self, at: int) -> Any:
-        name = self.names[at]
-        try:
-            self._check_header(name)
-            with self._zip.open(f"{name}.npy") as file:
-                array = np.lib.format.read_array(file, allow_pickle=False)
-        except FileError:
-            raise
-        except _DAMAGED:
-            raise FileError(f"{quoted(name)} is damaged: write the file again") from None
-        if not array.size and array.ndim > 1:
-            return {"shape": list(array.shape)}
-        return checked(name, (array.astype(float) if array.dtype.kind == "f" else array).tolist())
+    @classmethod
+    def of_one(cls, content: bytes, name: str, max_values: int) -> "Archive":
+        """An npy file, whose array takes the file's name."""
+        file = io.BytesIO()
+        with zipfile.ZipFile(file, "w") as archive:
+            archive.writestr(f"{name}.npy", content)
+        return cls(file.getvalue(), max_values)
 
-    def _check_header(self, name: str) -> None:
-        with self._zip.open(f"{name}.npy") as file:
+    def source(self, columns: Sequence[str] | None = None) -> Source:
+        """A lone table of records, or a lone array with `columns`, gives its columns."""
+        if len(self.names) == 1 and (columns or self._header(self.names[0])[1].names):
+            table = self._array(self.names[0])
+            parts = [table[n] for n in table.dtype.names or ()] or list(np.atleast_2d(table.T))
+            names = list(columns or table.dtype.names or ())
+            if len(names) != len(parts):
+                raise FileError(f"does not have the {len(names)} columns that `columns` names")
+            return Source(
+                names, lambda at, text: _values(names[at], parts[at], text), len(parts[0])
+            )
+        own = self.names
+        return Source(own, lambda at, text: _values(own[at], self._array(own[at]), text))
+
+    def _header(self, name: str) -> tuple[tuple[int, ...], np.dtype]:
+        with self._opened(name) as file:
             if np.lib.format.read_magic(file) == (1, 0):
-                shape, _, dtype = np.lib.format.read_array_header_1_0(file)
-            else:
-                shape, _, dtype = np.lib.format.read_array_header_2_0(file)
-        if dtype.kind not in "biuf":
-            what = "Python objects, which are never unpickled" if dtype.hasobject else dtype.name
-            raise NotNumbersError(f"{quoted(name)} holds {what}: save it as an array of numbers")
-        self._values += math.prod(max(1, length) for length in shape)
+                return np.lib.format.read_array_header_1_0(file)[::2]
+            return np.lib.format.read_array_header_2_0(file)[::2]
+
+    def _array(self, name: str) -> np.ndarray:
+        shape, dtype = self._header(name)
+        if dtype.hasobject:
+            raise NotNumbersError(
+                f"{quoted(name)} holds Python objects, which are never unpickled: save it as an "
+                "array of numbers"
+            )
+        self._values += math.prod(max(1, length) for length in shape) * max(dtype.itemsize // 8, 1)
         if self._values > self._max_values:
             raise FileError(f"unpacks to more than {self._max_values} values, which is the limit")
+        with self._opened(name) as file:
+            return np.lib.format.read_array(file, allow_pickle=False)
+
+    @contextlib.contextmanager
+    def _opened(self, name: str) -> Iterator[IO[bytes]]:
+        try:
+            with self._zip.open(f"{name}.npy") as file:
+                yield file
+        except (*DAMAGED, KeyError):
+            raise FileError(f"{quoted(name)} is damaged: write the file again") from None
+
+
+def _values(name: str, array: np.ndarray, labels: bool) -> Any:
+    if labels and array.dtype.kind == "U" and array.ndim == 1:
+        return array.tolist()
+    if array.dtype.kind not in "biuf":
+        raise NotNumbersError(f"{quoted(name)} holds {array.dtype.name}: save it as numbers")
+    if not array.size and array.ndim > 1:
+        return {"shape": list(array.shape)}
+    values = (array.astype(float) if array.dtype.kind == "f" else array).tolist()
+    return values if np.isfinite(array).all() else checked(name, values)

@@ -1,134 +1,184 @@
-"""Finds the table in a text file: its separator, its header and its rows."""
+"""Finds the table in some rows: its separator, its header, and which rows hold its data."""
 
-import csv
 import itertools
 import re
-from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
-from rahmc_service.datafiles.errors import FileError
+from rahmc_service.datafiles import headers
+from rahmc_service.datafiles.errors import FileError, quoted
+from rahmc_service.datafiles.headers import NAME_THEM, as_header, has_number
 from rahmc_service.datafiles.names import loosely
 from rahmc_service.datafiles.numbers import is_number
+from rahmc_service.datafiles.rows import MARK, ONE_COLUMN, SPACES, Row, split_rows
 
-SPACES = " "
-# No text holds it, so that a whole line is one cell.
-_ONE_COLUMN = "\0"
-_SEPARATORS = ["\t", ";", ",", "|", SPACES, _ONE_COLUMN]
+SAMPLE_ROWS, _JUDGED_ROWS = 1000, 200
+_SEPARATORS = ["\t", ";", ",", "|", ONE_COLUMN, SPACES, "&"]
 _DECLARED = re.compile(r'"?sep=([\t;,| ])"?\n', re.IGNORECASE)
-_SAMPLE_ROWS = 200
 _SAMPLE_LENGTH = 1_000_000
-
-
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
-
-    @property
-    def width(self) -> int:
-        """Without empty cells at the end."""
-        width = len(self.cells)
-        while width and not self.cells[width - 1]:
-            width -= 1
-        return width
+_NO_HEADER = f"has no header: add a first row that names the columns, or {NAME_THEM}"
+# Under an RDB table's names; and units in brackets.
+_SUBHEADING = re.compile(r"-*|\d*[NS]|\(.*\)|\[.*\]")
+_REMARK = re.compile(r"(?<=[\d.])\s*(?:#|!|//|%(?=\s*\w)).*|\s#\s.*")
+# A first column of this name may well count from 1.
+_COUNTER = re.compile(
+    r".*(id|index|no|nr|num|number)|[ijknx]|row|obs|case|trial|run|step|time|day|week|month|year"
+)
 
 
 class Table(NamedTuple):
     separator: str
     header: Row
     rows: list[Row]
+    skipped: list[int]  # lines that are neither blank, the header nor data
+    has_row_names: bool = False  # which were dropped
 
 
-def find_table(text: str, used: Collection[str]) -> Table:
+def find_table(text: str, used: Collection[str], columns: Sequence[str] | None) -> Table:
     separators = _SEPARATORS
     if declared := _DECLARED.match(text):
         separators, text = [declared[1]], text[declared.end() - 1 :]
-    wanted = {loosely(name) for name in used}
-    sample = text[:_SAMPLE_LENGTH].split("\n")
-    guesses = []
-    for separator in separators:
-        rows = list(itertools.islice(_rows(sample, separator, strict=False), _SAMPLE_ROWS))
-        if (index := _named_header(rows, wanted)) is None:
-            index = _likely_header(rows)
-        if index is not None:
-            guesses.append((_fit(rows[index], rows[index + 1 :], wanted), separator, index))
-    if not guesses:
-        raise FileError("has no header: add a first row that names each column")
-    _, separator, index = max(guesses, key=lambda guess: guess[0])
-    header, *rest = itertools.islice(_rows(text.split("\n"), separator, strict=True), index, None)
-    body = [row for row in rest if not _is_comment(row)]
-    return Table(separator, Row(header.line, _names(header)), body)
+    wanted, sample = set(map(loosely, used)), text[:_SAMPLE_LENGTH].split("\n")[:SAMPLE_ROWS]
+    guesses, doubts, start = [], [], "".join(sample) + SPACES + ONE_COLUMN
+    for separator in separators if declared else [own for own in separators if own in start]:
+        rows = _first(split_rows(sample, separator, strict=False))
+        try:
+            header = _header(rows, separator, wanted, columns)
+        except FileError as doubt:
+            doubts.append(doubt)
+        else:
+            guesses.append((_fit(header, rows, wanted), separator, header))
+    fit, separator, header = max(guesses, key=lambda guess: guess[0], default=((0, 0), "", None))
+    if header is None or (doubts and not any(fit[:2])):
+        raise min(doubts, key=lambda doubt: str(doubt) == _NO_HEADER)
+    return _below(header, list(split_rows(text.split("\n"), separator, strict=True)), separator)
 
 
-def _rows(lines: Sequence[str], separator: str, strict: bool) -> Iterator[Row]:
-    spaced = separator == SPACES
-    source = (f"{line.expandtabs(1).strip() if spaced else line}\n" for line in lines)
-    reader = csv.reader(source, delimiter=separator, skipinitialspace=True)
-    start = 1
-    try:
-        for cells in reader:
-            if strict and reader.line_num > start:
-                _check_quotes(lines[start - 1 : reader.line_num], separator)
-            cells = list(map(str.strip, cells))
-            if spaced and cells[:1] == ["#"] and len(cells) > 1:
-                cells[:2] = [f"# {cells[1]}"]
-            # A lone "" is how a missing value is written in a file of one column.
-            if any(cells) or lines[start - 1].strip() == '""':
-                yield Row(start, cells)
-            start = reader.line_num + 1
-    except csv.Error:
-        if strict:
-            raise FileError(f"row {start} opens a quote that it does not close") from None
+def table_in(rows: list[Row], used: Collection[str], columns: Sequence[str] | None) -> Table:
+    """Of cells that need no splitting, and that write decimals with a point."""
+    return _below(_header(_first(rows), ",", set(map(loosely, used)), columns), rows, ",")
 
 
-def _check_quotes(lines: Sequence[str], separator: str) -> None:
-    """A stray quote would silently swallow the rows up to the next one."""
-    ended = [f"{line}\n" for line in lines]
-    list(csv.reader(ended, delimiter=separator, skipinitialspace=True, strict=True))
+def _first(rows: Iterable[Row]) -> list[Row]:
+    """Enough to judge by, after any number of comments."""
+    first, plain = [], 0
+    for row in rows:
+        first.append(row)
+        if (plain := plain + (not row.mark)) == _JUDGED_ROWS:
+            break
+    return first
 
 
-def _is_comment(row: Row) -> bool:
-    """Not `#N/A`, nor a label such as `#12`."""
-    return row.cells[0] == "#" or row.cells[0].startswith("# ")
+def _header(
+    rows: Sequence[Row], separator: str, wanted: set[str], columns: Sequence[str] | None
+) -> Row:
+    if not columns:
+        if header := headers.find_header(rows, separator, wanted):
+            return header
+        raise FileError(_NO_HEADER)
+    data = [as_header(row, separator) for row in rows if not row.mark and has_number(row)]
+    if (width := headers.usual_width(data)) != len(columns) or not data:
+        raise FileError(f"does not have the {len(columns)} columns that `columns` names")
+    # A narrower row above the rest may be a title, but only if it holds words.
+    first = next(row for row in data if row.width == width or is_number(row.cells[0]))
+    return Row(first.line - 1, list(columns), "given")
 
 
-def _names(row: Row) -> list[str]:
-    """`numpy.savetxt` writes its header as a comment."""
-    first, *others = row.cells
-    return [first.lstrip("# "), *others]
-
-
-def _matched(row: Row, wanted: set[str]) -> list[int]:
-    return [at for at, name in enumerate(_names(row)) if loosely(name) in wanted]
-
-
-def _named_header(rows: list[Row], wanted: set[str]) -> int | None:
-    """The row with most of the wanted names; of several, the first with numbers under them."""
-    scores, seen = {}, set()
-    for index, (row, below) in enumerate(itertools.pairwise([*rows, Row(0, [])])):
-        if (columns := _matched(row, wanted)) and tuple(row.cells) not in seen:
-            seen.add(tuple(row.cells))
-            numbers = sum(at < len(below.cells) and is_number(below.cells[at]) for at in columns)
-            scores[index] = (len(columns), numbers, row.width >= below.width, -index)
-    return max(scores, key=scores.__getitem__, default=None)
-
-
-def _likely_header(rows: list[Row]) -> int | None:
-    """The first row that is as wide as most and holds no number."""
-    rows_of_width = Counter(row.width for row in rows if not _is_comment(row))
-    usual = max(rows_of_width, key=lambda width: (rows_of_width[width], width), default=1)
-    candidates = [
-        index
-        for index, row in enumerate(rows)
-        if row.width >= usual and all(row.cells[1 : row.width])
-        if not any(is_number(part) for cell in row.cells for part in re.split(r"[,;\t|]", cell))
-    ]
-    return min(candidates, key=lambda index: _is_comment(rows[index]), default=None)
-
-
-def _fit(header: Row, body: list[Row], wanted: set[str]) -> tuple[float, ...]:
+def _fit(header: Row, rows: Sequence[Row], wanted: set[str]) -> tuple[float, ...]:
     """Larger for the right separator: it shows names, splits rows evenly and yields numbers."""
-    body = [row for row in body if not _is_comment(row)]
-    even = [row for row in body if row.width <= header.width <= len(row.cells)]
-    with_numbers = sum(any(map(is_number, row.cells[:100])) for row in even)
-    return len(_matched(header, wanted)), round(with_numbers / (len(body) or 1), 1), header.width
+    body = [row for row in rows if row.line > header.line and not (row.mark or row.is_rule)]
+    body = [_without_remark(row, header.width) for row in body]
+    even = [row for row in body if row.width - 1 <= header.width <= len(row.cells)]
+    with_numbers = sum(has_number(row) * (1 - 0.2 * (row.width > header.width)) for row in even)
+    share = round(with_numbers / (len(body) or 1), 1)
+    return len(headers.matched(header, wanted)), share, header.width
+
+
+def _below(header: Row, rows: list[Row], separator: str) -> Table:
+    body = [row for row in rows if row.line > header.line]
+    body = body[_subheadings(body, header) :]
+    # Where every row starts with a mark and no space, that is part of a label, such as #12.
+    labelled = all(row.mark for row in body)
+    kept, names, width = list[Row](), list(map(loosely, header.cells)), header.width
+    for row, following in itertools.pairwise([*body, Row(0, [""])]):
+        worded = row.mark in ("%", "!") and len(row.cells) == width and not is_number(row.cells[0])
+        if (labelled or (worded and has_number(row))) and not row.mark.endswith((" ", "\t")):
+            row = row._replace(cells=[row.mark + row.cells[0], *row.cells[1:]], mark="")
+        if not (row.mark or row.is_rule or _is_heading(row, names)):
+            kept.append(_without_remark(row, width))
+        elif (
+            kept and not row.is_rule and _starts_table(row, following, kept[-1], header, separator)
+        ):
+            raise FileError(
+                f"row {row.line} starts another table, with other columns: give each table a "
+                "file of its own"
+            )
+    lines = {header.line * (header.mark != "given"), *(row.line for row in kept)}
+    skipped = [row.line for row in rows if row.line not in lines]
+    if has_row_names := _has_row_names(header, kept, separator):
+        kept = [row._replace(cells=row.cells[1:]) for row in kept]
+    return Table(separator, header, kept, skipped, has_row_names)
+
+
+def _subheadings(body: Sequence[Row], header: Row) -> int:
+    """How many rows lie between the names and the data."""
+    for count, row in enumerate(body[:4]):
+        if not row.mark and has_number(row):
+            break
+        marks = header.width > 1 and all(map(_SUBHEADING.fullmatch, row.cells))
+        ruled = row.is_rule and not row.mark and count < 2
+        if (marks or ruled) and any(map(has_number, body[count + 1 : count + 3])):
+            return count + 1
+    return 0
+
+
+def _is_heading(row: Row, names: list[str]) -> bool:
+    if not row.cells[0][:1].isalpha() or has_number(row):
+        return False
+    return sum(loosely(cell) in names for cell in row.cells if cell) >= min(2, len(names))
+
+
+def _starts_table(row: Row, following: Row, before: Row, header: Row, separator: str) -> bool:
+    row = as_header(row, separator)
+    names, own = ([loosely(cell) for cell in each.cells if cell] for each in (header, row))
+    if own == names or not following.line or header.mark == "given":
+        return False
+    if not row.mark:
+        return True
+    shared = len(set(own) & set(names))
+    apart = bool(header.mark) and row.line > before.line + 1 and not following.mark
+    return headers.could_name(row, header.width, separator) and (shared > 1 or apart)
+
+
+def _without_remark(row: Row, width: int) -> Row:
+    cells = row.cells
+    if len(cells) == width and cells[-1].replace(".", "").lstrip("-").isdigit():
+        return row
+    for at in range(max(width - 1, 0), len(cells)):
+        if at >= width and MARK.match(cells[at]):
+            return row._replace(cells=cells[:at])
+        if remark := _REMARK.search(cells[at]):
+            return row._replace(cells=[*cells[:at], cells[at][: remark.start()].strip()])
+    return row
+
+
+def _has_row_names(header: Row, rows: Sequence[Row], separator: str) -> bool:
+    """R writes a name before each row, and leaves that column out of the header."""
+    if not rows or any(len(row.cells) != len(header.cells) + 1 for row in rows):
+        return False
+    if header.quoted and all(row.quoted for row in rows):
+        return True
+    firsts, trailing = [row.cells[0] for row in rows], not any(row.cells[-1] for row in rows)
+    if firsts != [str(number + 1) for number in range(len(rows))]:
+        return (
+            not trailing and len(set(firsts)) == len(rows) > 1 and not any(map(is_number, firsts))
+        )
+    if _COUNTER.fullmatch(loosely(header.cells[0])):
+        return False
+    if separator != "\t" and len(rows) > 1:
+        raise FileError(
+            f"each row has one more value than the header has names, and the first counts 1, 2, "
+            f"... If those are row names, put a name for them before {quoted(header.cells[0])}; "
+            "if not, add one at the end"
+        )
+    return separator == "\t"

@@ -7,10 +7,18 @@ from collections.abc import Collection, Sequence
 
 from rahmc_service.datafiles.errors import FileError, listed, quoted
 
+_UNIT = re.compile(r"(?<=\w)[ _/]?\s*(\(.*\)|\[.*\])$")
+
 
 def loosely(name: str) -> str:
-    """The same for `Body Mass`, `body.mass` and `body_mass`."""
-    return re.sub(r"[\s.-]+", "_", unicodedata.normalize("NFKC", name).strip().casefold())
+    """The same for `Body Mass`, `body.mass`, `body_mass` and `Body mass (g)`."""
+    plain = unicodedata.normalize("NFKC", name[:1000]).strip().casefold()
+    return re.sub(r"[\s.-]+", "_", _UNIT.sub("", plain))
+
+
+def split_names(given: str | None) -> list[str] | None:
+    """Those that a user lists for a file's columns."""
+    return re.split(r"\s*,\s*" if "," in given else r"\s+", given.strip()) if given else None
 
 
 def match_names(

@@ -16,13 +16,20 @@ _OTHER = {".": ",", ",": "."}
 _NUMBER = {
     mark: re.compile(
         rf"[-+]?(?:(?:[1-9]\d{{0,2}}(?:[{other} ']\d{{3}})+|\d+)(?:[{mark}]\d*)?|[{mark}]\d+)"
-        r"(?:[eE][-+]?\d+)?",
+        r"(?:[eEdD][-+]?\d+)?",
         re.ASCII,
     )
     for mark, other in _OTHER.items()
 }
-_TO_PYTHON = {mark: str.maketrans(mark, ".", f"{other} '") for mark, other in _OTHER.items()}
+_TO_PYTHON = {
+    mark: str.maketrans(f"{mark}dD", ".ee", f"{other} '") for mark, other in _OTHER.items()
+}
 _MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "-", "--", ".", "?"}
+_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ].*)?|\d\d?[./]\d\d?[./]\d{4}( .*)?")
+DATES = (
+    "write dates as numbers, such as days from the first. In pandas, with t = pd.to_datetime(t), "
+    "that is (t - t.min()) / pd.Timedelta(days=1)"
+)
 
 
 class CellError(ValueError):
@@ -33,6 +40,23 @@ class CellError(ValueError):
 
 def is_number(cell: str) -> bool:
     return bool(_possible_marks(cell.translate(_TYPOGRAPHY)))
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
+
+
+def are_labels(cells: Sequence[str]) -> bool:
+    """Whether a column is text. Dates are not, and a few stray words among numbers are mistakes."""
+    first = [cell for cell in cells[:1000] if not is_missing(cell)]
+    if not first or _DATE.fullmatch(first[0]) or {c.lower() for c in first} <= {"true", "false"}:
+        return False
+    if 2 * sum(map(is_number, first)) >= len(first):
+        return False
+    if gaps := set(filter(is_missing, set(cells))):
+        index = min(map(cells.index, gaps))
+        raise CellError(index, _not_a_number(cells[index], cells))
+    return True
 
 
 def marks_shown(cells: Iterable[str]) -> set[str]:
@@ -112,8 +136,10 @@ def _not_a_number(cell: str, cells: Sequence[str]) -> str:
         return f"the value is missing{shown}: drop the row or fill it in"
     if cell.lower().lstrip("+-") in ("inf", "infinity"):
         return f"{quoted(cell)} is infinite: only finite numbers can be given"
-    if not any(map(is_number, cells)):
-        mend = "write dates as numbers, such as days, and categories as integers from 0"
+    if _DATE.fullmatch(cell):
+        mend = DATES
+    elif not any(map(is_number, cells)):
+        mend = "text can only name groups, as an index such as effect[site]"
     else:
         mend = "write a plain number such as -12.5, or remove the row"
     return f"{quoted(cell)} is not a number: {mend}"

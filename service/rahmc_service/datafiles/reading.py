@@ -1,13 +1,11 @@
-"""Chooses the reader for a file, and takes from it what a target uses."""
+"""Takes from a file what a target uses."""
 
 import contextlib
 import difflib
 from collections.abc import Callable, Collection, Iterator
-from pathlib import PurePath
-from typing import Any, NamedTuple
+from typing import Any
 
-from rahmc_client.targets import names_used, own_names
-from rahmc_service.datafiles.arrays import Archive, checked, json_fields
+from rahmc_client.targets import names_indexing, names_used, own_names, stan_names
 from rahmc_service.datafiles.errors import (
     FileError,
     NotNumbersError,
@@ -16,40 +14,69 @@ from rahmc_service.datafiles.errors import (
     quoted,
 )
 from rahmc_service.datafiles.jobs import parse_job
-from rahmc_service.datafiles.layout import find_table
 from rahmc_service.datafiles.names import match_names
-from rahmc_service.datafiles.tables import check_rows, column_reader
-from rahmc_service.datafiles.text import decode, parse_json
+from rahmc_service.datafiles.opening import open_source
+from rahmc_service.datafiles.preview import Preview, describe
+from rahmc_service.datafiles.source import Options, Source
+from rahmc_service.datafiles.text import decode
 
 Json = dict[str, Any]
+Show = Callable[[Preview], None]
 
-_MAX_VALUES = 100_000_000
 _CONSTANTS = frozenset({"pi", "inf"})
-
-
-class _Source(NamedTuple):
-    names: list[str]
-    read: Callable[[int], Any]
+_USUAL = Options()
+_PREVIEWED_COLUMNS = 1000
 
 
 def read_job(content: bytes, filename: str) -> Json:
     """A job from JSON, YAML or TOML. A file with only a target is a job with every default."""
     with _naming(filename):
+        if filename.lower().endswith(".stan"):
+            return {"target": {"kind": "stan", "code": decode(content, fallback="cp1252")}}
         return parse_job(content, filename)
 
 
-def read_data(content: bytes, filename: str, used: Collection[str] | None = None) -> Json:
-    """Those of the names in `used` that a CSV, JSON or npz file has, as numbers and lists.
+def read_data(
+    content: bytes,
+    filename: str,
+    used: Collection[str] | None = None,
+    options: Options = _USUAL,
+    show: Show | None = None,
+) -> Json:
+    """Those of the names in `used` that a file has, as numbers and lists.
 
     Without `used`, all that the file has but text.
     """
     with _naming(filename):
-        source = _open(content, filename, used or (), _MAX_VALUES)
-        return _take(source, used, exact=())
+        source = open_source(content, filename, used or (), options)
+        data = _take(source, used, exact=(), indices=())
+    if show:
+        show(describe(filename, source, data))
+    return data
+
+
+def preview_data(content: bytes, filename: str, options: Options = _USUAL) -> Preview:
+    values: Json = {}
+    with _naming(filename):
+        source = open_source(content, filename, (), options)
+        for at, name in enumerate(source.names[:_PREVIEWED_COLUMNS]):
+            try:
+                if name in values:
+                    raise FileError(f"has {quoted(name)} more than once: rename all but one")
+                values |= {name: source.read(at, True)} if name else {}
+            except FileError as error:
+                values[name] = error
+        return describe(filename, source, values)
 
 
 def attach_data(
-    job: Json, content: bytes, filename: str, *, last: bool = True, max_values: int = _MAX_VALUES
+    job: Json,
+    content: bytes,
+    filename: str,
+    options: Options = _USUAL,
+    *,
+    last: bool = True,
+    show: Show | None = None,
 ) -> Json:
     """The job with the file's data in its target, in place of any of the same name.
 
@@ -62,12 +89,16 @@ def attach_data(
     if not isinstance(given, dict):
         return job
     with _naming(filename):
-        if target.get("kind") in ("builtin", "exported"):
-            raise FileError(f"cannot be used: a target of kind '{target['kind']}' takes no data")
-        used = None if target.get("kind") == "plugin" else names_used(target)
-        source = _open(content, filename, used or (), max_values)
-        data = _take(source, used, exact=_CONSTANTS | given.keys())
-    lacking = sorted((used or set()) - _CONSTANTS - given.keys() - data.keys())
+        if (kind := target.get("kind")) in ("builtin", "exported", "likelihood"):
+            raise FileError(f"cannot be used: a target of kind '{kind}' takes no data")
+        needed = names_used(target)
+        used = {"plugin": None, "stan": stan_names(target)}.get(str(kind), needed)
+        source = open_source(content, filename, used or (), options)
+        read = source.verbatim if kind == "stan" and source.verbatim else source.read
+        data = _take(
+            source._replace(read=read), used, _CONSTANTS | given.keys(), names_indexing(target)
+        )
+    lacking = sorted(needed - _CONSTANTS - given.keys() - data.keys())
     if lacking and last:
         message = _lacks(lacking[0], source.names, own_names(target) | given.keys())
         raise UnknownNameError(f"{filename}: {message}", _field_using(lacking[0], target))
@@ -75,30 +106,22 @@ def attach_data(
         raise FileError(
             f"{filename}: has nothing that the target uses; it has {listed(source.names)}"
         )
+    if show:
+        show(describe(filename, source, data))
+    if isinstance(labels := target.get("labels"), dict):  # of the data that the file replaces
+        target = target | {
+            "labels": {name: own for name, own in labels.items() if name not in data}
+        }
     return job | {"target": target | {"data": given | data}}
 
 
-def _open(content: bytes, filename: str, used: Collection[str], max_values: int) -> _Source:
-    suffix = PurePath(filename).suffix.lower()
-    if suffix == ".npz" or content.startswith(b"PK\x03\x04"):
-        archive = Archive(content, max_values)
-        return _Source(archive.names, archive.read)
-    # Numbers are the same in every legacy code page, and a misread name matches nothing.
-    text = decode(content, fallback="cp1252")
-    if suffix == ".json" or "".join(text[:100].split()).startswith(('{"', "[{")):
-        fields = json_fields(parse_json(text))
-        names = list(fields)
-        return _Source(names, lambda at: checked(names[at], fields[names[at]]))
-    table = find_table(text, used)
-    check_rows(table)
-    return _Source(table.header.cells[: table.header.width], column_reader(table))
-
-
-def _take(source: _Source, used: Collection[str] | None, exact: Collection[str]) -> Json:
+def _take(
+    source: Source, used: Collection[str] | None, exact: Collection[str], indices: Collection[str]
+) -> Json:
     data = {}
     for name, at in match_names(source.names, used, exact).items():
         try:
-            data[name] = source.read(at)
+            data[name] = source.read(at, name in indices)
         except NotNumbersError:
             if used is not None:
                 raise

@@ -5,8 +5,16 @@ import re
 from collections.abc import Callable
 
 from rahmc_service.datafiles.errors import FileError, NotNumbersError, quoted
-from rahmc_service.datafiles.layout import SPACES, Row, Table
-from rahmc_service.datafiles.numbers import CellError, is_number, marks_shown, read_column
+from rahmc_service.datafiles.layout import Table
+from rahmc_service.datafiles.numbers import (
+    CellError,
+    are_labels,
+    is_number,
+    marks_shown,
+    read_column,
+)
+from rahmc_service.datafiles.rows import SPACES, Row
+from rahmc_service.datafiles.source import Source
 
 _TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt|mean|average) ?:?", re.IGNORECASE)
 
@@ -28,7 +36,17 @@ def check_rows(table: Table) -> None:
             raise FileError(f"row {last.line} is labelled {quoted(cell)}: remove rows of totals")
 
 
-def column_reader(table: Table) -> Callable[[int], list]:
+def table_source(table: Table, text_of: Callable[[int], str]) -> Source:
+    check_rows(table)
+    names = table.header.cells[: table.header.width]
+    skipped = [(line, text_of(line)) for line in table.skipped]
+    notes = ["The first value of each row is taken for its name, as R writes it."]
+    return Source(
+        names, _column_reader(table), len(table.rows), skipped, notes * table.has_row_names
+    )
+
+
+def _column_reader(table: Table) -> Callable[[int, bool], list]:
     """Reads the column at an index, or raises FileError naming its first bad cell."""
 
     @functools.cache
@@ -39,9 +57,11 @@ def column_reader(table: Table) -> Callable[[int], list]:
         usual = "," if table.separator == ";" else "."
         return shown == {mark} or (mark == usual and len(shown) != 1)
 
-    def read(at: int) -> list:
+    def read(at: int, labels: bool) -> list:
         cells = [_cell(row, at) for row in table.rows]
         try:
+            if labels and are_labels(cells):
+                return cells
             return read_column(cells, is_decimal)
         except CellError as error:
             name, line = table.header.cells[at], table.rows[error.index].line

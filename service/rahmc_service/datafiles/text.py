@@ -14,11 +14,10 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
 _NOT_TEXT = {
-    b"PK\x03\x04": "a workbook or a zip archive: save the table as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook: save the sheet as CSV",
+    b"PK\x03\x04": "a zip archive: unpack it first",
     b"\x1f\x8b": "compressed: unpack it first",
-    b"\x93NUMPY": "one unnamed array: save it with numpy.savez(file, name=array)",
-    b"PAR1": "a Parquet file: save the table as CSV",
+    b"SIMPLE  =": "a FITS file: save its table as CSV or Parquet",
+    b"\x89HDF": "an HDF5 file: save its arrays with numpy.savez",
 }
 _FENCE = re.compile(r"^```\w*[ \t]*$", re.MULTILINE)
 
@@ -38,8 +37,12 @@ def decode(content: bytes, fallback: str | None = None) -> str:
         text = content.decode(fallback, errors="replace")
     if "\0" in text:
         raise FileError("is not a text file")
-    text = _FENCE.sub("", re.sub(r"\r\r?\n|\r", "\n", text.lstrip("\ufeff")))
-    if not text.strip():
+    text = text.lstrip("\ufeff")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if "`" in text:
+        text = _FENCE.sub("", text)
+    if not text or text.isspace():
         raise FileError("is empty")
     return text
 

@@ -20,6 +20,7 @@ def create_app(service: Service, install_page: Callable[[FastAPI], None]) -> Fas
         title="rahmc",
         version=version("rahmc"),
         description=_DESCRIPTION,
+        servers=[{"url": "."}],  # beside the document, under whatever prefix a proxy adds
         docs_url=None,
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,

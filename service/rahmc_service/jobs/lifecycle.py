@@ -72,7 +72,9 @@ class Jobs:
                 await asyncio.wait([run.task], timeout=seconds)
             async with self._lock(job_id):  # until whoever halted it has said why
                 pass
-        return self._store.status(job_id)
+        status = self._store.status(job_id)
+        status.waiting = None if status.ended else self._shop.pool.trouble
+        return status
 
     async def cancel(self, job_id: str) -> Status:
         async with self._lock(job_id):

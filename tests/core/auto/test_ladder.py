@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 from rahmc_core.adaptation import candidates
-from rahmc_core.adaptation.levels import KIND_NAMES, Level
+from rahmc_core.adaptation.levels import Level
+from rahmc_core.adaptation.repertoire import KIND_NAMES
 from rahmc_core.adaptation.scans import ScanMaker, as_ladder
 from rahmc_core.kernels import archive, jump, ladder, tempering
 from rahmc_core.kernels.dynamics import Euclidean

@@ -1,5 +1,7 @@
 """Every density equals SciPy's: inside its support, on its edge and outside."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy import special, stats
@@ -16,6 +18,26 @@ from tests.core.targets.expressions import (
 REAL, POSITIVE, SHARE = [-1.5, 0.4], [0.3, 1, 2.5, 40], [0, 0.2, 0.7, 1]
 POINTS = [-30, -1, 0, 1e-9, 0.3, 1, 2.5, 200]
 COUNTS = [-1, 0, 0.5, 1, 2, 5, 300]
+
+LAWS = {
+    "normal": (stats.norm, [POINTS, REAL, POSITIVE], [0.3, 1, 2]),
+    "lognormal": (
+        lambda loc, scale: stats.lognorm(scale, scale=np.exp(loc)),
+        [POINTS, REAL, POSITIVE],
+        [0.3, 1, 2],
+    ),
+    "exponential": (lambda rate: stats.expon(scale=1 / rate), [POINTS, POSITIVE], [0.3, 2]),
+    "weibull": (
+        lambda shape, scale: stats.weibull_min(shape, scale=scale),
+        [POINTS, POSITIVE[:3], POSITIVE],
+        [0.3, 1.5, 2],
+    ),
+}
+
+
+def log_tail(law, tail, x, *arguments):
+    return getattr(law(*arguments), tail.replace("ccdf", "sf"))(x)
+
 
 # SciPy's density, a grid for each argument, and one ordinary point.
 ELEMENTWISE = {
@@ -48,6 +70,21 @@ ELEMENTWISE = {
         [POINTS, POSITIVE, POSITIVE],
         [0.3, 3, 2],
     ),
+    "weibull_logpdf": (
+        lambda x, shape, scale: stats.weibull_min.logpdf(x, shape, scale=scale),
+        [POINTS, POSITIVE, POSITIVE],
+        [0.3, 1.5, 2],
+    ),
+    "von_mises_logpdf": (
+        lambda x, loc, concentration: stats.vonmises.logpdf(x, concentration, loc),
+        [POINTS, REAL, [*POSITIVE, 1e5]],
+        [0.3, 1, 2],
+    ),
+    **{
+        f"{name}_{tail}": (partial(log_tail, law, tail), grids, point)
+        for name, (law, grids, point) in LAWS.items()
+        for tail in ("logcdf", "logccdf")
+    },
     "beta_logpdf": (stats.beta.logpdf, [POINTS, [*POSITIVE, 1e5], POSITIVE], [0.3, 1, 2.5]),
     "uniform_logpdf": (
         lambda x, lower, upper: stats.uniform.logpdf(x, lower, upper - lower),

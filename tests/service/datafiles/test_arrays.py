@@ -4,7 +4,7 @@ import json
 import numpy as np
 import pytest
 
-from rahmc_service.datafiles import FileError, attach_data, read_data
+from rahmc_service.datafiles import FileError, Options, attach_data, read_data
 
 
 def npz(save=np.savez, **arrays):
@@ -74,4 +74,6 @@ def test_bad_npz_data_is_named(content, message):
 def test_a_small_npz_cannot_unpack_past_the_limit():
     job = {"target": {"kind": "plugin"}}
     with pytest.raises(FileError, match="more than 1000 values"):
-        attach_data(job, npz(np.savez_compressed, y=np.zeros(1001)), "y.npz", max_values=1000)
+        attach_data(
+            job, npz(np.savez_compressed, y=np.zeros(1001)), "y.npz", Options(max_values=1000)
+        )

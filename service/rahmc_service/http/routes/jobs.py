@@ -7,7 +7,14 @@ from fastapi import APIRouter, Query, Request, Response
 
 from rahmc_core.spec.job import Job
 from rahmc_service.http.context import Current
-from rahmc_service.http.routes.shared import IdempotencyKey, JobId, body_of, problems, reply
+from rahmc_service.http.routes.shared import (
+    IdempotencyKey,
+    JobId,
+    body_of,
+    created,
+    problems,
+    reply,
+)
 from rahmc_service.schemas import Extension, JobPage, Status
 
 router = APIRouter(tags=["jobs"])
@@ -22,10 +29,7 @@ router = APIRouter(tags=["jobs"])
 )
 async def submit_job(request: Request, service: Current, key: IdempotencyKey = None) -> Response:
     """Checks all that can be known without sampling, stores the job and queues it."""
-    status = await service.jobs.submit(await request.body(), key)
-    response = reply(status, 201)
-    response.headers["Location"] = f"/v1/jobs/{status.id}"
-    return response
+    return created(request, await service.jobs.submit(await request.body(), key))
 
 
 @router.get("/jobs", response_model=JobPage, responses=problems(422))

@@ -16,7 +16,8 @@ unversioned = APIRouter(include_in_schema=False)
 async def get_health(request: Request, service: Current) -> Response:
     """200 once jobs can run. It needs no token."""
     if not service.pool.size:
-        raise Refusal(503, None, "no worker is ready yet; jobs are taken, and wait for one")
+        cause = f". The cause: {service.pool.trouble}" if service.pool.trouble else ""
+        raise Refusal(503, None, f"no worker is ready yet; jobs are taken, and wait for one{cause}")
     return reply(Health(version=request.app.version, workers=service.pool.size))
 
 

@@ -2,10 +2,10 @@
 
 from typing import Annotated, Any
 
-from fastapi import Header, Path, Response
+from fastapi import Header, Path, Request, Response
 from pydantic import BaseModel
 
-from rahmc_service.schemas import Problem
+from rahmc_service.schemas import Problem, Status
 
 JobId = Annotated[
     str, Path(alias="id", description="From the job's status.", examples=["3f9c2a71d4e8b605"])
@@ -50,3 +50,13 @@ def reply(body: BaseModel | bytes, status: int = 200) -> Response:
     """Skips FastAPI's second validation. A number that is not finite becomes null."""
     content = body if isinstance(body, bytes) else body.model_dump_json()
     return Response(content, status, media_type="application/json")
+
+
+def created(request: Request, status: Status) -> Response:
+    """A proxy may serve us under a prefix, and only a relative address holds there."""
+    marks = any(name.startswith(("x-forwarded-", "forwarded", "via")) for name in request.headers)
+    proxied = marks or request.scope["http_version"] == "1.0"  # as nginx speaks by default
+    root = "../" * (request.scope["path"].count("/") - 1) if proxied else "/"
+    response = reply(status, 201)
+    response.headers["Location"] = f"{root}v1/jobs/{status.id}"
+    return response
