@@ -11,8 +11,8 @@ import numpy as np
 from rahmc_core.adaptation import (
     candidates,
     escalation,
-    levels,
     move_mix,
+    repertoire,
     settings,
     tuner,
     within_mode,
@@ -50,9 +50,9 @@ def _atlas_moves(**changes: Any) -> Switch:
 
 
 def _scan_move(kind: int) -> Switch:
-    allowed = escalation.allowed_kinds
-    others = np.arange(len(levels.KINDS)) != kind
-    return _set(escalation, allowed_kinds=lambda job: allowed(job) & others)
+    usual = repertoire.WITH_GRADIENT
+    others = np.arange(len(repertoire.KINDS)) != kind
+    return _set(repertoire, WITH_GRADIENT=usual._replace(shares=usual.shares * others))
 
 
 def _without_jumps() -> Switch:
@@ -117,7 +117,7 @@ SCANS: dict[str, Switch] = {
     NOTHING: nullcontext,
     "scans and tempering": _set(escalation, _may_escalate=_constant(False)),
     "tempering": _without_ladder(),
-    **{f"moves: {name}": _scan_move(kind) for kind, name in enumerate(levels.KIND_NAMES)},
+    **{f"moves: {name}": _scan_move(kind) for kind, name in enumerate(repertoire.KIND_NAMES[:-1])},
     "splitting of curved modes": _set(warmup, SPLITS_PER_ROUND=0),
     "occasional small steps": _set(warmup, SCAN_SMALL_STEP_CHANCE=0),
 }

@@ -45,6 +45,8 @@ def with_series(exported: Exported) -> Exported:
             operation.result.replace_all_uses_with(calls[use].results[place])
         if not found:
             return exported
+        for operation in found:
+            operation.erase()
         return dataclasses.replace(exported, mlir_module_serialized=mlir.module_to_bytecode(module))
 
 

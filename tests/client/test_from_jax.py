@@ -170,3 +170,16 @@ def test_debugging_prints_are_left_out():
 def test_labels_come_back_as_they_were(labels):
     sent = json.loads(json.dumps(encode_coords({"axis": labels})))
     assert list(restore_coords(sent)["axis"]) == list(labels)
+
+
+def test_an_exported_module_gets_the_vectorised_functions_and_keeps_its_values():
+    def log_density(x):
+        return (jnp.sin(x) * jnp.log1p(x**2) + jnp.cos(x) * jnp.log(2 + x**2)).sum()
+
+    model, at = build(from_jax(log_density, np.zeros(16))), np.linspace(-40, 40, 16)
+    program = jax.jit(model.value_and_grad)
+    assert "log_plus_one" not in program.lower(at, model.data).as_text()
+    for ours, plain in zip(
+        program(at, model.data), jax.value_and_grad(log_density)(at), strict=True
+    ):
+        np.testing.assert_allclose(ours, plain, rtol=1e-13)

@@ -126,7 +126,7 @@ def test_masked_observations_are_left_out():
 
 
 def discrete():
-    numpyro.sample("switch", dist.Bernoulli(0.5))
+    numpyro.sample("switch", dist.Poisson(0.5))
 
 
 def subsampled():
@@ -142,7 +142,7 @@ def branching():
 @pytest.mark.parametrize(
     ("model", "options", "complaint"),
     [
-        (discrete, {}, "'switch' is discrete.*sum it out"),
+        (discrete, {}, "'switch' is discrete.*finite range"),
         (subsampled, {}, "remove subsample_size"),
         (branching, {}, "jnp.where"),
         (lambda: None, {}, "nothing to sample"),
@@ -169,3 +169,19 @@ def test_a_von_mises_site_is_periodic_and_has_mass_one(reparameterised):
             numpyro.sample("heading", dist.VonMises(3.1, 2.0))
 
     assert_is_von_mises(build(from_numpyro(model)), "heading", 3.1, 2)
+
+
+def test_a_discrete_site_is_summed_out_and_what_depends_on_it_is_not_recorded():
+    y = np.array([2.0, -1, 0.5])
+
+    def model():
+        mu = numpyro.sample("mu", dist.Normal())
+        numpyro.deterministic("twice", 2 * mu)
+        with numpyro.plate("point", 3):
+            side = numpyro.sample("side", dist.Bernoulli(0.7))
+            numpyro.sample("y", dist.Normal(numpyro.deterministic("centre", mu * side)), obs=y)
+
+    exported = build(from_numpyro(model))
+    mixed = np.log(0.7 * stats.norm.pdf(y, 1.5) + 0.3 * stats.norm.pdf(y)).sum()
+    assert densities(exported, [[1.5]])[0] == pytest.approx(mixed + stats.norm.logpdf(1.5))
+    assert set(records(exported, [[1.5]])) == {"mu", "twice"}

@@ -86,8 +86,10 @@ def test_data_keep_their_type_and_cannot_be_changed(plugin):
 
 @pytest.mark.parametrize("wild", [np.nan, np.inf, -np.inf, 1e6, -1e6])
 def test_the_function_is_called_only_inside_its_bounds(plugin, wild):
-    model = plugin(lambda x: pytest.fail(f"called at {x}"), {"x": {"lower": 0}})
+    seen = []
+    model = plugin(lambda x: (seen.append(x) or 0.0, 0.0), {"x": {"lower": 0}})
     assert np.isnan(call(model, wild)[0])
+    assert len(seen) == 1 and 0 < seen[0] < 10  # the call that shows whether it has a gradient
 
 
 @pytest.mark.parametrize(
@@ -116,7 +118,9 @@ def test_any_other_exception_gives_its_message_and_place(plugin, kind):
     with pytest.raises(SamplingError) as caught:
         call(plugin(solver), 0.25)
     line = solver.__code__.co_firstlineno + 1
-    assert str(caught.value) == (
+    message, place, source = str(caught.value).splitlines()
+    assert place.endswith("in solver") and source.endswith('gave up")')
+    assert message == (
         f"plugin 'mine' raised {kind.__name__}: {kind('the solver gave up')} "
         f"(test_plugin.py, line {line}, at x=0.25)"
     )
@@ -144,7 +148,7 @@ def test_a_job_fails_with_the_message_of_a_late_exception_or_of_one_at_every_sta
 @pytest.mark.parametrize(
     ("answer", "complaint"),
     [
-        (1.0, "must return a pair"),
+        ((1.0,), "must always return a pair"),
         ((np.ones(3), {}), "sum it to one number"),
         ((None, {}), "returned None for the log density"),
         ((0.0, np.ones(3)), r"as a dict with the keys \['a', 'b'\]"),
@@ -216,3 +220,25 @@ print(jax.lax.fori_loop(0, 3, step, np.ones(50_000))[-1])
 """
     command = [sys.executable, "-c", script]
     assert float(subprocess.check_output(command, cwd=tmp_path, timeout=120)) == 0.125
+
+
+NEW_DATA = """
+import sys
+from pathlib import Path
+from rahmc_core import sample
+from rahmc_workers.programs import CompilationCount, keep_programs
+keep_programs(Path(sys.argv[1]))
+count = CompilationCount()
+target = {"kind": "plugin", "name": "p", "parameters": {"x": {}}, "data": {"y": float(sys.argv[2])}}
+sampler = {"tuning": "fixed", "step_size": 0.5, "friction": 0, "steps": 4}
+job = {"target": target, "chains": 1, "draws": 200, "warmup": 0, "sampler": sampler, "seed": 1}
+draws, _ = sample(job, {"p": lambda x, y: (-((x - y) ** 2) / 2, y - x)})
+print(count.value, round(draws["x"].mean()))
+"""
+
+
+@pytest.mark.slow
+def test_another_process_compiles_nothing_for_new_data(tmp_path):
+    command = [sys.executable, "-c", NEW_DATA, tmp_path / "programs"]
+    first, second = (subprocess.check_output([*command, y], text=True).split() for y in "15")
+    assert int(first[0]) > 0 and (first[1], second) == ("1", ["0", "5"])

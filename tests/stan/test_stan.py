@@ -64,9 +64,9 @@ def test_a_program_that_cannot_run_is_refused_with_the_cause(code, field, messag
 
 def test_a_worker_limits_memory_only_while_a_program_runs(monkeypatch):
     monkeypatch.setattr("rahmc_workers.runner.keep_programs", lambda _: None)
-    with Runner(Limits(max_stan_bytes=10**8), {}, None)._bounded(spec(FREE)):
-        with pytest.raises(MemoryError):
-            np.empty(10**8)
+    runner = Runner(Limits(max_stan_bytes=10**8), {}, None)
+    with runner._bounded(spec(FREE)), pytest.raises(MemoryError):
+        np.empty(10**8)
     assert np.empty(10**8).size
 
 
@@ -98,4 +98,7 @@ def test_densities_and_gradients_are_cmdstans(program, tmp_path):
         "log_prob", f"unconstrained_params={tmp_path}/at.json"
     )
     ours = jax.jit(jax.vmap(model.value_and_grad, (0, None)))(positions, model.data)
-    np.testing.assert_allclose(np.column_stack(ours), theirs, rtol=1e-8, atol=1e-9)
+    ours, theirs = np.column_stack(ours), theirs.to_numpy(copy=True)
+    if program.stem == "constraints":  # the two drop different constants of `~ wishart`
+        ours[:, 0] += theirs[0, 0] - ours[0, 0]
+    np.testing.assert_allclose(ours, theirs, rtol=1e-8, atol=1e-9)

@@ -5,10 +5,11 @@ import pytest
 
 from rahmc_core.adaptation import escalation
 from rahmc_core.adaptation.levels import mode_components
+from rahmc_core.adaptation.repertoire import WITH_GRADIENT
 from rahmc_core.kernels.tempering import Reference
 from rahmc_core.modes import shapes
 from rahmc_core.modes.components import refitted, with_splits
-from tests.core.parts import gaussian_points, job_of, optima_at
+from tests.core.parts import gaussian_points, optima_at
 
 NOISE = np.random.default_rng(0).normal(size=(2000, 2))
 ONE_LABEL = np.zeros(len(NOISE), int)
@@ -33,7 +34,7 @@ def test_a_stuck_chain_does_not_collapse_a_component():
 def test_a_first_ladder_reaches_from_the_reference_to_the_target():
     reference = Reference(np.zeros(2), np.full(2, 100.0), np.zeros(2, bool))
     draws, rng = gaussian_points(NOISE), np.random.default_rng(0)
-    levels, _ = escalation.begin(job_of(), standard(), reference, draws, 1.0, rng, ladder=True)
+    levels, _ = escalation.begin(WITH_GRADIENT, standard(), reference, draws, 1.0, rng, ladder=True)
     betas = [level.beta for level in levels]
     assert betas == sorted(betas)
     # At the second, the mode is as wide as the reference.

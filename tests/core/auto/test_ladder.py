@@ -9,7 +9,7 @@ import pytest
 
 from rahmc_core.adaptation import candidates
 from rahmc_core.adaptation.levels import Level
-from rahmc_core.adaptation.repertoire import KIND_NAMES
+from rahmc_core.adaptation.repertoire import KIND_NAMES, WITH_GRADIENT, WITHOUT_GRADIENT
 from rahmc_core.adaptation.scans import ScanMaker, as_ladder
 from rahmc_core.kernels import archive, jump, ladder, tempering
 from rahmc_core.kernels.dynamics import Euclidean
@@ -20,6 +20,7 @@ from rahmc_core.runtime.trees import each, joined, stacked, take
 from rahmc_core.targets.circles import wrapped
 
 COUNT = 6000
+WITH_FORCE, WITHOUT_FORCE = KIND_NAMES[:-1], ["local", "jump", "coordinates", "mixture"]
 LIMIT = 4.5  # standard errors
 BETAS = [0.0, 0.35, 1.0]
 CIRCULAR = np.array([False, True])
@@ -79,9 +80,10 @@ def drift(scan_all, kinds, *, swaps=False, spoil=lambda steps: steps):
     """The largest change in a feature's mean, in standard errors, and the share that moved."""
     levels, rng = poor_levels(kinds or ["local"]), np.random.default_rng(2)
     gentle = (candidates.COSTS <= 8) / np.count_nonzero(candidates.COSTS <= 8)
-    maker = ScanMaker(levels, REFERENCE, Euclidean(), gentle)
+    repertoire = WITHOUT_GRADIENT if "mixture" in kinds else WITH_GRADIENT
+    maker = ScanMaker(levels, REFERENCE, Euclidean(), gentle, repertoire)
     moves, scans = len(maker.level), maker.batch_length
-    batches = [maker.draw(batch, rng).steps for batch in range(COUNT // scans + 1)]
+    batches = [evaluated(maker, maker.draw(batch, rng)) for batch in range(COUNT // scans + 1)]
     steps = joined(*(take(batch, np.s_[: scans * moves]) for batch in batches))
     steps = each(lambda a: a.reshape(-1, moves, *a.shape[1:])[:COUNT], steps)
     if not swaps:
@@ -90,10 +92,18 @@ def drift(scan_all, kinds, *, swaps=False, spoil=lambda steps: steps):
     refused = (np.arange(moves) == moves - 1) & ("local" not in kinds) | (not kinds)
     steps.noise.uniforms[:, refused, 2] = 1
     start = exact_draws()
-    end = np.asarray(scan_all(as_ladder(levels, REFERENCE, 1.0), start, spoil(steps)))
+    end = np.asarray(scan_all(as_ladder(levels, REFERENCE, 1.0, repertoire), start, spoil(steps)))
     changes = features(end) - features(start)
     scores = changes.mean(0) / (changes.std(0) + 1e-12) * np.sqrt(COUNT)
     return abs(scores).max(), (end != start)[:, -1].any(1).mean()
+
+
+def evaluated(maker, scans):
+    """With the target's density at each independent draw, as a chain with no gradient has it."""
+    rows = np.flatnonzero(maker.drawn(scans))
+    lp = np.nan_to_num(log_target(scans.steps.noise.momentum[rows]), nan=-np.inf)
+    scans.steps.known_lp[rows] = lp[:, None]
+    return scans.steps
 
 
 def features(positions):
@@ -109,8 +119,13 @@ def sound():
 
 @pytest.mark.parametrize(
     ("kinds", "swaps"),
-    [*(([name], False) for name in KIND_NAMES), ([], True), (KIND_NAMES, True)],
-    ids=[*KIND_NAMES, "swaps", "composed"],
+    [
+        *(([name], False) for name in KIND_NAMES),
+        ([], True),
+        (WITH_FORCE, True),
+        (WITHOUT_FORCE, True),
+    ],
+    ids=[*KIND_NAMES, "swaps", "composed", "composed with no gradient"],
 )
 def test_every_level_is_invariant(sound, kinds, swaps):
     score, moved = drift(sound, kinds, swaps=swaps)
@@ -118,7 +133,7 @@ def test_every_level_is_invariant(sound, kinds, swaps):
     assert score < LIMIT
 
 
-@pytest.mark.parametrize("kinds", [[], KIND_NAMES], ids=["alone", "composed"])
+@pytest.mark.parametrize("kinds", [[], WITH_FORCE], ids=["alone", "composed"])
 def test_a_swap_that_is_always_accepted_is_caught(sound, kinds):
     def spoil(steps):
         return steps._replace(swap_uniform=0 * steps.swap_uniform)
@@ -144,6 +159,14 @@ def test_moves_that_lack_a_part_of_their_ratio_are_caught(monkeypatch):
     broken = compile_scans()
     assert drift(broken, ["coordinates"])[0] > LIMIT
     assert drift(broken, ["jump"])[0] > LIMIT
+
+
+def test_a_mixture_that_is_not_the_one_drawn_from_is_caught(sound):
+    def spoil(steps):
+        steps.parameters.duration[~np.isnan(steps.known_lp[..., 0])] = 3
+        return steps
+
+    assert drift(sound, ["mixture"], spoil=spoil)[0] > LIMIT
 
 
 def test_trajectories_that_ignore_their_temperature_are_caught(monkeypatch):

@@ -50,6 +50,10 @@ SMOOTH = {
     "minimum(v, inf)": lambda v, **_: v,
     "where(m > 0, v, s)": lambda m, v, s, **_: np.where(m > 0, v, s),
     "logaddexp(m, v)": lambda m, v, **_: np.logaddexp(m, v),
+    "arcsin(tanh(m)) + 2 * arccos(tanh(m))": lambda m, **_: np.pi - np.arcsin(np.tanh(m)),
+    "arctan2(m, v)": lambda m, v, **_: np.arctan2(m, v),
+    "(4 * m) % p + m % -s": lambda m, p, s, **_: (4 * m) % p + m % -s,
+    "interp(m, cumsum(p) - 2, v)": lambda m, p, v, **_: np.interp(m, p.cumsum() - 2, v),
     "softplus(m)": lambda m, **_: np.logaddexp(m, 0),
     "lgamma(5 * m)": lambda m, **_: special.gammaln(5 * m),
     "softmax(m)": lambda m, **_: special.softmax(m, -1),
@@ -79,12 +83,14 @@ def add(table, text, function, *names, **options):
 
 for name, function in {
     **{name: getattr(np, name) for name in ["exp", "expm1", "abs", "sin", "cos", "tan", "tanh"]},
-    "floor": np.floor,
+    **{name: getattr(np, name) for name in ["arctan", "sinh", "cosh", "sign", "floor"]},
+    "erf": special.erf,
+    "erfc": special.erfc,
     "sigmoid": special.expit,
     "log_sigmoid": special.log_expit,
 }.items():
     add(SMOOTH, f"{name}(m)", function, "m")
-for name in ["log", "log1p", "sqrt"]:
+for name in ["log", "log10", "log1p", "sqrt"]:
     add(SMOOTH, f"{name}(p)", getattr(np, name), "p")
 for name in ["sum", "mean", "prod", "min", "max", "argmax", "sort", "argsort", "cumsum"]:
     add(SMOOTH, f"{name}(m)", getattr(np, name), "m")
