@@ -1,6 +1,7 @@
 """Least ESS per CPU second on Stan programs, beside CmdStan, whose folder CMDSTAN names."""
 
 import resource
+import sys
 import tempfile
 from pathlib import Path
 from statistics import geometric_mean
@@ -18,6 +19,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         for program in cmdstan.PROGRAMS:
             ours, theirs = _ours(program), _theirs(program, Path(folder))
+            print(program.stem, ours, theirs, file=sys.stderr)
             ratios.append(ours / theirs)
             rows.append([program.stem, f"{ours:,.0f}", f"{theirs:,.0f}", f"{ratios[-1]:.2f}"])
     rows.append(["geometric mean", "", "", f"{geometric_mean(ratios):.2f}"])

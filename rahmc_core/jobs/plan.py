@@ -73,7 +73,7 @@ def advance(job: Job, model: Model, task: Task, *, draws: int, seconds: float) -
         return advance_chains(job, model, task, state, draws, pacer)
     search = state.search
     circular = search.coordinates.circular if search.coordinates else model.declared_periodic()
-    evaluator = Evaluator(model, circular)
+    evaluator = Evaluator(replace(model, data=model.search_data or model.data), circular)
     worker = (
         Scout(job, evaluator, state)
         if isinstance(state, ScoutState)

@@ -37,6 +37,8 @@ class Model:
     spans: Mapping[str, slice]
     # Positions, such as draws from the prior, to seed the scouts.
     seeds: Vectors | None = None
+    # Stands in for `data` in the search, and may give -inf where the density is very slow.
+    search_data: Data | None = None
     # False where evaluating several positions at once gains nothing.
     vectorises: bool = True
     # Words an error that a compiled program raised while running this model.

@@ -41,7 +41,9 @@ class Compiled:
         with _lock:
             if key not in _programs:
                 # A cached program must not keep its first job's data alive.
-                bound = partial(program, replace(self.model, data={}, seeds=None), **static)
+                bound = partial(
+                    program, replace(self.model, data={}, search_data=None, seeds=None), **static
+                )
                 _programs[key] = jax.jit(bound)
                 if len(_programs) > _KEPT_PROGRAMS:
                     _programs.popitem(last=False)

@@ -102,3 +102,26 @@ def test_densities_and_gradients_are_cmdstans(program, tmp_path):
     if program.stem == "constraints":  # the two drop different constants of `~ wishart`
         ours[:, 0] += theirs[0, 0] - ours[0, 0]
     np.testing.assert_allclose(ours, theirs, rtol=1e-8, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        "ode_rk45(flow, [1]', 0, {1.0, 2.0}, /* a ) comment, */ k)[2, 1]",
+        "ode_ckrk_tol(flow, [1]', 0, {1.0, 2.0}, 1e-6, 1e-6, 1000000, k)[2, 1]",
+        "integrate_ode_rk45(old, {1.0}, 0, {1.0, 2.0}, {k}, {0.0}, {0})[2, 1]",
+        "integrate_ode_rk45(old, {1.0}, 0, {1.0, 2.0}, {k}, {0.0}, {0}, 1e-6, 1e-6, 1e6)[2, 1]",
+    ],
+)
+def test_only_the_search_gives_up_where_an_ode_is_stiff(call):
+    code = f"""functions {{
+      vector flow(real t, vector x, real k) {{ return -k * x; }}
+      array[] real old(real t, array[] real x, array[] real k, array[] real r, array[] int i) {{
+        return {{-k[1] * x[1]}};
+      }}
+    }}
+    parameters {{ real k; }} model {{ target += {call}; }}"""
+    model = build_model(spec(code), Limits())
+    for data, stiff in ((model.data, 0), (model.search_data, -np.inf)):
+        heights = [model.value_and_grad(np.array([k]), data)[0] for k in (0.5, 2e4)]
+        assert heights == pytest.approx([np.exp(-1), stiff], abs=1e-4)

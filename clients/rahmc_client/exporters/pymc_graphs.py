@@ -29,7 +29,7 @@ def jax_backend() -> Iterator[None]:
         os.environ["XLA_FLAGS"] = flags
     changed = jax.enable_x64.value != x64
     try:
-        _register_erfcx()
+        _register_missing()
         yield
     finally:
         if changed:
@@ -41,12 +41,22 @@ def jax_backend() -> Iterator[None]:
                     vars(sys.modules[parent]).pop(child, None)
 
 
-def _register_erfcx() -> None:
-    """PyTensor's own JAX form needs TensorFlow Probability. Normal tails are written with it."""
+def _register_missing() -> None:
+    from pymc.distributions.dist_math import SplineWrapper
     from pytensor.link.jax.dispatch import jax_funcify
     from pytensor.scalar.math import Erfcx
 
+    # PyTensor's own JAX form needs TensorFlow Probability. Normal tails are written with it.
     jax_funcify.register(Erfcx)(lambda op, **options: jax.scipy.special.erfcx)
+    jax_funcify.register(SplineWrapper)(_broken_line)
+
+
+def _broken_line(op: Any, **options: Any) -> Callable[[jax.Array], jax.Array]:
+    """The density of `Interpolated`."""
+    knots, heights = op.spline.get_knots(), op.spline.get_coeffs()
+    if len(knots) != len(heights):
+        raise NotImplementedError("only a spline of degree 1 has a JAX form")
+    return lambda x: jax.numpy.interp(x, knots, heights, left=0, right=0)
 
 
 def jaxify(

@@ -44,7 +44,7 @@ def describe(model: Any, log_likelihood: bool) -> Description:
     observed = _observed_values(model)
     description = Description(
         shapes=shapes,
-        log_density=_with_own_gradient(inputs, logp, observed),
+        log_density=_with_own_gradient(inputs, shapes, logp, observed),
         record=_by_name(inputs, _recorded(model, log_likelihood), observed),
         unconstrain=_inverse_transform(model),
         seeds=_prior_points(model, start, seed_count(shapes)),
@@ -60,14 +60,24 @@ def describe(model: Any, log_likelihood: bool) -> Description:
 
 
 def _with_own_gradient(
-    inputs: Mapping[str, Any], logp: Any, observed: Mapping[Any, np.ndarray]
+    inputs: Mapping[str, Any],
+    shapes: Mapping[str, tuple[int, ...]],
+    logp: Any,
+    observed: Mapping[Any, np.ndarray],
 ) -> Callable[[Arrays], jax.Array]:
     """JAX's gradient of a `switch` is NaN if that of the branch not taken is. PyTensor's is not."""
     try:
         both = jaxify(list(inputs.values()), [logp], observed, with_gradient=True)
-    except (NotImplementedError, NullTypeGradError):  # JAX may yet have a gradient
+        jax.eval_shape(both, *(np.zeros(shapes[name]) for name in inputs))
+    # A TypeError is for a loop's gradient whose length JAX cannot see. JAX may yet have its own.
+    except (NotImplementedError, NullTypeGradError, TypeError):
         alone = _by_name(inputs, {"logp": logp}, observed)
-        return lambda point: alone(point)["logp"]
+
+        def plainly(point: Arrays) -> jax.Array:
+            with jax.ensure_compile_time_eval():  # a loop's length is then a number
+                return alone(point)["logp"]
+
+        return plainly
 
     @jax.custom_jvp
     def log_density(*values: jax.Array) -> jax.Array:

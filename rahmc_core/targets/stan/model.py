@@ -19,6 +19,7 @@ from rahmc_core.targets import callbacks
 from rahmc_core.targets.given import read_values
 from rahmc_core.targets.stan import native
 from rahmc_core.targets.stan.program import StanError, StanProgram
+from rahmc_core.targets.stan.solvers import with_fewer_steps
 from rahmc_core.targets.stan.trial import check_code, layout_of, shapes_of
 
 
@@ -32,17 +33,23 @@ def build_stan(target: StanTarget, limits: Limits) -> Model:
     shapes, width = shapes_of(program.columns), len(program.columns)
     columns = _slices({name: math.prod(shape) for name, shape in shapes.items()})
     counts = Counter(name.partition(".")[0] for name in program.coordinates)
-    calls = _Calls(program, _slices({n: counts[n] for n in shapes_of(program.parameters)}))
+    calls = _Calls(
+        program,
+        _for_search(target) or program,
+        _slices({n: counts[n] for n in shapes_of(program.parameters)}),
+    )
 
     def record(position: Vector, data: Data) -> dict[str, jax.Array]:
         row = callbacks.ask(data["record"], position, width)
         # Stan's first index changes fastest.
         return {name: row[columns[name]].reshape(shape[::-1]).T for name, shape in shapes.items()}
 
+    data = {"addresses": program.addresses, "record": callbacks.register(calls)}
     return Model(
         key=f"stan {hashlib.sha256(layout.model_dump_json().encode()).hexdigest()}",
         layout=layout,
-        data={"addresses": program.addresses, "record": callbacks.register(calls)},
+        data=data,
+        search_data=data | {"addresses": calls.for_search.addresses},
         value_and_grad=lambda position, data: native.value_and_grad(data["addresses"], position),
         record=record,
         unconstrain=calls.unconstrain,
@@ -52,14 +59,26 @@ def build_stan(target: StanTarget, limits: Limits) -> Model:
     )
 
 
+def _for_search(target: StanTarget) -> StanProgram | None:
+    """None where the twin is the same program, or gives up even at ordinary values."""
+    try:
+        code = with_fewer_steps(target.code)
+        twin = StanProgram(code, target.data) if code else None
+    except (StanError, IndexError):  # a user's own function has a solver's name
+        return None
+    return twin if twin and twin.first_allowed()[0] is not None else None
+
+
 def _slices(sizes: Mapping[str, int]) -> dict[str, slice]:
     ends = zip(sizes, accumulate(sizes.values()), strict=True)
     return {name: slice(end - sizes[name], end) for name, end in ends}
 
 
 class _Calls:
-    def __init__(self, program: StanProgram, spans: Mapping[str, slice]) -> None:
-        self._program, self.spans = program, spans
+    def __init__(
+        self, program: StanProgram, for_search: StanProgram, spans: Mapping[str, slice]
+    ) -> None:
+        self._program, self.for_search, self.spans = program, for_search, spans
 
     def __call__(self, positions: Vectors) -> Vectors:
         """A position seeds its own generated quantities, so no cut of the work changes them."""

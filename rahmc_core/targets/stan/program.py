@@ -69,6 +69,14 @@ class StanProgram:
         self._library.bs_log_density_gradient(self._model, True, True, *arguments)
         return self._read(complaint)
 
+    def first_allowed(self) -> tuple[np.ndarray | None, str]:
+        """Among a few ordinary positions. If there is none, why the last was refused."""
+        rng, rejection = np.random.default_rng(0), ""
+        for position in rng.uniform(-2, 2, (_TRIAL_POINTS, len(self.coordinates))):
+            if not (rejection := self.rejection(position)):
+                return position, ""
+        return None, rejection
+
     def constrain(self, position: np.ndarray, seed: int) -> np.ndarray:
         """All the columns. Those of a block that fails are NaN."""
         rng = _POINTER(self._library.bs_rng_construct(ctypes.c_uint(seed), None))
@@ -110,11 +118,9 @@ def _try(request: dict[str, Any]) -> dict[str, Any]:
         program = StanProgram(request["code"], request["data"])
     except StanError as error:
         return {"error": error.args}
-    rng, rejection = np.random.default_rng(0), ""
-    for position in rng.uniform(-2, 2, (_TRIAL_POINTS, len(program.coordinates))):
-        if not (rejection := program.rejection(position)):
-            program.constrain(position, 0)
-            break
+    position, rejection = program.first_allowed()
+    if position is not None:
+        program.constrain(position, 0)
     if "alloc" in rejection:
         return {"error": ("code", rejection)}
     return {name: getattr(program, name) for name in ("coordinates", "parameters", "columns")}

@@ -85,7 +85,7 @@ def drift(scan_all, kinds, *, swaps=False, spoil=lambda steps: steps):
     moves, scans = len(maker.level), maker.batch_length
     batches = [evaluated(maker, maker.draw(batch, rng)) for batch in range(COUNT // scans + 1)]
     steps = joined(*(take(batch, np.s_[: scans * moves]) for batch in batches))
-    steps = each(lambda a: a.reshape(-1, moves, *a.shape[1:])[:COUNT], steps)
+    steps = each(lambda a: a.reshape(len(a) // moves, moves, *a.shape[1:])[:COUNT], steps)
     if not swaps:
         steps = steps._replace(partner=steps.level)
     # A scan ends with a local trajectory, which would hide another move's fault.
