@@ -9,7 +9,7 @@ BIN := $(VENV)/bin
 SOURCE := rahmc rahmc_core workers service clients
 ON_TWO_CORES := -n 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: help demo serve test test-docs test-cluster lint paper-quick constraints
+.PHONY: help demo serve test test-docs test-cluster test-lowest lint paper-quick constraints
 .DELETE_ON_ERROR:
 
 help:
@@ -30,6 +30,12 @@ test-docs: $(VENV)/has-test ## run the examples, the docs' code, long jobs, and 
 
 test-cluster: $(VENV)/has-test ## run a Ray cluster in network namespaces; needs Linux and root
 	$(BIN)/pytest -m cluster tests/cluster $(ARGS)
+
+test-lowest: $(BIN)/uv ## try the oldest versions that pyproject.toml allows
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(VENV)/lowest
+	$(BIN)/uv pip install --quiet --compile-bytecode --python $(VENV)/lowest \
+		--resolution lowest-direct -e '.[numpyro,pymc,stan]' 'pytest>=8.3'
+	$(VENV)/lowest/bin/pytest -m slow tests/docs/test_smoke.py $(ARGS)
 
 lint: $(addprefix $(VENV)/has-,test benchmarks lint) ## check style, types and imports
 	$(BIN)/ruff check .

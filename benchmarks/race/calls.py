@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+import time
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ from benchmarks.reliability.answers import Axis, Problem, integral
 from benchmarks.service.harness import print_table
 from rahmc_client import from_likelihood
 
-_MOST_CALLS = 1_000_000
+_MOST_SECONDS = 180  # of CPU time, for one run
 
 
 class Cube(NamedTuple):
@@ -28,7 +29,7 @@ class Cube(NamedTuple):
     log_likelihood: Callable[[np.ndarray], np.ndarray]
 
 
-class _TooManyError(BaseException):
+class _TooSlowError(BaseException):
     pass
 
 
@@ -112,17 +113,18 @@ def calls_to_answer(
 
     def counted(x: np.ndarray) -> np.ndarray:
         nonlocal calls
-        if (calls := calls + x.size // cube.dimension) > _MOST_CALLS and run is not _by_rahmc:
-            raise _TooManyError
+        calls += x.size // cube.dimension
+        if time.process_time() - began > _MOST_SECONDS:
+            raise _TooSlowError
         return cube.log_likelihood(x)
 
     for size in sizes:
-        calls = 0
+        calls, began = 0, time.process_time()
         try:
             if is_right(run(cube._replace(log_likelihood=counted), size, seed), cube.problem):
                 return f"{calls / 1000:,.0f}"
-        except _TooManyError:
-            return f"> {_MOST_CALLS // 1000:,}"
+        except _TooSlowError:
+            return f"stopped at {calls / 1000:,.0f}"
     return f"not right at {calls / 1000:,.0f}"
 
 
@@ -133,7 +135,7 @@ def main() -> None:
         "nautilus": (_by(run_nautilus), PEERS["nautilus"].sizes),
     }
     parser = argparse.ArgumentParser(prog="python -m benchmarks.race.calls", description=__doc__)
-    parser.add_argument("--seeds", type=int, nargs="+", default=[2, 3])
+    parser.add_argument("--seeds", type=int, nargs="+", default=[2])
     parser.add_argument("--only", choices=samplers, nargs="+", default=list(samplers))
     given, rows = parser.parse_args(), []
     for family in (eggbox, shells, kinetics, period_search):

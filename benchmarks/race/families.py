@@ -44,7 +44,10 @@ class Split:
 
     def draws(self, normals: np.ndarray) -> dict[str, np.ndarray]:
         """As one chain."""
-        return {name: np.array(own)[None] for name, own in jax.vmap(self.prior)(normals).items()}
+        return {
+            name: np.array(own)[None]
+            for name, own in jax.vmap(self.prior)(jax.numpy.asarray(normals)).items()
+        }
 
 
 def _uniform(normals: jax.Array, lower: float, upper: float) -> jax.Array:

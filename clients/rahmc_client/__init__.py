@@ -16,6 +16,7 @@ from rahmc_client.errors import (
 from rahmc_client.exporters import ExportError, from_jax, from_numpyro, from_pymc
 from rahmc_client.job import Job
 from rahmc_client.likelihood import from_likelihood
+from rahmc_client.plots.results import corner
 from rahmc_client.stan import from_stan
 from rahmc_client.targets import builtin, expression
 
@@ -34,6 +35,7 @@ __all__ = [
     "ServiceError",
     "UnreachableError",
     "builtin",
+    "corner",
     "expression",
     "from_jax",
     "from_likelihood",

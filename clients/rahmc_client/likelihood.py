@@ -72,7 +72,7 @@ class Likelihood(dict[str, Any]):
 
     def ends(self, entry: int | str) -> tuple[str, list[float]]:
         """The name of an angle, and the two ends of its range."""
-        place = self.names.index(entry) if entry in self.names else entry
+        place = self.names.index(str(entry)) if entry in self.names else entry
         if not isinstance(place, int | np.integer) or not -self._ndim <= place < self._ndim:
             raise DataError("periodic", f"holds {entry!r}: give names, or places from 0")
         cubes = np.full((2, self._ndim), 0.5)

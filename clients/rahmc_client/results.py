@@ -43,7 +43,11 @@ def to_groups(
         group = _GROUPS[variable["role"]]
         name = variable["name"].removeprefix(f"{group}.")
         dims = _dims(name, variable["dims"], len(variable["shape"]))
-        variables.setdefault(group, {})[name] = (("chain", "draw", *dims), draws[variable["name"]])
+        facts = {}
+        if ends := variable.get("periodic"):  # every entry's lower end, then every upper one
+            facts["periodic"] = np.ravel([np.broadcast_to(end, variable["shape"]) for end in ends])
+        own = ("chain", "draw", *dims), draws[variable["name"]], facts
+        variables.setdefault(group, {})[name] = own
     for group in ("observed_data", "constant_data"):
         for name, given in layout[group].items():
             values = _as_array(given["values"])

@@ -31,8 +31,10 @@ class Level(NamedTuple):
 
 
 def mode_components(modes: Optima, weights: Floats) -> Components:
+    """A density of mass 1, however many light modes it leaves out."""
     heaviest = np.argsort(-weights, kind="stable")[: constants.MOST_COMPONENTS]
-    return Components(modes.centre, modes.scale, weights, weights, modes.circular).take(heaviest)
+    every = Components(modes.centre, modes.scale, weights, weights, modes.circular)
+    return every.take(heaviest).normalised()
 
 
 def with_background(modes: Components, reference: Reference) -> Components:

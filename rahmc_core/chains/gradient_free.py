@@ -18,7 +18,7 @@ def first_mixture(
     The draws cost no call. They give only the first shapes, and have the density of `like`.
     """
     optima = partition.optima
-    components = mode_components(optima, optima.shares()).normalised()
+    components = mode_components(optima, optima.shares())
     rows = np.repeat(
         np.arange(len(components.weight)), rng.multinomial(constants.FIRST_DRAWS, components.weight)
     )

@@ -59,7 +59,9 @@ class Components(NamedTuple):
         constant = math.lgamma(power) - math.lgamma(power - half)
         constant -= half * math.log(TAIL_FREEDOM * math.pi)
         heights = np.log(self.weight) - self.scale.log_volume + constant
-        spreads = np.fmin(1 + distances / TAIL_FREEDOM, np.finfo(precision).max).astype(precision)
+        spreads: np.ndarray = np.fmin(1 + distances / TAIL_FREEDOM, np.finfo(precision).max).astype(
+            precision
+        )
         return heights[:, None].astype(precision) - power * np.log(spreads)
 
     def log_density(self, positions: Vectors) -> Floats:

@@ -60,7 +60,7 @@ class Optima(NamedTuple):
         if gradients is None or np.count_nonzero(self.flat) < 2:
             return squares
         forces = [(self.take(row).scale.pull(gradients) ** 2).sum(1) for row in range(len(squares))]
-        return np.fmin((squares + forces) / 2, np.inf)
+        return np.fmin((squares + np.array(forces)) / 2, np.inf)
 
     def owners(self, distances: Float[Array, "optimum count"]) -> Ints:
         """The likeliest optimum of each position, were the optima heavy-tailed."""

@@ -55,7 +55,7 @@ def _rows(buffers: int) -> np.ndarray:
     buffer = _words(_words(buffers)[0])
     shape = _words(buffer[_SHAPE])[: buffer[_RANK]]
     numbers = (ctypes.c_double * math.prod(shape)).from_address(buffer[_DATA])
-    return np.frombuffer(numbers).reshape(-1, shape[-1])
+    return np.frombuffer(memoryview(numbers)).reshape(-1, shape[-1])
 
 
 @_HANDLER
@@ -63,7 +63,7 @@ def _handle(address: int) -> int | None:
     frame = _words(address)
     # An extension of type 1 only asks for the version of the interface, 0.1.
     if frame[_EXTENSION] and (extension := _words(frame[_EXTENSION]))[1] & 0xFFFFFFFF == 1:
-        (ctypes.c_int32 * 3).from_address(extension[3] + 24)[:] = 0, 1, 0
+        (ctypes.c_int32 * 3).from_address(extension[3] + 24)[:] = [0, 1, 0]
         return None
     try:
         rows = _rows(frame[_ARGUMENTS])

@@ -17,7 +17,7 @@ def by_differences(
     log_density: Callable[[Vector, Data], jax.Array],
 ) -> Callable[[Vector, Data], tuple[jax.Array, jax.Array]]:
     def value_and_grad(position: Vector, data: Data) -> tuple[jax.Array, jax.Array]:
-        steps = _STEP * jnp.maximum(abs(position), _LEAST_SIZE)
+        steps = _STEP * jnp.maximum(jnp.abs(position), _LEAST_SIZE)
         rows = position + np.eye(len(position) + 1, len(position), -1) * steps
         heights = jax.vmap(log_density, (0, None))(rows, data)
         slopes = (heights[1:] - heights[0]) / steps

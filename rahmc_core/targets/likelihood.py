@@ -103,7 +103,7 @@ class _Calls:
 
     def _log_densities(self, logits: Vectors) -> Vectors:
         answers = np.full((len(logits), 1), -np.inf)
-        if (inside := (abs(logits) < _FARTHEST_LOGIT).all(1)).any():
+        if (inside := (np.abs(logits) < _FARTHEST_LOGIT).all(1)).any():
             own = logits[inside]
             log_jacobian = (special.log_expit(own) + special.log_expit(-own)).sum(1)
             answers[inside, 0] = self._guarded(self._source.log_likelihoods, own) + log_jacobian

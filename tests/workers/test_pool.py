@@ -112,6 +112,15 @@ def test_ray_listens_on_loopback_only(running):
     assert all(address.is_loopback for address in addresses), addresses
 
 
+def test_a_cluster_that_refuses_the_token_is_quoted(running, monkeypatch):
+    (head,) = (own for own in ray_processes() if not is_gone(own) and own.name() == "gcs_server")
+    ports = [own.laddr.port for own in head.net_connections() if own.status == "LISTEN"]
+    monkeypatch.setenv("RAY_AUTH_MODE", "token")
+    monkeypatch.setenv("RAY_AUTH_TOKEN", "not the one")
+    with running_pool(PoolOptions(ray_address=f"127.0.0.1:{ports[0]}")) as other:
+        assert "token" in wait_for(lambda: other.pool.trouble, "a refusal").lower()
+
+
 def test_environment_names_the_cpu_and_the_versions(running):
     environment = running.pool.environment()
     assert environment["numpy"] == np.__version__

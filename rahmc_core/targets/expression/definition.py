@@ -86,7 +86,7 @@ def _check_labels(
     labels: Collection[str], indexings: list[Indexing], expressions: list[Expression]
 ) -> None:
     """Group numbers in arithmetic would turn a column of dates or of '<5' into a wrong answer."""
-    indices = {_read_as(use.index) for use in indexings}
+    indices = {_read_as(use.by) for use in indexings}
     for expression in expressions:
         for use in expression.names():
             if use.id in map(_read_as, labels) and use.id not in indices:

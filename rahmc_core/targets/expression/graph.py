@@ -166,7 +166,7 @@ def lift(operand: Operand) -> Node:
     return _constant(array, content=array.tobytes())
 
 
-def _constant(array: np.ndarray, **identity: object) -> Node:
+def _constant(array: np.ndarray, **identity: Any) -> Node:
     boolean = array.dtype == bool
     value = array if boolean else np.asarray(array, float)
     magnitude = float(abs(value).max(initial=0)) if array.dtype.kind == "i" else math.inf

@@ -9,7 +9,7 @@ from rahmc_core.targets.expression.graph import Node, ancestry
 class Indexing(NamedTuple):
     array: Node
     axis: int
-    index: str  # the name of some data
+    by: str  # the name of the data that index it
 
 
 def named_axes(

@@ -32,7 +32,7 @@ def _erfcx_series() -> list[float]:
     values = (1 + 2 * x) * scipy.special.erfcx(x) - 1
     fit = Chebyshev.fit(nodes, values, _DEGREE, domain=[-1, 1])
     fit += Chebyshev.fit(nodes, values - fit(nodes), _DEGREE, domain=[-1, 1])
-    return fit.convert(kind=Polynomial).coef.tolist()
+    return fit.convert(kind=Polynomial).coef.astype(float).tolist()
 
 
 def _erfcx(size: jax.Array) -> jax.Array:

@@ -110,6 +110,7 @@ def summary(
     mode: Annotated[int | None, Option(metavar="K", help="The estimates within this mode.")] = None,
     everything: options.AllRows = False,
     plot: options.Plot = None,
+    plotted: options.Plotted = None,
     force: options.Force = False,
     url: options.Url = None,
     as_json: options.AsJson = False,
@@ -123,7 +124,7 @@ def summary(
     else:
         say_summary(found, everything)
     if plot:
-        save_picture(job, found if mode is None else job.summary(), current["name"] or job.id, plot)
+        save_picture(job, found if mode is None else job.summary(), plot, plotted, mode)
     if outcome(current) == Exit.FAILED:
         raise JobError(current)
     if current["state"] != "succeeded":

@@ -50,6 +50,10 @@ Output = Annotated[
     ),
 ]
 Plot = Annotated[
-    Path | None, Option(metavar="FILE", help="Save a picture of the result: .png, .svg or .pdf.")
+    Path | None, Option(metavar="FILE", help="Save the corner plot: .png, .svg or .pdf.")
+]
+Plotted = Annotated[
+    list[str] | None,
+    Option("--plot-var", metavar="NAME", help="A variable or entry for --plot. May repeat."),
 ]
 AllRows = Annotated[bool, Option("--all", help="Print every row of a long summary.")]

@@ -2,7 +2,7 @@
 
 import itertools
 import tempfile
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -40,11 +40,17 @@ def save_draws(job: Job, path: Path, force: bool, **which: Any) -> Path:
         raise
 
 
-def save_picture(job: Job, summary: dict[str, Any], title: str, path: Path) -> None:
+def save_picture(
+    job: Job,
+    summary: dict[str, Any],
+    path: Path,
+    entries: Sequence[str] | None,
+    mode: int | None = None,
+) -> None:
     from rahmc_service.cli.plot import save_plot  # Matplotlib is slow to load.
 
     if summary["draws"]:
-        save_plot(job, summary, title, path)
+        save_plot(job, summary, path, entries, mode)
         note(f"Saved the picture to {path}")
 
 

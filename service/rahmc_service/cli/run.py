@@ -29,6 +29,7 @@ def run(
     sheet: options.Sheet = None,
     output: options.Output = None,
     plot: options.Plot = None,
+    plotted: options.Plotted = None,
     force: options.Force = False,
     chains: options.Chains = None,
     draws: options.Draws = None,
@@ -82,7 +83,7 @@ def run(
             if saved:
                 note(f"Saved the draws to {saved}")
         if plot and summary:
-            save_picture(job, summary, status["name"] or source.stem, plot)
+            save_picture(job, summary, plot, plotted)
     if interrupted:
         raise Quit(Exit.INTERRUPTED)
     if outcome(status) == Exit.FAILED:

@@ -103,4 +103,4 @@ def _among_comments(rows: Sequence[Row], wanted: set[str]) -> Row | None:
     worded = [
         row for row in best if all(re.match(r"[^\W\d][^/]*(?:[(\[]|$)", c) for c in row.cells)
     ]
-    return (worded or best or [None])[-1]
+    return (worded or best)[-1] if best else None

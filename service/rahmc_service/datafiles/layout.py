@@ -48,9 +48,10 @@ def find_table(text: str, used: Collection[str], columns: Sequence[str] | None) 
             doubts.append(doubt)
         else:
             guesses.append((_fit(header, rows, wanted), separator, header))
-    fit, separator, header = max(guesses, key=lambda guess: guess[0], default=((0, 0), "", None))
-    if header is None or (doubts and not any(fit[:2])):
+    best = max(guesses, key=lambda guess: guess[0], default=None)
+    if best is None or (doubts and not any(best[0][:2])):
         raise min(doubts, key=lambda doubt: str(doubt) == _NO_HEADER)
+    _, separator, header = best
     return _below(header, list(split_rows(text.split("\n"), separator, strict=True)), separator)
 
 

@@ -46,7 +46,7 @@ class Summaries:
                 Lane.READING, comparison.stored_digests, self._store.directory, status.id
             )
             entrants.append(
-                Entrant(status.id, status.name, evidence and evidence.model_dump(), data)
+                Entrant(status.id, status.name, evidence.model_dump() if evidence else None, data)
             )
         return comparison.compare(entrants)
 

@@ -1,10 +1,15 @@
 """What the plots show, in a size that does not grow with the job. It runs in side processes."""
 
+import io
+import json
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from rahmc_client.plots.entries import Series
+from rahmc_client.plots.scales import GAP, scale_for
 from rahmc_core.runtime.statistics import stored_name
 from rahmc_core.spec.layout import Layout
 from rahmc_service.store import DrawArray
@@ -15,7 +20,7 @@ Json = dict[str, Any]
 TRACE_POINTS = 4000  # shared by the chains on show
 PAIR_POINTS = 4000
 COUNTED_DRAWS = 200_000  # for histograms
-_BINS = 50
+_BINS, _BROKEN_BINS = 50, 80
 _RANK_BINS = 20
 _LARGEST = 1e300  # differences of larger numbers overflow
 
@@ -26,12 +31,17 @@ class Stored(NamedTuple):
     array: DrawArray
     chains: int
     draws: int
+    mode: int | None = None  # whose draws alone are plotted
 
     def values(self, entry: Entry, chains: range, draws: range) -> np.ndarray:
         """Shaped (chain, draw), with NaN for what cannot be plotted."""
         columns = slice(entry.column, entry.column + 1)
         values = self.array.read(entry.variable.name, chains, draws, columns)[..., 0].astype(float)
-        return np.where(np.abs(values) < _LARGEST, values, np.nan)
+        return np.where((np.abs(values) < _LARGEST) & self.on_show(chains, draws), values, np.nan)
+
+    def on_show(self, chains: range, draws: range) -> np.ndarray:
+        modes = None if self.mode is None else self.statistic("mode", chains, draws)
+        return np.ones((len(chains), len(draws)), bool) if modes is None else modes == self.mode
 
     def statistic(self, name: str, chains: range, draws: range) -> np.ndarray | None:
         variables = self.array.variables
@@ -59,18 +69,38 @@ def pair(stored: Stored, x: Entry, y: Entry) -> Json:
     }
 
 
+def corner(stored: Stored, entries: Sequence[Entry], summary: bytes, file_format: str) -> bytes:
+    from rahmc_client.plots.figure import corner_figure  # Matplotlib is slow to load
+
+    judged, chains, whole = json.loads(summary), range(stored.chains), stored._replace(mode=None)
+    draws = thinned(stored.draws, COUNTED_DRAWS // stored.chains)
+    series = [Series(e.label, whole.values(e, chains, draws).ravel(), e.ends) for e in entries]
+    weights = {mode["index"]: mode["weight"] for mode in judged["modes"]}
+    modes = stored.statistic("mode", chains, draws)
+    labels, only = None if modes is None else modes.ravel(), stored.mode
+    figure = corner_figure(
+        series, labels, weights, only if only in weights else None, judged["converged"]
+    )
+    figure.savefig(file := io.BytesIO(), format=file_format, dpi=200)
+    return file.getvalue()
+
+
 def by_chain(stored: Stored, entry: Entry, shown: range) -> Json:
     """The trace, histogram and ranks of each chain in `shown`. Ranks are among all chains."""
     every = range(stored.chains)
     counted = thinned(stored.draws, COUNTED_DRAWS // stored.chains)
     values = stored.values(entry, every, counted)
     modes = stored.statistic("mode", shown, counted)
+    on_show, ranks = stored.on_show(every, counted), _rank_bins(values)
     start, width, count = _bins(values[np.isfinite(values)], entry.variable.dtype != "float64")
+    scale, ticks = scale_for(values, entry.ends), None
+    if len(scale.windows) > 1 or scale.turn:
+        values, ticks = scale.place(values), scale.ticks()
+        start, width, count = 0.0, scale.length / _BROKEN_BINS, _BROKEN_BINS
     with np.errstate(over="ignore"):
         bins = np.floor((values - start) / width)
     inside = (bins >= 0) & (bins < count)
     bins = np.where(inside, bins, 0).astype(int)
-    ranks = _rank_bins(values)
 
     traced = thinned(stored.draws, TRACE_POINTS // len(shown))
     traces, traced_modes = (
@@ -85,7 +115,7 @@ def by_chain(stored: Stored, entry: Entry, shown: range) -> Json:
             "trace": traces[row].tolist(),
             "trace_modes": None if traced_modes is None else traced_modes[row].tolist(),
             "histogram": _tally(bins[chain, own], None if modes is None else modes[row, own]),
-            "ranks": np.bincount(ranks[chain], minlength=_RANK_BINS).tolist(),
+            "ranks": np.bincount(ranks[chain, on_show[chain]], minlength=_RANK_BINS).tolist(),
         }
 
     return {
@@ -94,10 +124,12 @@ def by_chain(stored: Stored, entry: Entry, shown: range) -> Json:
         "trace_step": traced.step,
         "counted_step": counted.step,
         "counted": len(counted),
+        "ticks": ticks,
+        "gaps": [[n * (1 + GAP) - GAP, n * (1 + GAP)] for n in range(1, len(scale.windows))],
         "bin_start": start,
         "bin_width": width,
         "pooled": (np.bincount(bins[inside], minlength=count) / stored.chains).tolist(),
-        "left_out": int(inside.size - inside.sum()),
+        "left_out": int(on_show.sum() - inside.sum()),
         "chains": [panel(row, chain) for row, chain in enumerate(shown)],
     }
 
@@ -126,7 +158,8 @@ def _rank_bins(values: np.ndarray) -> np.ndarray:
     shuffled = np.random.default_rng(0).permutation(values.size)
     ranks = np.empty(values.size, int)
     ranks[shuffled[np.argsort(values.ravel()[shuffled], kind="stable")]] = np.arange(values.size)
-    return (ranks * _RANK_BINS // max(values.size, 1)).reshape(values.shape)
+    bins = ranks * _RANK_BINS // max(np.count_nonzero(~np.isnan(values)), 1)  # NaN sorts last
+    return bins.clip(max=_RANK_BINS - 1).reshape(values.shape)
 
 
 def _tally(bins: np.ndarray, modes: np.ndarray | None) -> list[tuple[int, int | None, int]]:

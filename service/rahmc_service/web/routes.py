@@ -1,34 +1,41 @@
 """Routes for the page alone. They change with it, and are no part of the public API."""
 
 from collections.abc import Callable
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Depends, Query, Request, Response
+from pydantic import NonNegativeInt, TypeAdapter, ValidationError, conlist
 from pydantic_core import to_json
 
+from rahmc_client.plots.entries import MOST_SHOWN
 from rahmc_service.errors import Refusal
 from rahmc_service.http.context import Current
 from rahmc_service.http.routes.shared import JobId, reply
 from rahmc_service.processes.offload import Lane
-from rahmc_service.web import plots, tables
-from rahmc_service.web.entries import find_entry
+from rahmc_service.web import model, plots, tables
+from rahmc_service.web.entries import Coords, Entry, find_entry
 
 router = APIRouter(prefix="/jobs/{id}")
 
 Index = Annotated[int, Query(ge=0, lt=2**63)]
+Mode = Annotated[int | None, Query(ge=-1, lt=2**63)]
 
 _CHAINS_SHOWN = 8
+_PICTURES = {"png": "image/png", "svg": "image/svg+xml", "pdf": "application/pdf"}
+_ENTRIES = TypeAdapter(conlist(tuple[str, NonNegativeInt], min_length=1, max_length=MOST_SHOWN))
 
 
 class _Viewed:
     """The job that a request is about."""
 
-    def __init__(self, job_id: JobId, request: Request, service: Current) -> None:
+    def __init__(
+        self, job_id: JobId, request: Request, service: Current, mode: Mode = None
+    ) -> None:
         self._service, self._recent = service, request.app.state.recent_summaries
         self.status = service.store.status(job_id)
         array = service.store.draws(job_id)
         self.variables = array.variables
-        self.stored = plots.Stored(array, self.status.chains, self.status.kept_draws)
+        self.stored = plots.Stored(array, self.status.chains, self.status.kept_draws, mode)
 
     def chains_from(self, first: int) -> range:
         if first >= self.status.chains:
@@ -38,9 +45,21 @@ class _Viewed:
     async def summary(self, *, fresh: bool) -> bytes:
         return await self._recent.of(self.status, self._service.summaries, fresh=fresh)
 
+    async def coords(self) -> Coords:
+        if not any(variable.dims for variable in self.variables.values()):
+            return {}
+        return await self.work(model.coords_of, self._service.store.directory, self.status.id)
+
+    async def entries(self, *asked: tuple[str, int, str]) -> list[Entry]:
+        coords = await self.coords()
+        return [find_entry(self.variables, coords, *own) for own in asked]
+
     async def answer(self, function: Callable[..., Any], *arguments: Any) -> Response:
+        return reply(await self.work(_json, function, *arguments))
+
+    async def work(self, function: Callable[..., Any], *arguments: Any) -> Any:
         try:
-            return reply(await self._service.offload.run(Lane.READING, _json, function, *arguments))
+            return await self._service.offload.run(Lane.READING, function, *arguments)
         except OSError:
             self._service.store.status(self.status.id)  # a 404 if it was deleted meanwhile
             raise
@@ -62,12 +81,14 @@ def get_variables(job: Viewed) -> Response:
 @router.get("/overview")
 async def get_overview(job: Viewed, first_chain: Index = 0, fresh: bool = True) -> Response:
     shown = job.chains_from(first_chain)
-    return await job.answer(tables.overview, await job.summary(fresh=fresh), job.variables, shown)
+    summary = await job.summary(fresh=fresh)
+    return await job.answer(tables.overview, summary, job.variables, await job.coords(), shown)
 
 
 @router.get("/estimates")
 async def get_estimates(
     job: Viewed,
+    service: Current,
     search: Annotated[str, Query(max_length=200)] = "",
     order: tables.Order = "model",
     offset: Index = 0,
@@ -75,12 +96,15 @@ async def get_estimates(
 ) -> Response:
     """From the summary behind the latest overview."""
     summary, page = await job.summary(fresh=False), slice(offset, offset + limit)
-    return await job.answer(tables.estimates, summary, job.variables, search, order, page)
+    if job.stored.mode is not None:
+        summary = await service.summaries.of_mode(job.status.id, job.stored.mode)
+    coords = await job.coords()
+    return await job.answer(tables.estimates, summary, job.variables, coords, search, order, page)
 
 
 @router.get("/chains")
 async def get_chains(job: Viewed, x: str, x_column: Index = 0, first_chain: Index = 0) -> Response:
-    entry = find_entry(job.variables, x, x_column, "x")
+    (entry,) = await job.entries((x, x_column, "x"))
     return await job.answer(plots.by_chain, job.stored, entry, job.chains_from(first_chain))
 
 
@@ -88,6 +112,29 @@ async def get_chains(job: Viewed, x: str, x_column: Index = 0, first_chain: Inde
 async def get_pair(
     job: Viewed, x: str, y: str, x_column: Index = 0, y_column: Index = 0
 ) -> Response:
-    across = find_entry(job.variables, x, x_column, "x")
-    up = find_entry(job.variables, y, y_column, "y")
+    across, up = await job.entries((x, x_column, "x"), (y, y_column, "y"))
     return await job.answer(plots.pair, job.stored, across, up)
+
+
+@router.get("/corner")
+async def get_corner(job: Viewed, entries: str, format: Literal["png", "svg", "pdf"]) -> Response:
+    """`entries` is a JSON list of names, each with a column."""
+    try:
+        asked = [(*own, "entries") for own in _ENTRIES.validate_json(entries)]
+    except ValidationError:
+        raise Refusal(422, "entries", f"list 1 to {MOST_SHOWN} names, each with a column") from None
+    arguments = job.stored, await job.entries(*asked), await job.summary(fresh=False), format
+    picture = await job.work(plots.corner, *arguments)
+    headers = {"Content-Disposition": f'attachment; filename="{job.status.id}.{format}"'}
+    return Response(picture, headers=headers, media_type=_PICTURES[format])
+
+
+@router.get("/model")
+async def get_model(job: Viewed, service: Current) -> Response:
+    return await job.answer(model.outline, service.store.directory, job.status.id)
+
+
+@router.get("/request")
+def get_request(job: Viewed, service: Current) -> Response:
+    """The job as it was sent, data and all."""
+    return reply(service.store.document(job.status.id, "request"))

@@ -6,30 +6,33 @@ from typing import Any, Literal
 
 import numpy as np
 
+from rahmc_client.plots.entries import most_telling
 from rahmc_core.diagnostics.constants import LEAST_ESS_PER_CHAIN, r_hat_limit
 from rahmc_core.diagnostics.schema import ModeSummary, Summary, VariableSummary
 from rahmc_core.spec.layout import Variable
-from rahmc_service.web.entries import Entry, entries_of
+from rahmc_service.web.entries import Coords, Entry, entries_of
 
 Json = dict[str, Any]
 Order = Literal["model", "r_hat", "ess"]
 
-_TELLING_ENTRIES = 2
 
-
-def overview(content: bytes, variables: Mapping[str, Variable], shown: range) -> Json:
+def overview(
+    content: bytes, variables: Mapping[str, Variable], coords: Coords, shown: range
+) -> Json:
     """All but the table of estimates, with what is given by chain cut to those `shown`."""
     summary = Summary.model_validate_json(content)
     parameters = [variable for variable in variables.values() if variable.role == "parameter"]
-    entries = list(entries_of(parameters))
+    entries = list(entries_of(parameters, coords))
     locations = np.array([_location(mode, parameters) for mode in summary.modes])
-    telling = _most_telling(summary, parameters, locations)
+    weights = np.array([mode.weight for mode in summary.modes])
+    telling = most_telling(locations, weights, _figure(summary, parameters, "sd"))
     chains = slice(shown.start, shown.stop)
     return summary.model_dump(exclude={"variables", "modes", "chains"}) | {
-        "telling": [entries[at].described() for at in telling],
+        "telling": [entries[at].described() | {"place": at} for at in telling],
         "modes": [
             mode.model_dump(exclude={"location", "variables"})
             | {"location": location[telling].tolist(), "occupancy": mode.occupancy[chains]}
+            | {"estimates": _estimates(mode, [entries[at] for at in telling])}
             for mode, location in zip(summary.modes, locations, strict=True)
         ],
         "chains": [
@@ -40,12 +43,17 @@ def overview(content: bytes, variables: Mapping[str, Variable], shown: range) ->
 
 
 def estimates(
-    content: bytes, variables: Mapping[str, Variable], search: str, order: Order, page: slice
+    content: bytes,
+    variables: Mapping[str, Variable],
+    coords: Coords,
+    search: str,
+    order: Order,
+    page: slice,
 ) -> Json:
     """A page of the rows whose labels hold `search`."""
     summary = Summary.model_validate_json(content)
     listed = [variables[name] for name in summary.variables]
-    entries = list(entries_of(listed))
+    entries = list(entries_of(listed, coords))
     figures = {name: _figure(summary, listed, name) for name in VariableSummary.model_fields}
     worst_first = {
         "model": np.zeros(len(entries)),
@@ -66,24 +74,22 @@ def estimates(
     }
 
 
-def _most_telling(
-    summary: Summary, parameters: Sequence[Variable], locations: np.ndarray
-) -> list[int]:
-    """The entries in which the modes lie furthest apart; of those nearly as good, the first."""
-    sd = _figure(summary, parameters, "sd")
-    share = np.zeros_like(sd)
-    if len(locations) > 1:
-        weights = np.array([[mode.weight] for mode in summary.modes])
-        with np.errstate(all="ignore"):
-            centre = np.nansum(weights * locations, axis=0)
-            share = np.nansum(weights * ((locations - centre) / sd) ** 2, axis=0)
-    return np.argsort(-np.round(4 * np.minimum(share, 1)), kind="stable")[
-        :_TELLING_ENTRIES
-    ].tolist()
+def _estimates(mode: ModeSummary, entries: Sequence[Entry]) -> list[list[float]] | None:
+    """The 5%, 50% and 95% points of each entry."""
+    if (own := mode.variables) is None:
+        return None
+    return [
+        [_joined([getattr(own[e.variable.name], q)])[e.column] for q in ("q5", "q50", "q95")]
+        for e in entries
+    ]
 
 
 def _figure(summary: Summary, variables: Sequence[Variable], name: str) -> np.ndarray:
-    return _joined([getattr(summary.variables[variable.name], name) for variable in variables])
+    """Within one mode, some figures are missing for a whole variable."""
+    figures = [np.array(getattr(summary.variables[own.name], name), float) for own in variables]
+    return _joined(
+        [np.broadcast_to(f, own.shape) for f, own in zip(figures, variables, strict=True)]
+    )
 
 
 def _location(mode: ModeSummary, parameters: Sequence[Variable]) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The search says how complete it is, and tempering takes over where it is not."""
 
 import numpy as np
+import pytest
 
 from benchmarks.reliability import fits, landscapes
 from rahmc_core import sample
@@ -41,3 +42,11 @@ def test_without_tempering_an_incomplete_search_fails_and_says_what_to_raise():
 def test_tempering_that_has_made_few_round_trips_vouches_for_nothing():
     _, summary = sample(CROWDED | {"draws": 20, "sampler": {"scouting": 0.3}})
     assert {"few_round_trips", "search_incomplete"} <= codes(summary)
+
+
+def test_log_z_holds_where_there_are_more_modes_than_the_bridge_has_components(monkeypatch):
+    monkeypatch.setattr("rahmc_core.adaptation.constants.MOST_COMPONENTS", 4)
+    parameters = {"x": {"lower": 0.5, "upper": 12.5}}
+    target = {"kind": "expression", "log_density": "30 * cos(2 * pi * x)", "parameters": parameters}
+    summary = sample({"target": target, "seed": 1})[1]
+    assert summary.evidence.log_z == pytest.approx(np.log(12 * np.i0(30)), abs=0.1)

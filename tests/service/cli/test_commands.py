@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from rahmc_client.plots.figure import COLOURS
 from tests.client.jobs import CRAWLING, ENDLESS, IMPOSSIBLE, NORMAL, QUICK, TWO_MODES
 
 
@@ -60,12 +61,12 @@ def test_a_cancelled_job_counts_as_failed(rahmc):
 
 
 def test_run_prints_the_modes_and_saves_a_picture(rahmc, url):
-    done = rahmc("run", TWO_MODES, "--url", url, "--plot", "result.png")
+    done = rahmc("run", TWO_MODES, "--url", url, "--plot", "result.svg", "--plot-var", "x")
     assert done.code == 0
     rows = re.findall(r"^ +\d+ +(0\.\d+) +0\.\d+ .* x=(\S+)$", done.out, re.MULTILINE)
     assert [float(weight) for weight, _ in rows] == pytest.approx([0.75, 0.25], abs=0.05)
     assert [float(place) for _, place in rows] == pytest.approx([10, -10], abs=0.1)
-    assert Path("result.png").read_bytes().startswith(b"\x89PNG")
+    assert all(colour in Path("result.svg").read_text() for colour in COLOURS[:2])
 
 
 def test_a_job_from_standard_input_takes_data_from_a_spreadsheet(rahmc, url, monkeypatch):

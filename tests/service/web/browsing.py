@@ -14,11 +14,6 @@ _FLAGS = [
     "--disable-component-update",
     "--disable-sync",
 ]
-# Plotly tries to add the styles of its maps, which the page has no use for.
-_WATCH_POLICY = """addEventListener("securitypolicyviolation", ({ sample, blockedURI }) => {
-  if (!sample.startsWith(".maplibregl")) reportError(new Error(`refused: ${blockedURI} ${sample}`));
-})"""
-
 expect.set_options(timeout=PATIENCE_MS)
 
 
@@ -38,16 +33,21 @@ def launch():
 
 @contextlib.contextmanager
 def open_page(browser, url):
-    """Fails if a script throws, breaks the security policy or asks another host for anything."""
+    """Fails if a script throws, the console complains or the page turns to another host."""
     troubles = []
 
     def check(request):
         if not request.url.removeprefix("blob:").startswith((f"{url}/", "data:")):
             troubles.append(request.url)
 
+    def note(message):
+        # The browser itself reports each refusal and outage, which tests bring about.
+        if message.type in ("error", "warning") and "Failed to load resource" not in message.text:
+            troubles.append(message.text)
+
     with browser.new_context(base_url=url, viewport={"width": 1280, "height": 900}) as context:
         context.set_default_timeout(PATIENCE_MS)
-        context.add_init_script(_WATCH_POLICY)
+        context.on("console", note)
         context.on("request", check)
         context.on("weberror", lambda error: troubles.append(str(error.error)))
         yield context.new_page()

@@ -88,7 +88,7 @@ def test_modes_have_their_weights_and_one_colour_in_every_plot(page, service, mi
     assert set(marginal["marker"]["color"]) == set(colours.values())
 
     page.set_viewport_size({"width": 340, "height": 640})
-    for drawn in page.locator(".plot").all():
+    for drawn in page.locator(".plot:visible").all():
         expect(drawn.locator("svg").first).to_have_attribute("width", re.compile(r"^2\d\d$"))
     assert page.evaluate("document.documentElement.scrollWidth") == 340
 
@@ -192,4 +192,4 @@ def test_names_stay_text(page, service):
     expect(pair.locator(".hovertext")).to_have_text(re.compile(r"^\([^<>]+, [^<>]+\)$"))
     press(page, "Delete")
     expect(page.get_by_role("dialog")).to_contain_text(MARKUP)
-    expect(page.locator(":is(main, dialog) :is(img, b)")).to_have_count(0)
+    expect(page.locator(":is(main, dialog) :is(img:not(.corner), b)")).to_have_count(0)

@@ -20,7 +20,7 @@ def store(tmp_path):
         array = DrawArray(tmp_path / "draws.zarr", variables)
         array.reserve(*x.shape)
         array.write(0, x.shape[1], {"x": x} | statistics)
-        return plots.Stored(array, *x.shape), Entry(variables[0], 0)
+        return plots.Stored(array, *x.shape), Entry(variables[0], 0, {})
 
     return stored
 

@@ -56,7 +56,7 @@ def test_a_failed_job_shows_its_error_as_text(page, service):
     sign_in(page, TOKEN)
     expect(region(page, "Verdict")).to_contain_text("The job failed")
     expect(region(page, "Verdict")).to_contain_text(COMPLAINT)
-    expect(page.locator("main :is(img, b)")).to_have_count(0)
+    expect(page.locator("main :is(img:not(.corner), b)")).to_have_count(0)
 
 
 def test_the_api_reference_sends_requests_with_the_token(page):

@@ -21,7 +21,9 @@ export class ApiError extends Error {
 export const jobPath = (id) => `jobs/${encodeURIComponent(id)}`;
 
 export function address(path, query = {}) {
-  const given = Object.entries(query).filter(([, value]) => value !== null && value !== undefined);
+  const given = Object.entries(query)
+    .flatMap(([name, values]) => [values].flat().map((value) => [name, value]))
+    .filter(([, value]) => value !== null && value !== undefined);
   return `v1/${path}${given.length ? `?${new URLSearchParams(given)}` : ""}`;
 }
 
@@ -47,7 +49,16 @@ export async function send(method, path, { query, json, body, key, signal, read 
   }
 }
 
-export const get = (path, query, signal) => send("GET", path, { query, signal });
+export const get = (path, query, signal, read) => send("GET", path, { query, signal, read });
+
+export const saveLink = (href, download) =>
+  Object.assign(document.createElement("a"), { href, download }).click();
+
+export function saveBlob(blob, name) {
+  const held = URL.createObjectURL(blob);
+  saveLink(held, name);
+  setTimeout(() => URL.revokeObjectURL(held), 60_000);
+}
 
 /** For `Idempotency-Key`. Unlike `randomUUID`, it works over plain HTTP. */
 export const newKey = () => crypto.getRandomValues(new Uint32Array(4)).join("-");

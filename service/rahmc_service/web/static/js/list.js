@@ -1,7 +1,7 @@
 // The jobs, newest first.
 
 import { get } from "./api.js";
-import { el, pager, row, table } from "./dom.js";
+import { button, el, pager, row, table } from "./dom.js";
 import { moment } from "./format.js";
 import { Loader } from "./live.js";
 import { badge, nameOf, progressBar, shareDone, sizeOf } from "./status.js";
@@ -13,6 +13,15 @@ export function listView(life) {
   let following = null;
 
   const jobs = table("jobs");
+  const chosen = new Set();
+  const compare = button("Compare", () => (location.hash = `#/compare/${[...chosen]}`), {
+    disabled: true,
+    title: "Tick two or more jobs, to rank them by their evidence",
+  });
+  jobs.node.addEventListener("change", ({ target }) => {
+    chosen[target.checked ? "add" : "delete"](target.value);
+    compare.disabled = chosen.size < 2;
+  });
   const pages = pager("Newer", "Older", (by) => {
     if (by < 0 && cursors.length > 1) cursors.pop();
     if (by > 0 && following !== cursors.at(-1)) cursors.push(following);
@@ -37,7 +46,9 @@ export function listView(life) {
     const page = await get("jobs", { limit: PAGE_SIZE, cursor: cursors.at(-1) }, signal);
     following = page.next_cursor;
     const headings = ["Job", "State", "Progress", extra("th", "Size"), extra("th", "Submitted")];
+    headings.push(el("th", { "aria-label": "Compare" }, el("span.wide-only", {}, "Compare")));
     jobs.show(headings, page.jobs.map(jobRow));
+    for (const box of jobs.node.querySelectorAll("input")) box.checked = chosen.has(box.value);
     pages.show(`Page ${cursors.length}`, cursors.length > 1, following !== null);
     filled.hidden = !page.jobs.length && cursors.length === 1;
     empty.hidden = !filled.hidden;
@@ -46,7 +57,7 @@ export function listView(life) {
   loader.refresh();
 
   const create = el("a.button.primary", { href: "#/new" }, "New job");
-  const top = el("div.top", {}, el("h1", {}, "Jobs"), create);
+  const top = el("div.top", {}, el("h1", {}, "Jobs"), el("div.buttons", {}, compare, create));
   return { title: "Jobs", node: el("div.stack", {}, top, loader.problem, filled, empty) };
 }
 
@@ -61,5 +72,6 @@ function jobRow(job) {
     el("span.progress", {}, progressBar(share, "Progress"), `${Math.floor(100 * share)}%`),
     extra("td", sizeOf(job)),
     extra("td", moment(job.created_at)),
+    el("input", { type: "checkbox", value: job.id, "aria-label": `Compare ${nameOf(job)}` }),
   );
 }

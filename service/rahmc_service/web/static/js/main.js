@@ -1,6 +1,7 @@
 // Shows the view that the address names.
 
 import { connection } from "./api.js";
+import { comparisonView } from "./comparison.js";
 import { formView } from "./form/view.js";
 import { jobView } from "./job/view.js";
 import { listView } from "./list.js";
@@ -32,12 +33,15 @@ function show(make) {
 
 function route() {
   const id = /^#\/jobs\/([\w-]+)$/.exec(location.hash)?.[1];
-  const section = id ? null : location.hash === "#/new" ? "#/new" : "#/";
+  const [, again] = /^#\/new(?:\/([\w-]+))?$/.exec(location.hash) ?? [];
+  const compared = /^#\/compare\/([\w,-]+)$/.exec(location.hash)?.[1].split(",");
+  const section = id || compared ? null : location.hash.startsWith("#/new") ? "#/new" : "#/";
   for (const link of document.querySelectorAll("nav a")) {
     link.ariaCurrent = link.getAttribute("href") === section ? "page" : null;
   }
   if (id) show((signal) => jobView(id, signal));
-  else show(section === "#/new" ? formView : listView);
+  else if (compared) show((signal) => comparisonView(compared, signal));
+  else show(section === "#/new" ? (signal) => formView(signal, again) : listView);
 }
 
 function askForToken(refused) {

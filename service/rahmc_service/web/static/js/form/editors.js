@@ -1,8 +1,8 @@
-// Editors of a whole job. Each has a `node`, its `fields()`, its `text()` and its data `files()`.
+// Editors of a whole job. Each has a `node`, its `fields()`, its `text()` and any `data` field.
 
 import { card, el } from "../dom.js";
 import { Field, Mistake, textArea, textInput } from "./field.js";
-import { dataField } from "./targets.js";
+import { dataField } from "./data.js";
 
 const NUMBERS = [
   { label: "Chains", path: "chains", blank: 4 },
@@ -70,7 +70,7 @@ export function fieldsEditor(model, job) {
     ),
     fields: () => [...model.fields(), ...own, further, ...aliases()],
     text,
-    files: model.files,
+    data: model.data,
   };
 }
 
@@ -84,6 +84,6 @@ export function fileEditor() {
       if (!job.text) throw new Mistake(job, "paste a job here");
       return job.control.value;
     },
-    files: () => [...data.control.files],
+    data,
   };
 }

@@ -1,6 +1,7 @@
-// Editors of a target. Each has a `node`, its `fields()`, its `target()` and its data `files()`.
+// Editors of a target. Each has a `node`, its `fields()`, its `target()` and any `data` field.
 
 import { el, option, withCode } from "../dom.js";
+import { dataField } from "./data.js";
 import { Field, textArea, textInput } from "./field.js";
 import { rowsEditor } from "./rows.js";
 
@@ -22,7 +23,6 @@ export function builtinEditor({ name, options }) {
     ),
     fields: () => [...fields.values()],
     target: () => ({ kind: "builtin", name, options: values() }),
-    files: () => [],
   };
 }
 
@@ -42,7 +42,7 @@ export function expressionEditor(target, file) {
     path: "target.log_density",
     hint: "One number, up to a constant, in Python's syntax with NumPy's broadcasting.",
   });
-  const data = dataField(file);
+  const data = dataField(file, Object.keys(target.data ?? {}));
   const parts = [parameters, derived, density, data];
   return {
     node: el(
@@ -58,32 +58,38 @@ export function expressionEditor(target, file) {
       data.alias("target.data"),
     ],
     target: () => ({
+      ...target,
       kind: "expression",
       parameters: parameters.value(),
       derived: derived.value(),
       log_density: density.text,
     }),
-    files: () => [...data.control.files],
+    data,
   };
 }
 
-export function dataField(file) {
-  const input = el("input", { type: "file", multiple: true });
-  if (file) {
-    const chosen = new DataTransfer();
-    chosen.items.add(file);
-    input.files = chosen.files;
-  }
-  const hint = "CSV with a header row, Stan-style JSON or npz. Expressions use columns by name.";
-  const field = new Field("Data files", input, { path: "data", hint });
-  const clear = () => {
-    input.value = "";
-    field.clearFaults();
+export function stanEditor({ code, data: kept }) {
+  const program = new Field("Stan program", textArea(code, 16), { path: "target.code" });
+  const data = dataField(null, Object.keys(kept ?? {}));
+  return {
+    node: el("div.stack", {}, program.node, data.node),
+    fields: () => [program, data, data.alias("target.data")],
+    target: () => ({ kind: "stan", code: program.control.value, data: kept }),
+    data,
   };
-  const line = el("div.files");
-  input.replaceWith(line);
-  line.append(input, el("button.quiet", { type: "button", onclick: clear }, "Clear"));
-  return field;
+}
+
+/** For a job that is run again. An exported model can be changed only where it was written. */
+export function editorFor(target) {
+  if (target.kind === "expression") return expressionEditor(target);
+  if (target.kind === "stan") return stanEditor(target);
+  if (target.kind === "exported") {
+    const node = el("p.note", {}, "This model was exported from Python, and is run as it is.");
+    return { node, fields: () => [], target: () => target };
+  }
+  const { data, ...rest } = target;
+  const json = new Field("Target, as JSON", textArea(JSON.stringify(rest, null, 2), 12), { path: "target" });
+  return { node: json.node, fields: () => [json], target: () => ({ data, ...json.object }) };
 }
 
 function parametersEditor(given) {

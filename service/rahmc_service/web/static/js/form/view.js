@@ -1,21 +1,31 @@
 // The form for a new job.
 
-import { ApiError, get, newKey, send } from "../api.js";
+import { ApiError, get, jobPath, newKey, send } from "../api.js";
 import { el, option, withCode } from "../dom.js";
 import { capitalised } from "../format.js";
 import { Loader } from "../live.js";
 import { fieldsEditor, fileEditor } from "./editors.js";
 import { Field, Mistake, faultList, showFaults } from "./field.js";
-import { builtinEditor, expressionEditor } from "./targets.js";
+import { builtinEditor, editorFor, expressionEditor, stanEditor } from "./targets.js";
 
 // One for the life of the page: a model is still there to mend when its job has gone wrong.
 let form = null;
 
-export function formView(life) {
+const STAN = `data {
+}
+parameters {
+  real x;
+}
+model {
+  target += log_mix(0.3, normal_lpdf(x | -20, 1), normal_lpdf(x | 20, 2));
+}`;
+
+/** `again` is the id of a job to start from. */
+export function formView(life, again) {
   const node = el("div.narrow.stack", {}, el("h1", {}, "New job"));
   const loader = new Loader(life, async (signal) => {
-    form ??= jobForm(await startingPoints(signal));
-    node.append(form);
+    if (again) node.append(jobForm(await earlierJob(again, signal)));
+    else node.append((form ??= jobForm(await startingPoints(signal))));
   });
   node.append(loader.problem);
   loader.refresh();
@@ -40,8 +50,23 @@ async function startingPoints(signal) {
   return {
     Examples: await Promise.all(examples.map(fromExample)),
     "Built-in targets": targets.map(fromBuiltin),
-    "Your own": [{ id: "file", title: "The text of a job file", about, make: fileEditor }],
+    "Your own": [
+      { id: "file", title: "The text of a job file", about, make: fileEditor },
+      {
+        id: "stan",
+        title: "A Stan program",
+        about: "Its data may come from a file in Stan's JSON format.",
+        make: () => fieldsEditor(stanEditor({ code: STAN }), {}),
+      },
+    ],
   };
+}
+
+async function earlierJob(id, signal) {
+  const job = await get(`page/${jobPath(id)}/request`, {}, signal);
+  const about = "The earlier job is left as it is.";
+  const make = () => fieldsEditor(editorFor(job.target), job);
+  return { "Run again": [{ id, title: job.name ?? id, about, make }] };
 }
 
 async function exampleFile(name, signal) {
@@ -113,14 +138,14 @@ function jobForm(groups) {
 async function parts(editor) {
   const body = new FormData();
   body.append("job", new Blob([editor.text()]), "the job");
-  for (const file of editor.files()) {
+  editor.data?.addReading(body);
+  for (const file of editor.data?.control.files ?? []) {
     // A file that changed after it was chosen would fail as if the service were down.
     await file
       .slice(0, 1)
       .arrayBuffer()
       .catch(() => {
-        const field = editor.fields().find(({ path }) => path === "data");
-        throw new Mistake(field, `the file ${file.name} has changed or gone: choose it again`);
+        throw new Mistake(editor.data, `the file ${file.name} has changed or gone: choose it again`);
       });
     body.append("data", file);
   }

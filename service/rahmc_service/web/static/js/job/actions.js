@@ -1,6 +1,6 @@
 // Cancel, extend, download and delete.
 
-import { address, jobPath, newKey, send } from "../api.js";
+import { address, get, jobPath, newKey, saveBlob, saveLink, send } from "../api.js";
 import { button, el, option, setText } from "../dom.js";
 import { Field, textInput } from "../form/field.js";
 import { capitalised, counted } from "../format.js";
@@ -90,11 +90,7 @@ export function jobActions(id, life, changed) {
 async function save(id, { format, suffix }, signal) {
   const [part, query] = format === "summary" ? ["summary", {}] : ["draws", { format }];
   const path = `${jobPath(id)}/${part}`;
-  const follow = (href) => el("a", { href, download: `${id}.${suffix}` }).click();
   // A link streams to disk, but cannot carry the token.
-  if (!token.get()) return follow(address(path, query));
-  const blob = await send("GET", path, { query, signal, read: (response) => response.blob() });
-  const held = URL.createObjectURL(blob);
-  follow(held);
-  setTimeout(() => URL.revokeObjectURL(held), 60_000);
+  if (!token.get()) return saveLink(address(path, query), `${id}.${suffix}`);
+  saveBlob(await get(path, query, signal, (response) => response.blob()), `${id}.${suffix}`);
 }

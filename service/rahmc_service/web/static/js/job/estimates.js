@@ -55,14 +55,15 @@ export function estimatesCard(shown, plot) {
     const help = page.total
       ? `Press a name to plot it. ! marks ${limits}.`
       : "No variable has that in its name.";
-    setText(note, help);
+    const scope = shown.mode === null ? "Over all modes together." : `Within mode ${shown.mode}.`;
+    setText(note, `${scope} ${help}`);
   }
 
   const loader = new Loader(shown.life, load, 0);
   const tools = [labelled("Find", search), labelled("Order", order)];
   const foot = el("div.foot", {}, note, pages.node);
   const node = card("Estimates", tools, loader.problem, estimates.node, foot);
-  return { node, refresh: () => loader.refresh() };
+  return { node, refresh: () => loader.refresh(), restart: () => loader.restart() };
 }
 
 function estimateRow(entry, { most_r_hat: mostRHat, least_ess: leastEss }) {

@@ -3,18 +3,19 @@
 import { card, el, row, setText, table } from "../dom.js";
 import { counted, figure, fixed, percent, whole } from "../format.js";
 import { occupancyFigure } from "../plots/occupancy.js";
-import { modeGlyph, modeName, modeVariable } from "../plots/palette.js";
+import { gathered, modeName, modeVariable, swatch } from "../plots/palette.js";
 import { Plot } from "../plots/plot.js";
+
+const PEAKS = 2; // entries of each mode's location
 
 export function modesCard(shown) {
   const [weights, occupancy] = [table("modes"), new Plot(shown.life, "occupancy", shown.rows)];
-  const [note, evidence] = [el("p.note"), el("p.note.evidence")];
+  const note = el("p.note");
   const node = card(
     "Modes",
     shown.chainChooser(),
     weights.node,
     note,
-    evidence,
     el("h3", {}, "Occupancy by chain"),
     occupancy.node,
   );
@@ -27,26 +28,19 @@ export function modesCard(shown) {
     const { modes, telling } = overview;
     node.hidden = !modes.length;
     if (node.hidden) return;
-    const most = Math.max(...modes.map((mode) => mode.weight + 2 * mode.weight_mcse));
+    const listed = gathered(modes).filter(({ index }) => [null, index].includes(shown.mode));
+    const most = Math.max(...listed.map((mode) => mode.weight + 2 * mode.weight_mcse));
     const headings = ["Mode", el("th.left", { colspan: 2 }, "Weight"), "Entered", "R-hat"];
     weights.show(
-      [...headings, ...telling.map(({ label }) => `Peak ${label}`)],
-      modes.map((mode) => modeRow(mode, most)),
+      [...headings, ...telling.slice(0, PEAKS).map(({ label }) => `Peak ${label}`)],
+      listed.map((mode) => modeRow(mode, most)),
     );
     const errors = "± is one Monte Carlo error; whiskers reach two.";
     setText(note, `${counted(modes.length, "mode")}, heaviest first. ${errors}`);
-    setText(evidence, describeEvidence(overview.evidence));
-    await occupancy.show("Occupancy of the modes by chain", occupancyFigure(overview));
+    await occupancy.show("Occupancy of the modes by chain", occupancyFigure(overview.chains, listed));
   }
 
   return { node, show };
-}
-
-function describeEvidence(evidence) {
-  if (!evidence || evidence.log_z === null) return "";
-  const value = `log Z = ${fixed(evidence.log_z, 2)} ± ${fixed(evidence.log_z_error, 2)}.`;
-  const doubt = evidence.reliable ? "" : ` Not reliable. ${evidence.reason}`;
-  return `${value}${doubt} Z is the marginal likelihood only if the density keeps all its constants.`;
 }
 
 function modeRow({ index, weight, weight_mcse: error, switches, r_hat: rHat, location }, most) {
@@ -59,16 +53,16 @@ function modeRow({ index, weight, weight_mcse: error, switches, r_hat: rHat, loc
   };
   return row(
     index,
-    [el("span.swatch", colour, modeGlyph(index)), modeName(index)],
+    [swatch(index), modeName(index)],
     el(
       "td.left",
       {},
       percent(weight),
-      el("span.note", {}, ` ± ${error === null ? "?" : fixed(100 * error, 1)}`),
+      error !== null && el("span.note", {}, ` ± ${fixed(100 * error, 1)}`),
     ),
     el("td.weight", {}, el("span", { ...colour, ...extent })),
     whole(switches),
     fixed(rHat, 3),
-    location.map((value) => figure(value, null, 4)),
+    location.slice(0, PEAKS).map((value) => figure(value, null, 4)),
   );
 }

@@ -22,7 +22,7 @@ export function pairCard(shown) {
     const query = { ...asQuery("x", pickers[0].entry), ...asQuery("y", pickers[1].entry) };
     const pair = await shown.get("pair", query, signal);
     await plot.show(`Scatter of ${pair.y.label} against ${pair.x.label}`, pairFigure(pair));
-    const points = pair.x.values.length;
+    const points = pair.x.values.filter((value) => value !== null).length;
     const part = points < pair.total ? `${whole(points)} of ` : "All ";
     const coloured = pair.modes ? ", coloured by mode" : "";
     const crosses = pair.diverging.length ? " Crosses are divergences." : "";

@@ -19,7 +19,8 @@ export function progressCard(shown) {
     latest = status;
     node.hidden = status.state === "succeeded";
     const kept = `Every chain has at least ${whole(status.kept_draws)} of ${whole(status.draws)} draws.`;
-    setText(doing, DOING[status.stage ?? status.state] ?? kept);
+    const waiting = status.waiting && `No worker is ready: ${status.waiting}`;
+    setText(doing, waiting ?? DOING[status.stage ?? status.state] ?? kept);
     update(
       chains,
       shown.ofChains(status.progress).map((chain) => chainBar(status, chain)),

@@ -3,16 +3,24 @@
 import { el } from "../dom.js";
 import { Loader } from "../live.js";
 import { hasEnded } from "../status.js";
+import { colourModes } from "../plots/palette.js";
+import { answerCard } from "./answer.js";
 import { chainsCard } from "./chains.js";
+import { cornerCard } from "./corner.js";
 import { estimatesCard } from "./estimates.js";
 import { modesCard } from "./modes.js";
 import { pairCard, stripsCard } from "./plots.js";
+import { searchCard } from "./search.js";
 import { verdictBox } from "./verdict.js";
 
 export function results(shown) {
-  const [verdict, modes, chains] = [verdictBox(), modesCard(shown), chainsCard(shown)];
+  const [answer, modes, chains] = [answerCard(shown), modesCard(shown), chainsCard(shown)];
+  const [corner, search] = [cornerCard(shown), searchCard(shown)];
   const [pair, strips] = [pairCard(shown), stripsCard(shown)];
   const estimates = estimatesCard(shown, strips.reveal);
+  const verdict = verdictBox({ search, modes, strips, pair });
+  const loaders = [corner.loader, pair.loader, strips.loader];
+  const recolour = () => colourModes(overview?.modes.map(({ index }) => index) ?? [], shown.mode);
   let status = null;
   let overview = null;
   let stale = true; // whether the job has moved on since the summary was made
@@ -24,19 +32,30 @@ export function results(shown) {
     overview = { ...(await shown.get("overview", query, signal)), final: hasEnded(asked) };
     stale = version(asked) !== version(status);
     verdict.show(status, overview);
+    if (recolour()) for (const loader of loaders) loader.restart();
+    answer.show(overview);
     chains.show(overview);
     estimates.refresh();
     // The plots turn to where the modes differ: once early on, and once when that is settled.
     if (suggestedAt === null || (overview.final && suggestedAt === "early")) {
       suggestedAt = overview.final ? "end" : "early";
-      for (const each of [pair, strips]) each.suggest(overview.telling);
+      for (const each of [corner, pair, strips]) each.suggest(overview.telling);
     }
     await modes.show(overview);
+    await search.show(overview);
+  });
+  shown.onMode(() => {
+    recolour();
+    for (const loader of loaders) loader.restart();
+    estimates.restart();
+    answer.show(overview);
+    modes.show(overview);
   });
   shown.onChains(() => status.kept_draws && summary.restart());
 
   const sideBySide = el("div.side-by-side", {}, pair.node, modes.node);
-  const cards = el("div.stack", {}, sideBySide, strips.node, estimates.node, chains.node);
+  const later = [strips, estimates, search, chains].map((part) => part.node);
+  const cards = el("div.stack", {}, answer.node, corner.node, sideBySide, later);
 
   function show(next) {
     const before = status;
@@ -45,7 +64,7 @@ export function results(shown) {
     verdict.show(status, overview);
     if (!status.kept_draws || (before && version(before) === version(status))) return;
     stale = true;
-    for (const loader of [summary, pair.loader, strips.loader]) {
+    for (const loader of [summary, ...loaders]) {
       if (hasEnded(status)) loader.restart();
       else loader.refresh();
     }

@@ -1,4 +1,4 @@
-// What the parts of a job's view share: the job, and which of its chains are on show.
+// What the parts of a job's view share: the job, and which chains and mode are on show.
 
 import { get, jobPath } from "../api.js";
 import { el, labelled, option } from "../dom.js";
@@ -7,16 +7,28 @@ const CHAINS_SHOWN = 8; // as in routes.py
 
 export class Shown {
   firstChain = 0;
+  /** The mode that everything is narrowed to, or null. */
+  mode = null;
 
   #listeners = [];
+  #modeListeners = [];
 
   /** `life` fires when the view is left. */
   constructor({ id, chains }, variables, life) {
     Object.assign(this, { id, chains, variables, life, rows: Math.min(chains, CHAINS_SHOWN) });
   }
 
-  get(part, query, signal) {
-    return get(`page/${jobPath(this.id)}/${part}`, query, signal);
+  get(part, query, signal, read) {
+    return get(`page/${jobPath(this.id)}/${part}`, { ...query, mode: this.mode }, signal, read);
+  }
+
+  narrowTo(mode) {
+    this.mode = mode;
+    for (const listener of this.#modeListeners) listener();
+  }
+
+  onMode(listener) {
+    this.#modeListeners.push(listener);
   }
 
   /** Those of the items, one for each chain, that are on show. */

@@ -10,8 +10,24 @@ const STOPPED = {
   max_seconds: "It stopped at max_seconds, short of its goals.",
 };
 
-export function verdictBox() {
-  const node = el("section.verdict", { "aria-label": "Verdict" });
+// The card that shows what each warning is about, and what to call it.
+const SHOWN_BY = {
+  search: ["the search", /search|round_trips|still_appearing|atlas|missed_mass/],
+  modes: ["the modes", /mode/],
+  strips: ["the chains", /r_hat|low_ess|stuck|drift|improper|bound|not_finite/],
+  pair: ["the draws", /divergences/],
+};
+
+/** `cards` are those of SHOWN_BY. */
+export function verdictBox(cards) {
+  const onclick = ({ target }) => {
+    const shower = cards[target.dataset.card]?.node;
+    if (!shower) return;
+    shower.tabIndex = -1;
+    shower.focus({ preventScroll: true });
+    shower.scrollIntoView();
+  };
+  const node = el("section.verdict", { "aria-label": "Verdict", onclick });
 
   function show(status, overview) {
     const words = judge(status, overview);
@@ -19,7 +35,7 @@ export function verdictBox() {
     if (!words) return;
     const [tone, headline, explanation, warnings = []] = words;
     const item = ({ code, message }) =>
-      el("li", {}, withCode(message), " ", el("span.note", {}, `(${code})`));
+      el("li", {}, withCode(message), " ", el("span.note", {}, `(${code})`), " ", link(code));
     node.dataset.tone = tone;
     update(
       node,
@@ -30,6 +46,11 @@ export function verdictBox() {
   }
 
   return { node, show };
+}
+
+function link(code) {
+  const [card, [name] = []] = Object.entries(SHOWN_BY).find(([, own]) => own[1].test(code)) ?? [];
+  return card && el("button.link", { type: "button", "data-card": card }, `See ${name}`);
 }
 
 /** A tone, a headline, an explanation and warnings; or null if there is nothing to say yet. */

@@ -6,6 +6,7 @@ import { duration, moment } from "../format.js";
 import { Loader } from "../live.js";
 import { badge, hasEnded, nameOf, sizeOf } from "../status.js";
 import { jobActions } from "./actions.js";
+import { modelCard } from "./model.js";
 import { progressCard } from "./progress.js";
 import { results } from "./results.js";
 import { Shown } from "./shown.js";
@@ -26,7 +27,7 @@ export function jobView(id, life) {
   async function build(status, signal) {
     const variables = await get(`page/${jobPath(id)}/variables`, {}, signal);
     const shown = new Shown(status, variables, alive);
-    parts = [progressCard(shown), results(shown)];
+    parts = [progressCard(shown), results(shown), modelCard(shown)];
     body.append(...parts.map((part) => part.node));
   }
 

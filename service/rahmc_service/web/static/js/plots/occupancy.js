@@ -4,11 +4,10 @@ import { modeName } from "./palette.js";
 import { axis } from "./plot.js";
 
 export const occupancyFigure =
-  ({ modes, chains }) =>
+  (chains, modes) =>
   (colours) => {
     const names = chains.map(({ chain }) => `Chain ${chain}`);
     const bars = modes
-      .toSorted((a, b) => a.index - b.index)
       .map(({ index, occupancy }) => ({
         type: "bar",
         orientation: "h",

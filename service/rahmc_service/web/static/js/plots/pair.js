@@ -1,6 +1,6 @@
 // One entry against another, coloured by mode.
 
-import { modeName, modeSymbol } from "./palette.js";
+import { OTHERS, groupOf, modeName, modeSymbol } from "./palette.js";
 import { axis, axisTitle } from "./plot.js";
 
 const LABELLED_SHARE = 0.01;
@@ -15,7 +15,8 @@ const CORNERS = [
 export const pairFigure =
   ({ x, y, modes, diverging }) =>
   (colours) => {
-    const groups = [...Map.groupBy(x.values.keys(), (point) => modes?.[point] ?? null)];
+    const points = [...x.values.keys()].filter((point) => x.values[point] !== null);
+    const groups = [...Map.groupBy(points, (point) => groupOf(modes?.[point] ?? null))];
     const place = (points) => ({
       type: "scatter",
       mode: "markers",
@@ -24,7 +25,8 @@ export const pairFigure =
     });
     const hover = (name) => `${name}(%{x:.5~g}, %{y:.5~g})<extra></extra>`;
     // Rare modes go on top, where they can be seen.
-    groups.sort(([, a], [, b]) => b.length - a.length);
+    const size = ([mode, own]) => (mode === OTHERS ? points.length : own.length);
+    groups.sort((a, b) => size(b) - size(a));
     const clouds = groups.map(([mode, points]) => ({
       ...place(points),
       meta: mode,
@@ -58,7 +60,7 @@ function labels(clouds, x, y, colours) {
     Math.abs(a.x - b.x) <= NEAR * width && Math.abs(a.y - b.y) <= NEAR * height;
   const placed = [];
   for (const cloud of clouds) {
-    if (cloud.meta < 0 || cloud.x.length < LABELLED_SHARE * x.values.length) continue;
+    if (cloud.meta === OTHERS || cloud.x.length < LABELLED_SHARE * x.values.length) continue;
     const centre = { x: median(cloud.x), y: median(cloud.y) };
     // Modes that coincide in this view each take a corner, for as long as one is free.
     const corner = CORNERS[placed.filter((other) => isNear(centre, other)).length];

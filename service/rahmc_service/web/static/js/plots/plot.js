@@ -11,11 +11,17 @@ let library = null;
 /** It is large, so only a view with plots loads it. */
 function loadPlotly() {
   library ??= new Promise((resolve, reject) => {
+    // It adds the styles of its maps, which the page has no use for and its policy refuses.
+    document.head.appendChild = (node) =>
+      node.textContent.startsWith(".maplibregl") ? node : (document.head.append(node), node);
     const onerror = () => {
       library = null;
       reject(new Error("the plotting library did not load"));
     };
-    const onload = () => resolve(window.Plotly);
+    const onload = () => {
+      delete document.head.appendChild;
+      resolve(window.Plotly);
+    };
     document.head.append(el("script", { src: "static/vendor/plotly.js", onload, onerror }));
   });
   return library;

@@ -70,6 +70,8 @@ export const marginalFigure = (plots) => (colours) => {
   const centre = (bin) => plots.bin_start + (bin + 0.5) * plots.bin_width;
   const share = (count) => count / plots.counted;
   const outline = [0, ...plots.pooled, 0];
+  // With `ticks`, the axis is cut or wrapped, and its places are not the values.
+  const near = plots.ticks ? "" : " near %{x:.4~g}";
 
   function tracesOf({ histogram }) {
     const filled = new Map();
@@ -86,13 +88,20 @@ export const marginalFigure = (plots) => (colours) => {
       width: plots.bin_width,
       marker: { color: histogram.map(([, mode]) => colours.mode(mode)), line: { width: 0 } },
       customdata: histogram.map(([, mode, count]) => [share(count), modeLine(mode)]),
-      hovertemplate: "%{customdata[0]:.1%} near %{x:.4~g}%{customdata[1]}<extra></extra>",
+      hovertemplate: `%{customdata[0]:.1%}${near}%{customdata[1]}<extra></extra>`,
     };
     const places = outline.map((_, place) => centre(place - 1));
     return [bars, guide(colours, places, outline.map(share), { shape: "hvh", width: 0.75 })];
   }
 
-  return strips(plots, colours, tracesOf, { title: axisTitle(plots.entry.label) }, HEIGHTS);
+  const across = { title: axisTitle(plots.entry.label) };
+  if (plots.ticks) {
+    across.tickvals = plots.ticks.map(([place]) => place);
+    across.ticktext = plots.ticks.map(([, text]) => text);
+  }
+  const { data, layout } = strips(plots, colours, tracesOf, across, HEIGHTS);
+  const band = { yref: "paper", y0: 0, y1: 1, fillcolor: colours.line, line: { width: 0 } };
+  return { data, layout: { ...layout, shapes: plots.gaps.map(([x0, x1]) => ({ ...band, x0, x1 })) } };
 };
 
 export const rankFigure = (plots) => (colours) => {

@@ -1,0 +1,1 @@
+"""The corner plot, which Python, the command line and the web page all draw."""

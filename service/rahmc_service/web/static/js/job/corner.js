@@ -1,0 +1,72 @@
+// The corner plot. The service draws it, so it is the figure that Python and `--plot` give.
+
+import { saveBlob } from "../api.js";
+import { button, card, el, setText } from "../dom.js";
+import { capitalised } from "../format.js";
+import { Loader } from "../live.js";
+import { EntryPicker, firstEntries } from "./picker.js";
+
+const MOST_ENTRIES = 8; // as in the client's entries.py
+
+export function cornerCard(shown) {
+  const [image, list, problem] = [el("img.corner", { hidden: true }), el("div.tools"), el("p.fault")];
+  let pickers = [];
+  let chosen = false;
+
+  const drawn = (format, signal) => {
+    const entries = JSON.stringify(pickers.map(({ entry }) => [entry.name, entry.column]));
+    return shown.get("corner", { entries, format }, signal, (response) => response.blob());
+  };
+  const loader = new Loader(shown.life, async (signal) => {
+    if (!pickers.length) return;
+    const [picture, before] = [await drawn("png", signal), image.src];
+    image.src = URL.createObjectURL(picture);
+    image.alt = `Corner plot of ${pickers.map(({ entry }) => entry.name).join(", ")}`;
+    image.hidden = false;
+    URL.revokeObjectURL(before);
+  });
+
+  function changed() {
+    chosen = true;
+    loader.restart();
+  }
+
+  function use(entries) {
+    pickers = entries.map((entry, at) => {
+      const picker = new EntryPicker(`Axis ${at + 1}`, shown.variables, changed);
+      picker.entry = entry;
+      return picker;
+    });
+    list.replaceChildren(...pickers.map((picker) => picker.node));
+    more.disabled = pickers.length >= MOST_ENTRIES;
+    fewer.disabled = pickers.length <= 1;
+  }
+
+  const resize = (make) => () => {
+    use(make(pickers.map((picker) => picker.entry)));
+    changed();
+  };
+  const more = button("Add an axis", resize((now) => [...now, firstEntries(shown.variables)[0]]));
+  const fewer = button("Remove the last", resize((now) => now.slice(0, -1)));
+  const save = (format) =>
+    button(format.toUpperCase(), async () => {
+      setText(problem, "");
+      await drawn(format).then(
+        (file) => saveBlob(file, `${shown.id}.${format}`),
+        (error) => setText(problem, capitalised(error.message)),
+      );
+    });
+
+  /** Takes these unless the user has chosen. */
+  function suggest(entries) {
+    if (chosen) return;
+    use(entries.toSorted((a, b) => a.place - b.place));
+    loader.restart();
+  }
+
+  const saving = [el("span.note", {}, "Save as"), ["png", "svg", "pdf"].map(save)].flat();
+  const note = el("p.note", {}, "A grey band marks where an axis leaves out an empty stretch.");
+  const resizing = el("div.buttons", {}, more, fewer);
+  const node = card("Corner plot", saving, list, resizing, loader.problem, problem, image, note);
+  return { node, loader, suggest };
+}

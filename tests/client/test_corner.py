@@ -1,0 +1,66 @@
+import io
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from rahmc_client import DataError, corner
+from rahmc_client.plots.scales import scale_for
+
+TURN = 2 * np.pi
+
+
+def result(modes=3):
+    rng = np.random.default_rng(0)
+    labels = rng.integers(modes, size=(2, 500))
+    theta = rng.normal(size=(2, 500, 2)) + np.dstack([0 * labels, 100 * labels])
+    sites, weight = {"site": ["$a_{$", "leeds"]}, np.full(modes, 1 / modes)
+    return {
+        "posterior": xr.Dataset({"theta": (("chain", "draw", "site"), theta)}, sites),
+        "sample_stats": xr.Dataset({"mode": (("chain", "draw"), labels)}),
+        "modes": xr.Dataset({"weight": ("mode", weight)}, {"mode": np.arange(modes)}),
+    }
+
+
+def test_narrow_modes_far_apart_each_fill_a_window():
+    rng = np.random.default_rng(0)
+    parts = [rng.normal(1.45, 1e-4, 200), rng.normal(3000, 1e-2, 3800)]
+    scale = scale_for(np.concatenate(parts))
+    assert [np.nanstd(scale.place(part)) for part in parts] == pytest.approx([0.15] * 2, abs=0.05)
+    for place, text in scale.ticks():
+        assert scale.place(np.array([float(text)])) == pytest.approx(place, abs=1e-6)
+
+
+def test_an_angle_is_whole_across_its_seam_and_its_numbers_stay_in_range():
+    angles = np.random.default_rng(0).normal(0, 0.1, 1000)
+    scale = scale_for(angles % TURN, (0, TURN))
+    places = scale.place(np.sort(angles) % TURN)
+    assert len(scale.windows) == 1
+    assert (np.diff(places[~np.isnan(places)]) > 0).all()
+    assert all(0 <= float(text) < TURN for _, text in scale.ticks())
+
+
+@pytest.mark.parametrize("values", [[], [np.nan], [0.0] * 9, [1e300, 5.0], [0, 1, 1, 2]])
+def test_odd_draws_still_get_an_axis(values):
+    low, high = scale_for(np.array(values, float)).windows[0]
+    assert low < high
+
+
+def test_coordinates_label_the_axes_as_text():
+    figure = corner(result(), "theta")
+    assert [axes.get_xlabel() for axes in figure.axes[1:]] == ["theta[$a_{$]", "theta[leeds]"]
+    figure.savefig(io.BytesIO(), format="png")
+
+
+@pytest.mark.parametrize(("modes", "only", "shown"), [(3, None, 3), (40, None, 8), (40, 30, 1)])
+def test_no_colour_repeats(modes, only, shown):
+    (legend,) = corner(result(modes), "theta[leeds]", mode=only).legends
+    assert len({patch.get_facecolor() for patch in legend.get_patches()}) == shown
+    assert legend.get_texts()[-1].get_text().startswith("33 others") == (shown == 8)
+
+
+def test_a_wrong_name_or_mode_is_refused_with_the_choices():
+    with pytest.raises(DataError, match="theta"):
+        corner(result(), "thta")
+    with pytest.raises(DataError, match=r"choose from \[0, 1, 2\]"):
+        corner(result(), "theta", mode=5)
