@@ -23,7 +23,6 @@ from rahmc_core.runtime.model import Data, Model
 from rahmc_core.spec.targets import Target
 from rahmc_core.targets import build_model
 
-GOAL = 1.3
 Targets = dict[str, dict[str, Any]]
 
 
@@ -183,8 +182,7 @@ def main() -> None:
         print(f"| {name} | {chains} | {seconds * 1e9:.0f} | {cells} |", flush=True)
     print(
         f"\nTimes the expression's cost: geometric mean {np.exp(np.mean(np.log(ratios))):.2f}, "
-        f"worst {max(ratios):.2f}; {sum(r <= GOAL for r in ratios)} of {len(ratios)} "
-        f"are within the goal of {GOAL}."
+        f"worst {max(ratios):.2f}."
     )
 
 

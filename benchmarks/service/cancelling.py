@@ -18,7 +18,6 @@ def report(quick: bool) -> None:
         timed_run(service, jobs["ordinary"] | {"draws": 1})
         rows = [[name, *_measure(service, job)] for name, job in jobs.items()]
     print_table("Cancelling a job on two workers", ["job", "reply, s", "CPUs free, s"], rows)
-    print("\nGoal: free within 5 s.")
 
 
 def _measure(service: RunningService, job: Json) -> list[str]:

@@ -34,7 +34,6 @@ def report(quick: bool) -> None:
             + [f"{wait:.0f}" for wait in np.percentile(waits, [50, 99, 100])]
         ],
     )
-    print("\nGoals: none lost, and p99 under 100 ms.")
 
 
 def _small_job(seed: int) -> Json:

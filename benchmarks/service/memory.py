@@ -25,7 +25,7 @@ def report(quick: bool) -> None:
             ["ratio", *(f"{new / old:.2f}" for new, old in zip(large[1:], small[1:], strict=True))],
         ],
     )
-    print("\nGoal: a ratio within 1.5. Memory is the sum of proportional set sizes.")
+    print("\nMemory is the sum of proportional set sizes.")
 
 
 def _measure(dimension: int, draws: int) -> list[float]:

@@ -16,7 +16,7 @@ def report(quick: bool) -> None:
         (one, one_busy), (two, two_busy) = np.median(runs, axis=0)
         print_table(
             "A compute-bound job: logistic regression, 5000 rows, 64 chains; submit to summary",
-            ["workers", "seconds", "share of it in segments", "speed-up (goal: 1.8)"],
+            ["workers", "seconds", "share of it in segments", "speed-up"],
             [
                 [1, f"{one:.1f}", f"{one_busy:.0%}", ""],
                 [2, f"{two:.1f}", f"{two_busy / 2:.0%}", f"{one / two:.2f}"],

@@ -35,7 +35,7 @@ def report(quick: bool) -> None:
             rows.append([name, *figures, f"{compiled:.0f}"])
     means = [f"{geometric_mean(column):.2f}" for column in zip(*ratios, strict=True)]
     header = ["posterior", "NumPyro's first run", "new model", "again"]
-    header += ["new / NumPyro (goal: 1.5)", "again / NumPyro (goal: 0.25)", "compiled again"]
+    header += ["new / NumPyro", "again / NumPyro", "compiled again"]
     rows.append(["geometric mean", "", "", "", *means, ""])
     print_table("Seconds from submitting to the summary", header, rows)
 

@@ -16,6 +16,6 @@ target:
     _phase: 2 * pi * frequency * (day - mean(day))
   log_density: |
     sum(normal_logpdf(magnitude, level + a * sin(_phase) + b * cos(_phase), noise))
-    + normal_logpdf(level, 12, 1)
+    + uniform_logpdf(frequency, 0.05, 0.95) + normal_logpdf(level, 12, 1)
     + normal_logpdf(a, 0, 0.5) + normal_logpdf(b, 0, 0.5)
     + half_normal_logpdf(noise, 0.3)
