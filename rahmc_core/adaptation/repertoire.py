@@ -56,4 +56,11 @@ WITHOUT_GRADIENT = Repertoire(
 def repertoire_for(job: Job, model: Model) -> Repertoire:
     own = WITHOUT_GRADIENT if model.lacks_gradient else WITH_GRADIENT
     leaps = np.isin(KINDS, [JUMP, COORDINATES, MIXTURE])
-    return own._replace(shares=own.shares * (~leaps | (job.sampler.mode_jumps is not False)))
+    allowed = ~leaps | (job.sampler.mode_jumps is not False)
+    allowed[REPELLING] = not spares_repelling(job, model)
+    return own._replace(shares=own.shares * allowed)
+
+
+def spares_repelling(job: Job, model: Model) -> bool:
+    """Such trajectories go far out, where an ODE's solver can take seconds for one gradient."""
+    return model.search_data is not None and job.sampler.mode_jumps is not False

@@ -6,7 +6,7 @@ import numpy as np
 
 from rahmc_core.adaptation import escalation, move_mix
 from rahmc_core.adaptation.levels import mode_components
-from rahmc_core.adaptation.repertoire import repertoire_for
+from rahmc_core.adaptation.repertoire import repertoire_for, spares_repelling
 from rahmc_core.adaptation.schedule import MIXING, Window, trial, windows
 from rahmc_core.adaptation.settings import Batch, Settings, describe, draw_batch
 from rahmc_core.adaptation.tuner import Tuner
@@ -199,6 +199,8 @@ class AutoSampler:
                 may_jump=self._job.sampler.mode_jumps is not False,
                 final=final,
             )
+            if spares_repelling(self._job, self._evaluator.model):
+                state.settings.mix = state.settings.mix._replace(trajectories=0.0, one_step=0.0)
         if previous and previous.refits:
             tuner.forget_counts()
         if final:

@@ -24,8 +24,9 @@ _PER_ENTRY = {
     **dict.fromkeys(["sine", "cosine", "tan", "atan2", "power", "lgamma", "digamma", "sort"], 15.0),
 }
 _LIBRARY_CALL, _PYTHON_CALL = 1e3, 5e4
-# The operations of a Stan program are out of sight, so only its dimension says anything.
-_STAN_CALL, _STAN_COORDINATE = 2e4, 100.0
+# Microseconds. A Stan program's operations are out of sight, so only its sizes say anything. A
+# datum costs from 0.001 in a product of matrices to 0.1 in a loop over a mixture.
+_STAN_CALL, _STAN_COORDINATE, _STAN_DATUM = 20.0, 0.1, 0.02
 # Microseconds. A density with no gradient is often a simulation, so its calls are spent sparingly.
 _SLOW_CALL = 500.0
 _UNKNOWN_TURNS = 20  # of a loop that ends on a tolerance
@@ -55,6 +56,10 @@ def _size(value: object, most: int) -> int:
     return value.size if isinstance(value, np.ndarray) else int(isinstance(value, int | float))
 
 
+def interpreted_cost(dimension: int, data: object) -> float:
+    return _STAN_CALL + _STAN_COORDINATE * dimension + _STAN_DATUM * _size(data, 2**62)
+
+
 def affordable(seconds: float, cost: float) -> float:
     """How many gradients of this cost a budget buys, which is `seconds` at one microsecond each.
 
@@ -65,6 +70,8 @@ def affordable(seconds: float, cost: float) -> float:
 
 def gradient_cost(model: Model) -> float:
     """About how many microseconds one core takes for the density and its gradient."""
+    if model.stated_cost is not None:
+        return model.stated_cost
     if model.lacks_gradient:
         return _SLOW_CALL
     if model.key not in _costs:
@@ -96,8 +103,6 @@ def _nanoseconds(operation: ir.Operation, functions: Mapping[str, ir.OpView]) ->
     if name == "custom_call":
         if "callback" in str(operation.attributes["call_target_name"]):
             return _PYTHON_CALL
-        if "stan" in str(operation.attributes["call_target_name"]):
-            return _STAN_CALL + _STAN_COORDINATE * entries
         side = max((shape[-1] for shape in inputs if len(shape) > 1), default=0)
         return _LIBRARY_CALL + entries * (_MULTIPLY_AND_ADD * side or _PER_ENTRY["log"])
     if name in ("slice", "dynamic_slice", "gather"):

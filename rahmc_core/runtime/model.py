@@ -39,6 +39,8 @@ class Model:
     seeds: Vectors | None = None
     # Stands in for `data` in the search, and may give -inf where the density is very slow.
     search_data: Data | None = None
+    # A guess at a gradient's microseconds, where a compiled program cannot show its operations.
+    stated_cost: float | None = None
     # False where evaluating several positions at once gains nothing.
     vectorises: bool = True
     # Words an error that a compiled program raised while running this model.

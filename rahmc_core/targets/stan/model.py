@@ -11,6 +11,7 @@ import jax
 import numpy as np
 
 from rahmc_core.runtime.arrays import Vector, Vectors
+from rahmc_core.runtime.cost import interpreted_cost
 from rahmc_core.runtime.model import Data, Model, Values
 from rahmc_core.spec.errors import SpecError
 from rahmc_core.spec.limits import Limits
@@ -35,7 +36,7 @@ def build_stan(target: StanTarget, limits: Limits) -> Model:
     counts = Counter(name.partition(".")[0] for name in program.coordinates)
     calls = _Calls(
         program,
-        _for_search(target) or program,
+        twin := _for_search(target),
         _slices({n: counts[n] for n in shapes_of(program.parameters)}),
     )
 
@@ -49,11 +50,12 @@ def build_stan(target: StanTarget, limits: Limits) -> Model:
         key=f"stan {hashlib.sha256(layout.model_dump_json().encode()).hexdigest()}",
         layout=layout,
         data=data,
-        search_data=data | {"addresses": calls.for_search.addresses},
+        search_data=data | {"addresses": twin.addresses} if twin else None,
         value_and_grad=lambda position, data: native.value_and_grad(data["addresses"], position),
         record=record,
         unconstrain=calls.unconstrain,
         spans=calls.spans,
+        stated_cost=interpreted_cost(layout.dimension, target.data),
         vectorises=False,
         explain=calls.explain,
     )
@@ -76,9 +78,10 @@ def _slices(sizes: Mapping[str, int]) -> dict[str, slice]:
 
 class _Calls:
     def __init__(
-        self, program: StanProgram, for_search: StanProgram, spans: Mapping[str, slice]
+        self, program: StanProgram, twin: StanProgram | None, spans: Mapping[str, slice]
     ) -> None:
-        self._program, self.for_search, self.spans = program, for_search, spans
+        self._program, self.spans = program, spans
+        self._twin = twin  # which must live as long as its address is in use
 
     def __call__(self, positions: Vectors) -> Vectors:
         """A position seeds its own generated quantities, so no cut of the work changes them."""
