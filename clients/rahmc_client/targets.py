@@ -73,9 +73,9 @@ def plain_target(target: Any) -> dict[str, Any]:
 
 
 def _grouped(value: Any) -> tuple[Any, list[str]] | None:
-    """The codes and the labels of a pandas Categorical, in its own order."""
+    """The codes and the labels of a pandas Categorical, in its own order. Numbers stay numbers."""
     groups = getattr(value, "cat", value)
-    if not hasattr(groups, "categories"):
+    if not hasattr(groups, "categories") or groups.categories.dtype.kind in "biuf":
         return None
     return np.ma.masked_less(np.asarray(groups.codes), 0), list(map(str, groups.categories))
 

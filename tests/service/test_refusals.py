@@ -28,7 +28,7 @@ def with_target(**fields):
         (small(sampler={"tuning": "fixed"}), "sampler", "needs friction"),
         (small(target={"name": "bimodal"}), "target.kind", "one of builtin, exported"),
         (small(target={"kind": "builtin"}), "target.name", "is missing"),
-        (with_target(kind="stan"), "target.kind", "one of builtin, exported"),
+        (with_target(kind="bugs"), "target.kind", "one of builtin, exported"),
         (with_target(expression="x"), "target.expression", "log_density"),
         (with_target(parameters={"a": {"low": 0}}), "target.parameters.a.low", "'lower'"),
         (with_target(parameters={"a b": {}}), "target.parameters.a b", "letters"),

@@ -21,7 +21,7 @@ DATA = {"sigma": 1, "y": [1, 2], "m": [[1, 2], [2, 1]], "my col": [0.5]}
         ("x + v**2 + x", 5, "put sum(...) around it"),
         ("sum(v + y)", 7, "shapes [3] and [2] do not broadcast"),
         ("v @ y", 3, "3 is not 2"),
-        ("x % 2", 3, "floor(a / b)"),
+        ("x // 2", 3, "floor(a / b)"),
         ("normal(x, 0, 1)", 1, "normal_logpdf(x, loc, scale)"),
         ("x + poisson_lpmf(1, x)", 5, "poisson_logpmf(k, rate)"),
         ("logsumexpp(v)", 1, "did you mean logsumexp("),
