@@ -4,7 +4,7 @@ from importlib import import_module
 
 from benchmarks.machine import pin_to_one_core
 
-PARTS = ["latency", "gradients", "leapfrog", "chains", "growth"]
+PARTS = ["latency", "gradients", "leapfrog", "chains", "growth", "symmetric"]
 
 
 def run_part(name: str, quick: bool) -> None:

@@ -96,6 +96,8 @@ SLOW = 3.5
 # A mode's `mismatch`. Mildly skewed modes stay under it; those of a weak second planet, in which
 # chains stuck after a good warm-up, are above.
 BENT = 0.5
+# The same for its `misfit`. Faint lines in a noisy spectrum, which fade into a plateau, are above.
+UNLIKE_GAUSSIAN = 1.0
 # Of local trajectories: twice what raising the acceptance rate aims for.
 MANY_NEAR_DIVERGENCES = 0.02
 # A squared distance from every mode that no light tail reaches, and a share of draws out there.

@@ -58,7 +58,7 @@ def next_phase(
         return "sample"
     if not search.complete and sampler.tempering == "auto":
         return "ladder"
-    if search.far_mass and settings.notable().sum() > 1:
+    if (search.far_mass or _has_funnel(settings)) and settings.notable().sum() > 1:
         return "scans"
     if (
         (_has_funnel(settings) and settings.small_steps)
@@ -104,7 +104,7 @@ def _are_shells(settings: Settings) -> bool:
 
 
 def _has_funnel(settings: Settings) -> bool:
-    """Its neck needs scans, unless so little mass is there that no trajectory came near it."""
+    """Its neck needs scans, unless it is a lone mode and no trajectory came near the neck."""
     return bool(settings.modes.mean_field[settings.notable()].any())
 
 
@@ -113,6 +113,12 @@ def _has_bent_mode(settings: Settings, draws: Draws) -> bool:
     modes, notable = settings.modes, settings.notable()
     if not settings.small_steps or notable.sum() < 2:
         return False
+    # Light ones get too few draws to show it, so there the scouts' measure speaks.
+    if (
+        modes.shares()[~modes.flat & (modes.misfit > constants.UNLIKE_GAUSSIAN)].sum()
+        > constants.UNVISITED
+    ):
+        return True
     rows = np.flatnonzero(notable & ~modes.flat).tolist()
     return any(within_mode.mismatch_of(modes, row, draws) > constants.BENT for row in rows)
 
