@@ -110,6 +110,8 @@ MANY_STEPS = 24
 UNVISITED = 0.03
 # Beyond this many times the scans that a draw can afford, the verdict's ESS is out of reach.
 OUT_OF_REACH = 6.0
+# An autocorrelation time in scans. Above it, chains of one job differ threefold in their estimates.
+SLOW_SCANS = 15.0
 
 # --- A ladder's rounds ---
 

@@ -219,9 +219,10 @@ def close_round(
         adaptation.round = Round.begin(int(growth * seen.length), len(levels))
         return levels, 0
     for_trips = 0 if alone else constants.TRIPS_PER_DRAW * seen.length / max(seen.trips.count, 0.5)
-    # A warm-up that ran out has not seen how slow the chain is.
+    # A warm-up that ran out, or found it very slow, has not seen how slow the chain can be.
+    trusted = enough and (slowness < constants.SLOW_SCANS or adaptation.pool is not None)
     wanted = max(
-        slowness / (repertoire.draws_per_time if enough else 1),
+        slowness / (repertoire.draws_per_time if trusted else 1),
         for_trips,
         constants.LEAST_SAMPLING_SECONDS * scans_per_second,
     )

@@ -154,6 +154,10 @@ MOST_ROTATIONS = 5
 MOST_RESIZES = 12
 # Of draws. The mass need only be rough, as warm-up corrects it.
 MASS_PAIRS = 12
+# Of the mass. Lighter modes can hardly add up to a warning, and may be very many.
+LEAST_REWEIGHED = 0.005
+# For a mode that overlaps another, whose first estimate can be twenty times too high.
+REWEIGHING_DRAWS = 512
 # Relative to the centre. Anything finer is rounding error.
 FINEST_WIDTH = 2e-15
 # A fall of so many times what the slopes account for, and this much more, is a wall. Taken for a

@@ -10,6 +10,7 @@ from rahmc_core.kernels.scales import Dense, Scale
 from rahmc_core.modes import shapes
 from rahmc_core.modes.constants import DENSE_DIMENSIONS
 from rahmc_core.modes.optima import Optima
+from rahmc_core.modes.partition import Partition
 from rahmc_core.runtime.arrays import Mask, Vector, Vectors
 from rahmc_core.runtime.trees import each
 from rahmc_core.scouting import constants
@@ -41,6 +42,25 @@ def measure(
         if gain < 0.1:
             return weigh(evaluator, point, scale, rng, mean_field=False) if rise < 1 else None
     return None
+
+
+def own_share(
+    evaluator: Evaluator, partition: Partition, row: int, rng: np.random.Generator
+) -> float:
+    """How much of an optimum's first estimate of mass lies where draws count as its mode's.
+
+    It is 1 for a mode that stands apart. One on another's flank was credited with some of that.
+    """
+    optimum = partition.optima.take(row)
+    whitened = rng.standard_normal((constants.REWEIGHING_DRAWS, evaluator.dimension))
+    positions = optimum.centre + optimum.scale.spread(whitened)
+    owners = partition.optima.owners(partition.optima.distances(positions))
+    if (own := partition.mode[owners] == partition.mode[row]).all():
+        return 1.0
+    heights = np.fmin(np.nan_to_num(evaluator.heights(positions).lp, nan=-1e300), optimum.height)
+    excess = 0.5 * (whitened**2).sum(1) + heights
+    mass = np.logaddexp.reduce(excess[own]) - np.log(len(own)) + optimum.scale.log_volume
+    return float(np.exp(min(mass - optimum.log_mass, 0)))
 
 
 def weigh(

@@ -14,6 +14,7 @@ from rahmc_core.runtime.recording import parameters_at
 from rahmc_core.scouting import constants
 from rahmc_core.scouting.atlas_builder import AtlasBuilderState
 from rahmc_core.scouting.evaluator import Evaluator
+from rahmc_core.scouting.measuring import own_share
 from rahmc_core.scouting.state import SearchState, rare_share
 from rahmc_core.scouting.tails import has_far_mass, level_tails
 from rahmc_core.spec.base import JsonObject
@@ -37,7 +38,12 @@ def conclude(
     members = (np.flatnonzero(labels == mode) for mode in range(len(modes.centre)))
     reached = [rows[optima.log_mass[rows].argmax()] for rows in members]
     locations = parameters_at(evaluator.compiled, optima.centre[reached])
-    table = zip(locations, modes.hits.tolist(), modes.shares().tolist(), strict=True)
+    masses, (weighing,) = modes.shares(), rng.spawn(1)
+    for mode in np.flatnonzero(
+        ~modes.flat & ~modes.mean_field & (masses > constants.LEAST_REWEIGHED)
+    ).tolist():
+        masses[mode] *= own_share(evaluator, builder.partition, reached[mode], weighing)
+    table = zip(locations, modes.hits.tolist(), masses.tolist(), strict=True)
     unseen = rare_share(search.optima, most_hits=1) if len(modes.centre) > 1 else 0.0
     exhaustive = search.is_exhaustive(constants.MOST_NOVELTY)
     complete = exhaustive and max(builder.left_out, unseen) <= constants.MOST_MISSING
