@@ -6,9 +6,15 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
+from rahmc_core.runtime import jax_setup
+
 
 def pin_to_one_core() -> None:
-    """Call before NumPy or JAX is imported, since their threads inherit it. Linux alone can."""
+    """Call before NumPy or JAX is imported, since their threads inherit it. Linux alone can.
+
+    It also gives every sampler rahmc's XLA settings. Importing BlackJAX would fix JAX's own.
+    """
+    jax_setup.configure()
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
