@@ -1,6 +1,7 @@
 """The process that runs a local job: the core's own steps, with segments spread over the cores."""
 
 import contextlib
+import gc
 import importlib
 import multiprocessing
 import os
@@ -63,7 +64,8 @@ class SpreadRun(LocalRun):
         super().__init__(job, layout, None)
         self._setup, self._tell = (pickle.dumps(job), pickle.dumps(plugins)), tell
         self._idle = deque[Executor]([ThreadPoolExecutor(1, "", _prepare, self._setup)])
-        self._unstarted, self._began, self._goal = cores - 1, time.monotonic(), job.draws
+        self._unstarted, self._starting = cores - 1, 0
+        self._began, self._goal = time.monotonic(), job.draws
         self._facts = job.model_dump(include={"name", "seed", "chains", "warmup", "thin"})
         self._facts |= {"id": uuid.uuid4().hex[:16], "created_at": datetime.now(UTC).isoformat()}
         self._events: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -88,9 +90,12 @@ class SpreadRun(LocalRun):
         waiting = deque(index for index, task in enumerate(self.tasks) if is_due(task, draws))
         running = 0
         while waiting or running:
-            while waiting and (self._idle or self._start_another()):
+            while waiting and self._idle:
                 self._hand_out(waiting.popleft(), draws)
                 running += 1
+            if time.monotonic() - self._began > _SECONDS_ALONE:
+                while len(waiting) > self._starting and self._unstarted:
+                    self._start_another()
             self._tell({"status": self.status("running")})
             try:
                 event = self._events.get(timeout=_SEGMENT_SECONDS)
@@ -99,7 +104,12 @@ class SpreadRun(LocalRun):
             if event is None:
                 raise _StoppedError
             index, worker, work = event
-            if (reply := work.result()).error:
+            reply = work.result()
+            if index is None:
+                self._starting -= 1
+                self._idle.appendleft(worker)  # last in turn, as it has compiled nothing
+                continue
+            if reply.error:
                 raise reply.error
             self.keep(index, reply.result)
             self._idle.append(worker)
@@ -111,13 +121,11 @@ class SpreadRun(LocalRun):
         work = worker.submit(_advance, self.tasks[index], draws)
         work.add_done_callback(lambda _: self._events.put((index, worker, work)))
 
-    def _start_another(self) -> bool:
-        if not self._unstarted or time.monotonic() - self._began < _SECONDS_ALONE:
-            return False
-        context = multiprocessing.get_context("spawn")
-        self._idle.append(ProcessPoolExecutor(1, context, _prepare, self._setup))
-        self._unstarted -= 1
-        return True
+    def _start_another(self) -> None:
+        """It gets no task until it has loaded, so the job never waits for that."""
+        worker = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _prepare, self._setup)
+        self._unstarted, self._starting = self._unstarted - 1, self._starting + 1
+        worker.submit(int).add_done_callback(lambda work: self._events.put((None, worker, work)))
 
 
 def _receive_likelihood(caller: Connection) -> bytes:
@@ -155,6 +163,7 @@ def _outcome(run: SpreadRun) -> Json:
 
 
 def main(caller: Connection) -> None:
+    gc.freeze()  # or each full collection walks all of JAX
     body, cores, has_likelihood = caller.recv()
     plugins, runs = {}, list[SpreadRun]()
     if has_likelihood:

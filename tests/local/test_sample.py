@@ -1,6 +1,8 @@
 import ctypes
+import os
 import subprocess
 import sys
+import time
 
 import numpy as np
 import psutil
@@ -100,6 +102,24 @@ def test_a_likelihood_that_cannot_be_copied_is_called_in_place():
 
     result = rahmc.sample(rahmc.from_likelihood(log_likelihood, lambda u: 20 * u - 10, 1), seed=1)
     assert result.attrs["log_z"] == pytest.approx(np.log(np.sqrt(2 * np.pi) / 20), abs=0.05)
+
+
+@pytest.mark.slow
+def test_a_long_job_spreads_over_the_cores_and_gives_the_same_draws(tmp_path):
+    def plain(x):
+        return -(x[0] ** 2)
+
+    def slow_while_alone(x):
+        (tmp_path / str(os.getpid())).touch()
+        time.sleep(0.001 * (len(list(tmp_path.iterdir())) < 2))
+        return plain(x)
+
+    alone, spread = (
+        rahmc.sample(rahmc.from_likelihood(own, lambda u: 8 * u - 4, 1), cores=cores, seed=1)
+        for own, cores in [(plain, 1), (slow_while_alone, 2)]
+    )
+    assert len(list(tmp_path.iterdir())) == 2
+    assert spread.posterior.equals(alone.posterior)
 
 
 @pytest.mark.slow
