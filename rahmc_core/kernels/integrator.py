@@ -51,6 +51,7 @@ class Trajectory(NamedTuple):
     gradients: Index
     steps: Index
     stable: Flag  # whether the momentum was still moderate before the last step
+    finite: Flag  # carried, since finding out sums the momentum
     fault: Array
     early_lp: Array  # after friction has had one unit of time; at the end if there is none
 
@@ -84,7 +85,7 @@ def integrate(
 
     def unfinished(path: Trajectory) -> Flag:
         more = path.steps < steps
-        return more & _is_finite(path.phase) if stop_early else more
+        return more & path.finite if stop_early else more
 
     def advance(path: Trajectory) -> Trajectory:
         before = _with_force(metric, path.phase)
@@ -93,6 +94,7 @@ def integrate(
         if reflect is not None:
             turning = reflect & (path.steps + 1 == half)
             phase = phase._replace(momentum=jnp.where(turning, reflected(phase), phase.momentum))
+        finite = _is_finite(phase)
         return Trajectory(
             phase=_without_force(metric, phase),
             gradients=path.gradients + (gradients - 1),  # beyond one a step, until the loop ends
@@ -100,11 +102,20 @@ def integrate(
             stable=system.dynamics.kinetic(before.momentum) < moderate
             if stop_early
             else path.stable,
-            fault=jnp.where(_is_finite(before), _fault(before, phase, floor), path.fault),
+            finite=finite,
+            fault=jnp.where(path.finite, _fault(before, phase, finite, floor), path.fault),
             early_lp=jnp.where(path.steps < early, phase.point.lp, path.early_lp),
         )
 
-    first = Trajectory(_without_force(metric, start), 0, 0, True, jnp.array(SOUND), start.point.lp)
+    first = Trajectory(
+        _without_force(metric, start),
+        0,
+        0,
+        True,
+        _is_finite(start),
+        jnp.array(SOUND),
+        start.point.lp,
+    )
     end = jax.lax.while_loop(unfinished, advance, first)
     return end._replace(phase=_with_force(metric, end.phase), gradients=end.steps + end.gradients)
 
@@ -120,11 +131,11 @@ def _is_finite(phase: Phase) -> Array:
     return jnp.isfinite(phase.point.lp + phase.momentum.sum())
 
 
-def _fault(before: Phase, after: Phase, floor: Scalar) -> Array:
+def _fault(before: Phase, after: Phase, finite: Flag, floor: Scalar) -> Array:
     lp = after.point.lp
     return jnp.where(
         lp < jnp.inf,
-        NAN_GRADIENT * ((lp > floor) & ~_is_finite(after)),
+        NAN_GRADIENT * ((lp > floor) & jnp.logical_not(finite)),
         NAN_DENSITY * (before.point.lp > floor),
     )
 
