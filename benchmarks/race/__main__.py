@@ -6,14 +6,15 @@ from statistics import geometric_mean
 
 from benchmarks.machine import describe_machine, pin_to_one_core
 
-# A peer that is already behind another cannot be the fastest, but still gets this long.
+# A peer that is already behind another cannot be the fastest, but still gets this long, and as
+# long as rahmc took.
 _LEAST_CAP = 10.0
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.race", description=__doc__)
     parser.add_argument("--seeds", type=int, default=2, help="problems of each family")
-    parser.add_argument("--cap", type=float, default=60, help="seconds for one attempt")
+    parser.add_argument("--cap", type=float, default=30, help="seconds for one attempt")
     given = parser.parse_args()
     pin_to_one_core()
     from benchmarks.race.families import FAMILIES
@@ -28,7 +29,7 @@ def main() -> None:
             ours = seconds_to_answer(OURS, split, seed, 2 * given.cap)
             cells = [f"{ours:.1f}" if ours else "not right"]
             for peer in PEERS.values():
-                cap = max(best, _LEAST_CAP)
+                cap = max(best, _LEAST_CAP, ours or 0)
                 seconds = seconds_to_answer(peer, split, seed, cap)
                 best = min(best, seconds or best)
                 cells.append(f"{seconds:.1f}" if seconds else f"> {cap:.0f}")
