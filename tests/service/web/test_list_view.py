@@ -32,7 +32,7 @@ def test_older_jobs_are_a_page_away(page, service):
 def test_the_list_and_the_form_fit_a_narrow_screen(page, service):
     service.run(small(name="W" * 200, draws=1))
     page.set_viewport_size({"width": 340, "height": 640})
-    for view, last in [("/", "W" * 200), ("/#/new", "Start sampling")]:
+    for view, last in [("/", "W" * 200), ("/#/new", "9172, 9350")]:
         page.goto(view)
         expect(page.get_by_text(last)).to_be_visible()
         too_wide = "boxes => boxes.filter(box => box.scrollWidth > box.clientWidth).length"

@@ -18,6 +18,7 @@ export function columnsTable(columns) {
         : [shape.map(whole).join(" × "), values(first), values(last)],
     );
   made.show(["Name", "Type", "Size", "First", "Last"], columns.map(line));
+  made.node.classList.add("data-columns");
   return made.node;
 }
 
