@@ -6,7 +6,8 @@ VENV ?= .venv
 ARGS ?=
 
 BIN := $(VENV)/bin
-SOURCE := rahmc rahmc_core workers service clients
+SOURCE := rahmc rahmc_core rahmc_platform workers service clients
+SHIPPED := rahmc rahmc_core rahmc_platform rahmc_workers rahmc_service rahmc_client
 ON_TWO_CORES := -n 2 --dist loadfile --no-loadscope-reorder
 
 .PHONY: help demo serve test test-docs test-cluster test-lowest lint paper-quick constraints
@@ -41,6 +42,8 @@ lint: $(addprefix $(VENV)/has-,test benchmarks lint) ## check style, types and i
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy --platform darwin --cache-dir .mypy_cache/darwin $(SHIPPED:%=-p %)
+	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32 $(SHIPPED:%=-p %)
 	$(BIN)/lint-imports
 
 paper-quick: $(VENV)/has-benchmarks ## reproduce the paper's experiments in small

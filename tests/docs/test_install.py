@@ -71,7 +71,9 @@ def test_the_wheel_holds_the_packages_and_the_whole_page(wheel):
     with zipfile.ZipFile(wheel) as archive:
         names = set(archive.namelist())
     packages = {name.partition("/")[0] for name in names if ".dist-info/" not in name}
-    assert packages == {"rahmc", "rahmc_core", "rahmc_workers", "rahmc_service", "rahmc_client"}
+    assert packages == {"rahmc"} | {
+        f"rahmc_{part}" for part in ("core", "platform", "workers", "service", "client")
+    }
     files = (ROOT / "service").glob("rahmc_service/web/[ps]*/**/*.*")
     assert names > {str(path.relative_to(ROOT / "service")) for path in files} != set()
 

@@ -3,10 +3,13 @@
 import contextlib
 import os
 import shutil
+import sys
 import time
 from pathlib import Path
 
 import psutil
+
+import rahmc_platform
 
 _PATIENCE_SECONDS = 5
 
@@ -24,6 +27,8 @@ def remove_ray(driver: int, scratch: Path) -> None:
 
 
 def _kill_session(session: int) -> int:
+    if sys.platform == "win32":
+        raise NotImplementedError(rahmc_platform.why_no_service())
     killed = 0
     for pid in psutil.pids():
         with contextlib.suppress(OSError, psutil.Error):

@@ -6,7 +6,6 @@ channel closes, however that comes about.
 
 import os
 import queue
-import signal
 import socket
 import sys
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -17,6 +16,7 @@ from typing import Any
 import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
+import rahmc_platform
 from rahmc_workers import launcher
 from rahmc_workers.actor import Actor
 from rahmc_workers.channel import Channel
@@ -120,7 +120,7 @@ def main() -> None:
 
     def leave() -> None:
         remove_ray(os.getpid(), scratch)
-        os.killpg(0, signal.SIGKILL)
+        rahmc_platform.kill_group(0)
 
     orders: queue.SimpleQueue[Any] = queue.SimpleQueue()
     end = socket.socket(fileno=int(sys.argv[1]))

@@ -10,6 +10,7 @@ from typing import Any
 import jax
 from jax._src import compilation_cache
 
+import rahmc_platform
 from rahmc_workers.environment import cpu_fingerprint
 
 _MOST_BYTES = 2**30
@@ -91,7 +92,7 @@ def keep_programs(directory: Path | None) -> None:
     except (OSError, RuntimeError):
         return
     # Whoever can write there can run code here.
-    if facts.st_uid != os.getuid() or facts.st_mode & 0o022:
+    if not rahmc_platform.is_private(facts):
         return
     # JAX has no public way to choose the store. Should it stop asking, its own takes over.
     store: Any = ProgramStore(directory)

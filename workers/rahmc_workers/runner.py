@@ -2,10 +2,9 @@
 
 import contextlib
 import pickle
-import resource
 import traceback
 from collections import OrderedDict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,6 +12,7 @@ import jax
 import numpy as np
 import psutil
 
+import rahmc_platform
 from rahmc_core.jobs import plan, validation
 from rahmc_core.runtime.model import Model
 from rahmc_core.runtime.tasks import Segment, Task
@@ -77,18 +77,12 @@ class Runner:
         with self._bounded(target):
             return evaluate(self._build(target), point)
 
-    @contextlib.contextmanager
-    def _bounded(self, target: Target) -> Iterator[None]:
+    def _bounded(self, target: Target) -> contextlib.AbstractContextManager[None]:
         """A Stan program can ask for any memory at any point. Past its limit, it is refused it."""
-        usual = resource.getrlimit(resource.RLIMIT_DATA)
-        if target.kind == "stan":
-            most = getattr(psutil.Process().memory_info(), "data", 0) + self._limits.max_stan_bytes
-            if usual[0] == resource.RLIM_INFINITY or most < usual[0]:
-                resource.setrlimit(resource.RLIMIT_DATA, (most, usual[1]))
-        try:
-            yield
-        finally:
-            resource.setrlimit(resource.RLIMIT_DATA, usual)
+        if target.kind != "stan":
+            return contextlib.nullcontext()
+        used = getattr(psutil.Process().memory_info(), "data", 0)
+        return rahmc_platform.limited(memory_bytes=used + self._limits.max_stan_bytes)
 
     def _load(self, job_id: str, pickled_job: bytes) -> None:
         while self._loaded and (

@@ -17,6 +17,7 @@ from threading import Event
 
 import psutil
 
+import rahmc_platform
 from rahmc_client import Client, Job, UnreachableError
 from rahmc_service.cli.exits import CommandError, Exit
 from rahmc_service.cli.sources import Source
@@ -42,6 +43,8 @@ def embedded_job(source: Source, workers: int | None, saved: Event) -> Iterator[
 
     That is so if an error or Ctrl-C ends the block before `saved` is set.
     """
+    if reason := rahmc_platform.why_no_service():
+        raise CommandError(reason, Exit.UNAVAILABLE)
     folder, job, keep = Path(tempfile.mkdtemp(prefix="rahmc-run-")), None, False
     try:
         with _service(folder, source, workers) as client:
@@ -128,8 +131,7 @@ def _stop(process: subprocess.Popen[bytes]) -> None:
         for member in family + _descendants(process):
             with contextlib.suppress(psutil.Error):
                 member.kill()
-        with contextlib.suppress(ProcessLookupError, PermissionError):
-            os.killpg(process.pid, signal.SIGKILL)
+        rahmc_platform.kill_group(process.pid)
         process.communicate()
         signal.signal(signal.SIGINT, usual)
 

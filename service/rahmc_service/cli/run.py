@@ -11,6 +11,7 @@ from typing import Annotated, Any
 from typer import Exit as Quit
 from typer import Option
 
+import rahmc_platform
 from rahmc_client import Client, Job, JobError, RahmcError
 from rahmc_service.cli import options
 from rahmc_service.cli.exits import CommandError, Exit, outcome
@@ -124,11 +125,14 @@ def _follow(job: Job) -> tuple[dict[str, Any], bool]:
 @contextlib.contextmanager
 def _ending_like_ctrl_c() -> Iterator[None]:
     """`kill` and a closed terminal also save the draws. `nohup` keeps its meaning."""
-    handlers = {signal.SIGTERM: signal.default_int_handler, signal.SIGHUP: _hang_up}
+    handlers = {
+        signal.SIGTERM: signal.default_int_handler,
+        rahmc_platform.hang_up_signal(): _hang_up,
+    }
     usual = {
         number: signal.signal(number, handler)
         for number, handler in handlers.items()
-        if signal.getsignal(number) != signal.SIG_IGN
+        if number and signal.getsignal(number) != signal.SIG_IGN
     }
     try:
         yield
@@ -137,9 +141,9 @@ def _ending_like_ctrl_c() -> Iterator[None]:
             signal.signal(number, earlier)
 
 
-def _hang_up(*_: Any) -> None:
+def _hang_up(number: int, _: Any) -> None:
     # Both the terminal and the shell may send it, and printing to the terminal would now fail.
-    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    signal.signal(number, signal.SIG_IGN)
     for stream in (1, 2):
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
     raise KeyboardInterrupt

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
+import rahmc_platform
 from rahmc_service.cli.exits import CommandError
 from rahmc_service.errors import StartupError
 
@@ -39,6 +40,8 @@ def serve(
     Each option is also a variable: RAHMC_HOST, RAHMC_PORT, RAHMC_DATA_DIR, RAHMC_RAY_ADDRESS,
     RAHMC_WORKERS, RAHMC_PLUGINS and RAHMC_ALLOW_EXPORTED=false.
     """
+    if reason := rahmc_platform.why_no_service():
+        raise CommandError(reason)
     flags = {
         "host": host,
         "port": port,

@@ -7,6 +7,7 @@ import asyncio
 import json
 import math
 import os
+import shutil
 import tempfile
 from collections.abc import AsyncIterator
 from pathlib import Path
@@ -41,8 +42,7 @@ async def stream(selection: Selection, store: Store, offload: Offload) -> AsyncI
 def _check_room(selection: Selection, scratch: Path) -> None:
     """Filling the disk would fail the jobs that are running."""
     needed = 8 * sum(math.prod(selection.shape(variable)) for variable in selection.variables)
-    disk = os.statvfs(scratch)
-    if 1.1 * needed > disk.f_bavail * disk.f_frsize:
+    if 1.1 * needed > shutil.disk_usage(scratch).free:
         raise StorageError(f"a NetCDF file needs {needed} bytes there; format=npz needs none")
 
 

@@ -14,6 +14,8 @@ import sys
 import traceback
 from typing import Any
 
+import rahmc_platform
+
 LENGTH = struct.Struct("!Q")
 
 _PRELOADED = (
@@ -54,6 +56,8 @@ def _answer(call: bytes) -> tuple[bytes, bytes]:
 
 
 def _fork_on_request(requests: socket.socket) -> None:
+    if sys.platform == "win32":
+        raise NotImplementedError(rahmc_platform.why_no_service())
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # leaves no zombies
     while descriptors := socket.recv_fds(requests, 1, 1)[1]:
         with socket.socket(fileno=descriptors[0]) as end:
@@ -73,4 +77,4 @@ if __name__ == "__main__":
     try:
         _fork_on_request(socket.socket(fileno=int(sys.argv[1])))
     finally:
-        os.killpg(os.getpid(), signal.SIGKILL)
+        rahmc_platform.kill_group(os.getpid())

@@ -4,10 +4,8 @@ Unlike in the standard library's pool, one call can be cancelled or can die with
 """
 
 import asyncio
-import contextlib
 import os
 import pickle
-import signal
 import socket
 import subprocess
 import sys
@@ -15,6 +13,7 @@ from collections.abc import Callable
 from enum import Enum, auto
 from typing import Any, TypeVar
 
+import rahmc_platform
 from rahmc_service.processes import forker
 
 T = TypeVar("T")
@@ -53,8 +52,7 @@ class _Side:
 
     def kill(self) -> None:
         if self._pid:
-            with contextlib.suppress(ProcessLookupError):
-                os.kill(self._pid, signal.SIGKILL)
+            rahmc_platform.kill(self._pid)
         self.close()
 
     async def _receive(self) -> Any:
@@ -84,8 +82,7 @@ class Offload:
         if self._forker is None:
             return
         self._requests.close()
-        with contextlib.suppress(ProcessLookupError, PermissionError):
-            os.killpg(self._forker.pid, signal.SIGKILL)
+        rahmc_platform.kill_group(self._forker.pid)
         self._forker.wait()
 
     async def run(self, lane: Lane, function: Callable[..., T], *arguments: Any) -> T:
@@ -109,6 +106,8 @@ class Offload:
         raise SideProcessDied("a process of the service died, probably for want of memory")
 
     def _fork(self) -> _Side:
+        if sys.platform == "win32":
+            raise NotImplementedError(rahmc_platform.why_no_service())
         self._forker = self._forker or self._start_forker()
         ours, theirs = socket.socketpair()
         with theirs:

@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 import zarr
 
+import rahmc_platform
 from rahmc_core.spec.layout import Variable
 
 _DTYPE = np.dtype("<f8")
@@ -54,10 +55,10 @@ class DrawArray:
         self._path.mkdir(exist_ok=True)
         fresh = self._path / f"{_METADATA}.new"
         fresh.write_bytes(documents[_METADATA].to_bytes())
-        _flush(fresh)
+        rahmc_platform.flush(fresh)
         fresh.replace(self._path / _METADATA)
-        _flush(self._path)
-        _flush(self._path.parent)
+        rahmc_platform.flush(self._path)
+        rahmc_platform.flush(self._path.parent)
 
     def write(self, first_chain: int, stop: int, draws: Mapping[str, np.ndarray]) -> None:
         """Put on disk the draws that end at index `stop`, each shaped (chain, draw, ...)."""
@@ -73,7 +74,7 @@ class DrawArray:
         )
         for chunk in product(*map(_pieces, wanted, self._chunks)):
             self._write_chunk(table, *chunk)
-        _flush(self._path)
+        rahmc_platform.flush(self._path)
 
     def read(
         self, name: str, chains: Sequence[int], draws: range, columns: slice = slice(None)
@@ -149,11 +150,3 @@ def _pieces(wanted: range, size: int) -> Iterator[tuple[int, slice, slice]]:
         last = first + (count - 1) * wanted.step
         yield index, slice(first, last + 1), slice(done, done + count)
         done += count
-
-
-def _flush(path: Path) -> None:
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
