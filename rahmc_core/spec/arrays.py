@@ -8,6 +8,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import PlainSerializer, PlainValidator, WithJsonSchema
 
+from rahmc_core.spec.arithmetic import worked_out
 from rahmc_core.spec.base import Json
 
 MAX_AXES = 16
@@ -46,8 +47,8 @@ def _refuse_nan(array: np.ndarray) -> None:
         raise ValueError(f"{describe_entry(at)} is missing (NaN): drop it or fill it in")
 
 
-def _read(given: Json, null: float | None = None) -> np.ndarray:
-    """`null` stands in for entries that are null, which are otherwise refused."""
+def _read(given: Json, no_bound: float | None = None) -> np.ndarray:
+    """Only a bound has `no_bound`. Its entries may be null, which means that, or arithmetic."""
     if isinstance(given, np.ma.MaskedArray):
         given = given.tolist()
     if isinstance(given, dict) and set(given) == {"shape"}:
@@ -58,8 +59,9 @@ def _read(given: Json, null: float | None = None) -> np.ndarray:
             return given.astype({"b": bool, "i": np.int64, "f": np.float64}[given.dtype.kind])
         given = given.tolist()
     shape, entries, kinds = _flatten(given)
-    if null is not None:
-        entries = [null if entry is None else entry for entry in entries]
+    if no_bound is not None:
+        entries = [worked_out(entry) if isinstance(entry, str) else entry for entry in entries]
+        entries = [no_bound if entry is None else entry for entry in entries]
         kinds = set(map(type, entries))
     if not all(issubclass(kind, _NUMBERS) for kind in kinds):
         at = next(i for i, entry in enumerate(entries) if not isinstance(entry, _NUMBERS))
@@ -136,7 +138,7 @@ def _not_a_number(entry: Json) -> str:
 
 def _bound(absent: float) -> PlainValidator:
     def read(given: Json) -> np.ndarray:
-        array = _read(given, null=absent).astype(float)
+        array = _read(worked_out(given) if isinstance(given, str) else given, absent).astype(float)
         _refuse_nan(array)
         if (array == -absent).any():
             raise ValueError(f"a bound of {-absent} leaves no values: use null for no bound")
@@ -149,18 +151,16 @@ def _dump_bound(bound: np.ndarray) -> Json:
     return np.where(np.isfinite(bound), bound, np.array(None)).tolist()
 
 
-_SCHEMA = WithJsonSchema(
-    {
-        "anyOf": [
-            {"type": "number"},
-            {"type": "boolean"},
-            {"type": "array", "items": {}},
-            {"type": "object", "required": ["shape"]},
-        ]
-    }
-)
+_FORMS: list[Json] = [
+    {"type": "number"},
+    {"type": "boolean"},
+    {"type": "array", "items": {}},
+    {"type": "object", "required": ["shape"]},
+]
+_SCHEMA = WithJsonSchema({"anyOf": _FORMS})
+_BOUND_SCHEMA = WithJsonSchema({"anyOf": [*_FORMS, {"type": "string"}]})
 
 Array = Annotated[np.ndarray, PlainValidator(to_array), PlainSerializer(_dump), _SCHEMA]
 # JSON has no infinity, so an entry without a bound is written as null.
-LowerBound = Annotated[np.ndarray, _bound(-np.inf), PlainSerializer(_dump_bound), _SCHEMA]
-UpperBound = Annotated[np.ndarray, _bound(np.inf), PlainSerializer(_dump_bound), _SCHEMA]
+LowerBound = Annotated[np.ndarray, _bound(-np.inf), PlainSerializer(_dump_bound), _BOUND_SCHEMA]
+UpperBound = Annotated[np.ndarray, _bound(np.inf), PlainSerializer(_dump_bound), _BOUND_SCHEMA]

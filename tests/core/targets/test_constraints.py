@@ -134,6 +134,19 @@ def test_far_positions_keep_a_finite_jacobian_and_gradient():
     assert all(np.isfinite(part).all() for part in found)
 
 
+@pytest.mark.parametrize(
+    ("upper", "value"),
+    [
+        ("2*pi", 2 * np.pi),
+        (" -log10(1e-3) + 2**-1", 3.5),
+        (["pi / 2", 1], [np.pi / 2, 1]),
+        ("[sqrt(4), null]", [2, np.inf]),
+    ],
+)
+def test_a_bound_may_be_arithmetic(upper, value):
+    np.testing.assert_allclose(Parameter(shape=[2], upper=upper).upper, value)
+
+
 def test_what_is_left_out_of_a_start_is_nan():
     position = space_of(a={}, b={"lower": 0}, c={"shape": [2]}).unconstrain({"b": 1}, "init")
     np.testing.assert_array_equal(position, [np.nan, 0, np.nan, np.nan])
@@ -169,6 +182,10 @@ def test_a_start_outside_the_support(spec, value, words):
         ({"shape": [2], "lower": [0, 1, 2]}, "does not broadcast"),
         ({"lower": float("inf")}, "leaves no values"),
         ({"lower": float("nan")}, "NaN"),
+        ({"lower": "mu"}, "cannot use parameters"),
+        ({"lower": "9**9**9"}, "not a number"),
+        ({"lower": "[1] * 10**9"}, "not a number"),
+        ({"lower": "log(0)"}, "not a number"),
         ({"lower": -1e308, "upper": 1e308}, "too far apart"),
         ({"shape": [3], "lower": 0, "constraint": "ordered"}, "not both"),
         ({"constraint": "simplex"}, "needs a shape"),
