@@ -1,6 +1,7 @@
 """Parsing the text of one expression. Nothing here runs it."""
 
 import ast
+import keyword
 import re
 
 from rahmc_core.spec.errors import SpecError
@@ -16,6 +17,8 @@ _MOST_BRACKETS = 199
 # and then normalises that back to "lambda".
 _LAMBDA = re.compile(r"\blambda\b"), "\N{FULLWIDTH LATIN SMALL LETTER L}ambda"
 _EXCERPT = 30
+_TOKEN = re.compile(r"[\w.]+|\S")
+_UNJOINED = "an operator or a comma is missing; a product needs *, as in 2 * x"
 
 
 class Expression:
@@ -101,7 +104,11 @@ class Expression:
                     line, len(self._lines[line].rstrip()), "the expression ends too soon"
                 ) from None
             column = min(max((error.offset or 1) - 1, 0), len(self._lines[line]))
-            raise self._error_at(line, column, _explain(error, self._lines[line])) from None
+            message = _explain(error, self._lines[line])
+            # Python points at the term before the gap, which may begin lines earlier.
+            if message in (_UNJOINED, "invalid syntax") and (gap := self._first_gap()):
+                raise self._error_at(*gap, _UNJOINED) from None
+            raise self._error_at(line, column, message) from None
         except (RecursionError, MemoryError):
             mend = ", or write a long sum as sum([a, b, ...])"
             raise SpecError(self.field, self._too_deep() + mend) from None
@@ -112,7 +119,23 @@ class Expression:
                 tree.elts[-1] if tree.elts else tree,
                 "a comma outside brackets: join terms with +, and write decimals with a point",
             )
+        # Python reads `f(x)`, and `(y)` on the next line, as one call.
+        calls = (part.func for part in ast.walk(tree) if isinstance(part, ast.Call))
+        if any(isinstance(own, ast.Call | ast.Subscript) for own in calls):
+            raise self._error_at(*self._first_gap() or (0, 0), _UNJOINED)
         return tree
+
+    def _first_gap(self) -> tuple[int, int] | None:
+        """The line and column of the first term that follows another with nothing between."""
+        after_word = after_bracket = False
+        for line, text in enumerate(self._parsed_lines):
+            for token in _TOKEN.finditer(text.partition("#")[0]):
+                word = token[0][-1].isalnum() or token[0][-1] == "_" or token[0][0].isdigit()
+                word = word and not keyword.iskeyword(token[0])
+                if (word and after_word) or (after_bracket and (word or token[0] == "(")):
+                    return line, token.start()
+                after_word, after_bracket = word, token[0] in ")]"
+        return None
 
     def _flatten(self, tree: ast.expr) -> list[ast.expr]:
         order, pending = [], [(tree, 1)]
@@ -138,7 +161,7 @@ def _operands(part: ast.expr) -> list[ast.expr]:
         case ast.Compare():
             return [part.left, *part.comparators]
         case ast.Call():
-            return [*part.args, *(keyword.value for keyword in part.keywords)]
+            return [*part.args, *(named.value for named in part.keywords)]
         case ast.List() | ast.Tuple():
             return part.elts
         case ast.Subscript():
@@ -156,5 +179,5 @@ def _explain(error: SyntaxError, line: str) -> str:
     if ";" in line or re.match(r"\s*(\w+\s*\+?=[^=]|return\b)", line):
         return "this is one expression, with no statements: name its parts in `derived`"
     if "comma" in error.msg or "decimal literal" in error.msg:
-        return "an operator or a comma is missing; a product needs *, as in 2 * x"
+        return _UNJOINED
     return printable(error.msg, 100)

@@ -79,6 +79,21 @@ def test_data_may_lie_outside_a_density_that_is_mixed_or_masked(text):
     assert inspect_target(target(text, **DATA)).dimension == 1
 
 
+@pytest.mark.parametrize(
+    ("text", "place"),
+    [
+        ("normal_logpdf(x, 0, 1)  # a prior\n  normal_logpdf(x, 1, 1e-3)", "line 2, column 3"),
+        ("sum(v)\n+ x\n2.5 * x", "line 3, column 1"),
+        ("sum(v)\n(x + 1)**2", "line 2, column 1"),
+        ("sum(v *\n v) + 2 x", "line 2, column 9"),
+    ],
+)
+def test_a_missing_operator_is_reported_where_it_is_missing(text, place):
+    error = refusal(text, PARAMETERS)
+    assert "an operator or a comma is missing" in error.message
+    assert place in error.message
+
+
 def test_the_position_counts_lines_and_letters():
     error = refusal("a", {"θ": {}}, {"a": "θ\n  + θ * lambda + typo\n + 1"}, **{"lambda": 1})
     assert error.field == "target.derived.a"
