@@ -45,6 +45,7 @@ class Status(BaseModel):
     created_at: datetime
     started_at: datetime | None
     finished_at: datetime | None
+    seconds: float = Field(0, description="Spent running: not queued, nor ended and then extended.")
     kind: str = Field(description="The kind of target.", examples=["expression"])
     seed: int = Field(description="The seed given or drawn.", examples=[1])
     chains: int = Field(examples=[4])
