@@ -13,14 +13,17 @@ from rahmc_core.chains.tempered import TemperedSampler, TemperedState
 from rahmc_core.evidence.mixture_bridge import MixtureBridge
 from rahmc_core.runtime.arrays import Ints
 from rahmc_core.runtime.model import Model
+from rahmc_core.runtime.old_reports import report_to_version_3
 from rahmc_core.runtime.pacing import Pacer
 from rahmc_core.runtime.packing import pack, packable
 from rahmc_core.runtime.programs import Compiled
 from rahmc_core.runtime.randomness import Stream, generator
 from rahmc_core.runtime.recording import numbers_per_draw, record
+from rahmc_core.runtime.reports import Report
 from rahmc_core.runtime.statistics import stored_name
 from rahmc_core.runtime.tasks import Segment, Task
 from rahmc_core.scouting.evaluator import Evaluator
+from rahmc_core.spec.base import JsonObject
 from rahmc_core.spec.job import Job
 
 
@@ -89,9 +92,14 @@ def advance_chains(
         draws_done=state.iterations // job.thin,
         warmup_gradients=task.warmup_gradients + warmup_gradients,
         sampling_gradients=task.sampling_gradients + sampling_gradients,
-        report=task.report | report,
+        report=task.report.changed(**_typed(report, state.iterations)),
     )
     return Segment(task, _draws(evaluator.compiled, made) if made else {})
+
+
+def _typed(report: JsonObject, iterations: int) -> JsonObject:
+    typed = Report.model_validate(report_to_version_3(report, iterations))
+    return {name: getattr(typed, name) for name in typed.model_fields_set}
 
 
 def _thinned(made: Iterations, first: int, thin: int, block: Block) -> Iterations:

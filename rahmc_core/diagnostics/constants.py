@@ -11,13 +11,6 @@ LEAST_ESS_PER_CHAIN = 100
 FEWEST_DRAWS = 4
 # Among more, the largest R-hat passes the limit by chance.
 FEW_PARAMETERS = 20
-# Tolerated per iteration. A chain that mixes in small steps can go where they occur, unless those
-# diverge too.
-DIVERGENCES = 0.002
-DIVERGENCES_WITH_SMALL_STEPS = 0.02
-PERSISTENT_DIVERGENCES = 0.0005
-# The same, per trajectory with a small step, where many make one draw.
-DIVERGENCES_PER_SMALL_STEP = 0.01
 # The share of draws at the last digits before a bound that shows mass beyond them.
 PILED = 0.005
 # Relative to a bound; or, for a bound at 0, about the smallest float.

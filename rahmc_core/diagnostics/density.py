@@ -3,16 +3,15 @@
 from collections.abc import Iterator, Sequence
 
 from rahmc_core.diagnostics.findings import Finding
-from rahmc_core.spec.base import JsonObject
+from rahmc_core.runtime.reports import DensityReport, Report
 from rahmc_core.spec.hints import listing
 
 
-def examine(found: JsonObject, reports: Sequence[JsonObject]) -> Iterator[Finding]:
+def examine(found: DensityReport, reports: Sequence[Report]) -> Iterator[Finding]:
     """`found` is what the scouts saw of the density, and `reports` are the chains'."""
-    nan_densities, nan_gradients = (
-        sum(report.get("faults", (0, 0))[kind] for report in reports) for kind in range(2)
-    )
-    if (names := found.get("nan_gradient")) or nan_gradients:
+    nan_densities = sum(report.nan_densities for report in reports)
+    nan_gradients = sum(report.nan_gradients for report in reports)
+    if (names := found.nan_gradient) or nan_gradients:
         whose = f" for {listing(names)}" if names else ""
         count = f", as {nan_gradients:,} moves found" if nan_gradients else ""
         yield Finding(
@@ -29,13 +28,13 @@ def examine(found: JsonObject, reports: Sequence[JsonObject]) -> Iterator[Findin
             "missing there.",
             fails=False,
         )
-    if names := found.get("level_tails"):
+    if names := found.level_tails:
         yield Finding(
             "improper",
             f"The density levels off along {listing(names)} instead of falling to 0, so it has no "
             "finite integral. Give every parameter a proper prior; 1 / x is not one.",
         )
-    if height := found.get("sentinel"):
+    if height := found.sentinel:
         yield Finding(
             "sentinel_density",
             f"The highest log density found is {height:.3g}, which looks like a stand-in for -inf. "

@@ -10,7 +10,7 @@ from rahmc_core.diagnostics.schema import EvidenceSummary
 from rahmc_core.diagnostics.search import stepping_stones
 from rahmc_core.evidence.bridges import Estimate
 from rahmc_core.evidence.pooling import BridgeTotals, pool_bridges, pool_estimates
-from rahmc_core.spec.base import JsonObject
+from rahmc_core.runtime.reports import ChainReport
 
 _NO_INTEGRAL = ("improper", "not_finite", "drift")
 
@@ -20,9 +20,9 @@ class Estimates(NamedTuple):
     stones: Estimate | None  # of all that the reference covers
 
     @classmethod
-    def of(cls, reports: Sequence[JsonObject]) -> "Estimates":
-        totals = [BridgeTotals(*own) for report in reports for own in report.get("bridges", [])]
-        return cls(pool_bridges(totals), pool_estimates(stepping_stones(reports)))
+    def of(cls, chains: Sequence[ChainReport]) -> "Estimates":
+        totals = [BridgeTotals(*chain.bridge) for chain in chains if chain.bridge]
+        return cls(pool_bridges(totals), pool_estimates(stepping_stones(chains)))
 
     @property
     def gap(self) -> float:

@@ -9,7 +9,6 @@ from rahmc_core.diagnostics import constants
 from rahmc_core.diagnostics.columns import Figures
 from rahmc_core.diagnostics.findings import Finding
 from rahmc_core.runtime.tasks import Task
-from rahmc_core.spec.base import JsonObject
 from rahmc_core.spec.job import Job
 from rahmc_core.spec.layout import Variable
 
@@ -123,27 +122,11 @@ def _agreement(job: Job, entries: _Entries) -> Iterator[Finding]:
         )
 
 
-def _tolerable_iterations(report: JsonObject, iterations: int) -> float:
-    """Over how many iterations a block's divergences would be tolerable."""
-    total = sum(report["divergences"])
-    if "small_step_divergences" in report:
-        diverged, tried = report["small_step_divergences"]
-        return iterations * diverged / max(tried, 1) / constants.DIVERGENCES_PER_SMALL_STEP
-    if "persistent_divergences" in report:
-        return max(
-            total / constants.DIVERGENCES_WITH_SMALL_STEPS,
-            report["persistent_divergences"] / constants.PERSISTENT_DIVERGENCES,
-        )
-    return total / constants.DIVERGENCES
-
-
 def _divergences(job: Job, tasks: Sequence[Task]) -> Iterator[Finding]:
-    if not (total := sum(sum(task.report["divergences"]) for task in tasks)):
+    if not (total := sum(chain.divergences for task in tasks for chain in task.report.chains)):
         return
     # A chain that is ahead of the others has counted divergences over all of its iterations.
-    lengths = [task.chain_count * task.draws_done * job.thin for task in tasks]
-    iterations = sum(lengths)
-    tolerable = sum(map(_tolerable_iterations, (task.report for task in tasks), lengths))
+    iterations = sum(task.chain_count * task.draws_done * job.thin for task in tasks)
     mend = (
         "lower sampler.step_size"
         if job.sampler.tuning == "fixed"
@@ -153,5 +136,5 @@ def _divergences(job: Job, tasks: Sequence[Task]) -> Iterator[Finding]:
         "divergences",
         f"{total} of {iterations} iterations diverged, so a narrow region may be missing from "
         f"the draws. Write hierarchical terms in non-centred form, or {mend}.",
-        fails=tolerable > iterations,
+        fails=total > sum(task.report.tolerated_divergences for task in tasks),
     )

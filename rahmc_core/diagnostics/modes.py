@@ -12,21 +12,21 @@ from rahmc_core.diagnostics.findings import Finding
 from rahmc_core.diagnostics.schema import EvidenceSummary, ModeSummary
 from rahmc_core.modes.partition import UNASSIGNED
 from rahmc_core.runtime.recording import strict
+from rahmc_core.runtime.reports import AtlasReport, ListedMode
 from rahmc_core.runtime.tasks import Task
-from rahmc_core.spec.base import JsonObject
 from rahmc_core.spec.job import Job
 
 
-def tabulate(atlas: JsonObject, tasks: Sequence[Task], labels: np.ndarray) -> list[ModeSummary]:
+def tabulate(atlas: AtlasReport, tasks: Sequence[Task], labels: np.ndarray) -> list[ModeSummary]:
     """Modes that were visited or should have been. `labels` is shaped (chain, draw)."""
-    known = dict(enumerate(atlas["modes"]))
-    locations = [task.report["unassigned"] for task in tasks if task.report.get("unassigned")]
-    known[UNASSIGNED] = {"location": locations[0] if locations else {}, "scouts": 0, "mass": 0}
+    known = dict(enumerate(atlas.modes))
+    locations = [task.report.unassigned for task in tasks if task.report.unassigned]
+    known[UNASSIGNED] = ListedMode(location=locations[0] if locations else {}, scouts=0, mass=0)
     visited = set(np.unique(labels).tolist())
     entered = labels[:, 1:][labels[:, 1:] != labels[:, :-1]]
     table = []
     for index, mode in known.items():
-        if index not in visited and mode["mass"] < constants.NOTABLE_WEIGHT / 20:
+        if index not in visited and mode.mass < constants.NOTABLE_WEIGHT / 20:
             continue
         inside = labels == index
         weight, (r_hat, ess) = inside.mean(), indicator_figures(inside)
@@ -34,14 +34,14 @@ def tabulate(atlas: JsonObject, tasks: Sequence[Task], labels: np.ndarray) -> li
         table.append(
             ModeSummary(
                 index=index,
-                location=mode["location"],
+                location=mode.location,
                 weight=weight,
                 weight_mcse=strict(error),
                 occupancy=inside.mean(1).tolist(),
                 switches=np.count_nonzero(entered == index),
                 r_hat=strict(r_hat),
                 ess=strict(ess),
-                scouts=mode["scouts"],
+                scouts=mode.scouts,
             )
         )
     return sorted(table, key=lambda mode: -mode.weight)
@@ -59,10 +59,11 @@ def share_out(evidence: EvidenceSummary, table: Sequence[ModeSummary], least_wei
 
 
 def examine(
-    job: Job, atlas: JsonObject, table: Sequence[ModeSummary], *, vouched: bool
+    job: Job, atlas: AtlasReport, table: Sequence[ModeSummary], *, vouched: bool
 ) -> Iterator[Finding]:
-    """Tempering that has `vouched` for the draws needs no list of modes."""
+    """Tempering that has `vouched` for the draws excuses an incomplete list, and no more."""
     yield from _weights(job, table)
+    yield from _unvisited(job, atlas, table)
     if not vouched:
         yield from _coverage(job, atlas, table)
     elif (
@@ -76,8 +77,7 @@ def examine(
         )
 
 
-def _coverage(job: Job, atlas: JsonObject, table: Sequence[ModeSummary]) -> Iterator[Finding]:
-    yield from _unvisited(job, atlas, table)
+def _coverage(job: Job, atlas: AtlasReport, table: Sequence[ModeSummary]) -> Iterator[Finding]:
     unassigned = next((mode for mode in table if mode.index == UNASSIGNED), None)
     if unassigned:
         yield Finding(
@@ -87,7 +87,7 @@ def _coverage(job: Job, atlas: JsonObject, table: Sequence[ModeSummary]) -> Iter
             fails=unassigned.switches < constants.FEWEST_ENTRIES
             and unassigned.weight > constants.NOTABLE_WEIGHT / 4,
         )
-    if (left_out := atlas["left_out"]) > constants.NOTABLE_WEIGHT / 2:
+    if (left_out := atlas.left_out) > constants.NOTABLE_WEIGHT / 2:
         yield Finding(
             "atlas_full",
             f"The scouts found more modes than the atlas holds; those left out have about "
@@ -95,7 +95,7 @@ def _coverage(job: Job, atlas: JsonObject, table: Sequence[ModeSummary]) -> Iter
             "constraint, or narrow the priors.",
             fails=left_out - (unassigned.weight if unassigned else 0) > constants.NOTABLE_WEIGHT,
         )
-    if (late := atlas["unseen"]) > constants.NOTABLE_WEIGHT / 2 and len(atlas["modes"]) > 1:
+    if (late := atlas.unseen) > constants.NOTABLE_WEIGHT / 2 and len(atlas.modes) > 1:
         yield Finding(
             "modes_still_appearing",
             f"Modes were still turning up when scouting ended: about {late:.0%} of the mass is in "
@@ -133,8 +133,8 @@ def _weights(job: Job, table: Sequence[ModeSummary]) -> Iterator[Finding]:
         )
 
 
-def _unvisited(job: Job, atlas: JsonObject, table: Sequence[ModeSummary]) -> Iterator[Finding]:
-    expected = [mode["mass"] for mode in atlas["modes"]]
+def _unvisited(job: Job, atlas: AtlasReport, table: Sequence[ModeSummary]) -> Iterator[Finding]:
+    expected = [mode.mass for mode in atlas.modes]
     missed = [
         mode
         for mode in table

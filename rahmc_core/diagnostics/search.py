@@ -10,33 +10,22 @@ from rahmc_core.diagnostics import constants
 from rahmc_core.diagnostics.findings import Finding
 from rahmc_core.diagnostics.schema import SearchSummary
 from rahmc_core.evidence.bridges import Estimate
-from rahmc_core.spec.base import JsonObject
+from rahmc_core.runtime.reports import ChainReport, SearchReport
 from rahmc_core.spec.job import Job
 from rahmc_core.spec.layout import Layout
 
 
-def describe(job: Job, found: JsonObject, reports: Sequence[JsonObject]) -> SearchSummary:
-    """`found` is the scouts' report, and `reports` are those of the blocks of chains."""
-    trips = [
-        count
-        for report in reports
-        for count in report.get("round_trips", [0] * len(report["divergences"]))
-    ]
-    tempered = any("round_trips" in report for report in reports)
+def describe(job: Job, found: SearchReport, chains: Sequence[ChainReport]) -> SearchSummary:
+    trips = [chain.round_trips or 0 for chain in chains] + [0] * (job.chains - len(chains))
+    tempered = any(chain.round_trips is not None for chain in chains)
     return SearchSummary(
-        descents=found["descents"],
-        optima=found["optima"],
-        chance_of_new_optimum=found["chance_of_new_optimum"],
-        complete=found["complete"],
-        round_trips=trips + [0] * (job.chains - len(trips)) if tempered else None,
+        **found.model_dump(exclude={"saturated"}), round_trips=trips if tempered else None
     )
 
 
-def stepping_stones(reports: Sequence[JsonObject]) -> list[Estimate]:
+def stepping_stones(chains: Sequence[ChainReport]) -> list[Estimate]:
     """An estimate from each chain that has one."""
-    return [
-        Estimate(*own) for report in reports for own in report.get("stepping_stones", []) if own
-    ]
+    return [Estimate(*chain.stepping_stones) for chain in chains if chain.stepping_stones]
 
 
 def doubt_of_tempering(search: SearchSummary, stones: Sequence[Estimate]) -> Finding | None:
@@ -68,7 +57,7 @@ def doubt_of_tempering(search: SearchSummary, stones: Sequence[Estimate]) -> Fin
 def examine(
     job: Job,
     layout: Layout,
-    found: JsonObject,
+    found: SearchReport,
     search: SearchSummary,
     doubt: Finding | None,
 ) -> Iterator[Finding]:
@@ -81,7 +70,7 @@ def examine(
     if search.round_trips is None and layout.dimension <= MOST_DIMENSIONS:
         mend += ", or set sampler.tempering to true"
         mend += f" and warmup to {LEAST_WARMUP} or more" * (job.warmup < LEAST_WARMUP)
-    state = "were still finding new ones" if not found["saturated"] else "left mass unaccounted for"
+    state = "were still finding new ones" if not found.saturated else "left mass unaccounted for"
     yield Finding(
         "search_incomplete",
         f"The scouts found {search.optima:,} optima in {search.descents:,} descents and {state}, "

@@ -34,21 +34,21 @@ def summarise(job: Job, layout: Layout, tasks: Sequence[Task], count: int, read:
     chains = _chains(job, tasks, statistic("acceptance_rate"))
     sampling = [task for task in tasks if task.stage == "sampling"]
     reports, scouted = [task.report for task in sampling], tasks[0].report
-    findings: list[Finding] = list(density.examine(scouted.get("density", {}), reports))
+    reported = [chain for report in reports for chain in report.chains]
+    findings: list[Finding] = list(density.examine(scouted.density, reports))
     searched, vouched, found = None, False, []
-    if scouts := scouted.get("search"):
-        searched, doubt = search.describe(job, scouts, reports), None
+    if scouts := scouted.search:
+        searched, doubt = search.describe(job, scouts, reported), None
         if searched.round_trips is not None:
-            doubt = search.doubt_of_tempering(searched, search.stepping_stones(reports))
+            doubt = search.doubt_of_tempering(searched, search.stepping_stones(reported))
             vouched = doubt is None
         if count and not vouched:
             findings += search.examine(job, layout, scouts, searched, doubt)
-    if count and (atlas := scouted.get("atlas")):
+    if count and (atlas := scouted.atlas):
         found = modes.tabulate(atlas, tasks, statistic("mode"))
-        found = [mode for mode in found if mode.weight or not vouched]
         findings += modes.examine(job, atlas, found, vouched=vouched)
         within.add_estimates(within.leading(found, shown), shown, statistic("mode"), read)
-    estimates = evidence.Estimates.of(reports)
+    estimates = evidence.Estimates.of(reported)
     findings += evidence.examine(estimates)
     findings += mixing.examine(job, figures, sampling, count)
     findings.sort(key=lambda finding: not finding.fails)
@@ -67,7 +67,7 @@ def summarise(job: Job, layout: Layout, tasks: Sequence[Task], count: int, read:
         gradients=Gradients(
             warmup=sum(task.warmup_gradients for task in tasks),
             sampling=sum(task.sampling_gradients for task in tasks),
-            evidence=sum(report.get("evidence_gradients", 0) for report in reports),
+            evidence=sum(report.evidence_gradients for report in reports),
         ),
     )
 
@@ -107,8 +107,7 @@ def _chains(job: Job, tasks: Sequence[Task], acceptance: np.ndarray) -> list[Cha
         for chain, rates in enumerate(acceptance)
     ]
     for task in tasks:
-        for offset in range(task.chain_count if task.stage == "sampling" else 0):
-            chain = chains[task.first_chain + offset]
-            chain.divergences = task.report["divergences"][offset]
-            chain.settings = task.report["settings"][offset]
+        for chain, own in enumerate(task.report.chains if task.stage == "sampling" else ()):
+            chains[task.first_chain + chain].divergences = own.divergences
+            chains[task.first_chain + chain].settings = own.settings
     return chains

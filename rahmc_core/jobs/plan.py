@@ -16,13 +16,13 @@ from rahmc_core.runtime.model import Model
 from rahmc_core.runtime.pacing import Pacer
 from rahmc_core.runtime.packing import pack, unpack
 from rahmc_core.runtime.randomness import Stream, generator
+from rahmc_core.runtime.reports import Report
 from rahmc_core.runtime.tasks import Segment, Task
 from rahmc_core.scouting import waves
 from rahmc_core.scouting.atlas_builder import AtlasBuilder, AtlasBuilderState
 from rahmc_core.scouting.evaluator import Evaluator
 from rahmc_core.scouting.results import conclude
 from rahmc_core.scouting.scout import Scout, ScoutState
-from rahmc_core.spec.base import JsonObject
 from rahmc_core.spec.errors import SamplingError, SpecError
 from rahmc_core.spec.job import Job
 from rahmc_core.spec.layout import Layout
@@ -95,7 +95,7 @@ def advance(job: Job, model: Model, task: Task, *, draws: int, seconds: float) -
 
 def _first_chain_state(
     job: Job, evaluator: Evaluator, builder: AtlasBuilderState
-) -> tuple[AutoState, JsonObject]:
+) -> tuple[AutoState, Report]:
     assert builder.partition is not None and builder.modes is not None
     result, report = conclude(evaluator, builder, generator(job.seed, Stream.ATLAS, 0, 0))
     dynamics = build_dynamics(job.sampler.dynamics, evaluator.dimension)

@@ -1,15 +1,15 @@
 """Tasks that an earlier release stored, in the form that this one reads.
 
-An upgrade works on plain trees, never on today's classes, so it holds when those change.
+An upgrade works on plain trees, never on today's classes, so it holds when those change. A task is
+a dict of its fields here, with its report as plain JSON.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
+from rahmc_core.runtime.old_reports import report_to_version_3
 from rahmc_core.runtime.packing import read_tree, write_tree
-from rahmc_core.runtime.tasks import Task
 from rahmc_core.spec.base import JsonObject
 
 # Version 1 named classes. Those of scouting and tuning are not listed: that work starts again.
@@ -44,21 +44,47 @@ _RENAMED = {
 }
 
 
-def to_version_2(tasks: Sequence[Task]) -> list[Task]:
+def to_version_2(tasks: Sequence[JsonObject]) -> list[JsonObject]:
     """A job's wave. An `auto` job with no draws starts again, and so gets the present search."""
-    has_atlas = not tasks[0].chain_count or "atlas" in tasks[0].report
-    if has_atlas and not any(task.stage == "sampling" for task in tasks):
-        nothing = write_tree({"version": 2, "state": None})
-        return [Task("restart", "scouting", nothing, finished=True)]
+    if _is_auto(tasks) and not any(task["stage"] == "sampling" for task in tasks):
+        return [_restart(2)]
     return [
-        replace(
-            task,
-            state=write_tree({"version": 2, "state": read_tree(task.state, _node_to_version_2)}),
-            warmup_done=0 if has_atlas and task.stage == "warmup" else task.warmup_done,
-            report=_renamed(task.report),
-        )
+        task
+        | {
+            "state": write_tree(
+                {"version": 2, "state": read_tree(task["state"], _node_to_version_2)}
+            ),
+            "warmup_done": task["warmup_done"] * (task["stage"] != "warmup" or not _is_auto(tasks)),
+            "report": _renamed(task["report"]),
+        }
         for task in tasks
     ]
+
+
+def to_version_3(tasks: Sequence[JsonObject]) -> list[JsonObject]:
+    """An `auto` job starts again unless it has kept draws, which are those that every chain has."""
+    if _is_auto(tasks) and not all(task["draws_done"] for task in tasks):
+        return [_restart(3)]
+    return [_task_to_version_3(task) for task in tasks]
+
+
+def _task_to_version_3(task: JsonObject) -> JsonObject:
+    block = read_tree(task["state"], lambda node: node)["state"]
+    return task | {
+        "state": write_tree({"version": 3, "state": block}),
+        "report": report_to_version_3(task["report"], block["iterations"]),
+    }
+
+
+def _is_auto(tasks: Sequence[JsonObject]) -> bool:
+    return not tasks[0]["chain_count"] or "atlas" in tasks[0]["report"]
+
+
+def _restart(version: int) -> JsonObject:
+    counts = "first_chain chain_count warmup_done draws_done warmup_gradients sampling_gradients"
+    state = write_tree({"version": version, "state": None})
+    task = {"name": "restart", "stage": "scouting", "state": state, "finished": True, "report": {}}
+    return task | dict.fromkeys(counts.split(), 0)
 
 
 def _renamed(node: JsonObject) -> JsonObject:

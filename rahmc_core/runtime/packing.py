@@ -14,7 +14,7 @@ import numpy as np
 
 from rahmc_core.spec.base import Json, JsonObject
 
-VERSION = 2
+VERSION = 3
 
 _Class = TypeVar("_Class", bound=type)
 _CLASSES: dict[str, type] = {}

@@ -11,13 +11,20 @@ from rahmc_core.modes.optima import Optima
 from rahmc_core.runtime.arrays import CoordinateMask
 from rahmc_core.runtime.packing import packable
 from rahmc_core.runtime.recording import parameters_at
+from rahmc_core.runtime.reports import (
+    AtlasReport,
+    DensityReport,
+    ListedMode,
+    Progress,
+    Report,
+    SearchReport,
+)
 from rahmc_core.scouting import constants
 from rahmc_core.scouting.atlas_builder import AtlasBuilderState
 from rahmc_core.scouting.evaluator import Evaluator
 from rahmc_core.scouting.measuring import own_share
 from rahmc_core.scouting.state import SearchState, rare_share
 from rahmc_core.scouting.tails import has_far_mass, level_tails
-from rahmc_core.spec.base import JsonObject
 
 
 @packable("search_result")
@@ -30,7 +37,7 @@ class SearchResult(NamedTuple):
 
 def conclude(
     evaluator: Evaluator, builder: AtlasBuilderState, rng: np.random.Generator
-) -> tuple[SearchResult, JsonObject]:
+) -> tuple[SearchResult, Report]:
     """With the report for the summary."""
     search, modes = builder.search, builder.modes
     assert search.optima is not None and builder.partition is not None and modes is not None
@@ -50,25 +57,26 @@ def conclude(
     height = float(search.optima.height.max())
     level = level_tails(evaluator, modes)
     faulty = bool(level.any() or _is_sentinel(search, height))
-    report = {
-        "atlas": {
-            "modes": [{"location": at, "scouts": hits, "mass": mass} for at, hits, mass in table],
-            "left_out": builder.left_out,
-            "unseen": unseen,
-        },
-        "search": {
-            "descents": search.frequencies.descents,
-            "optima": search.distinct_optima(),
-            "chance_of_new_optimum": search.frequencies.chance_of_new,
-            "saturated": exhaustive,
-            "complete": complete,
-        },
-        "density": {
-            "nan_gradient": evaluator.model.parameters_of(_nan_gradients(search, height) & ~level),
-            "level_tails": evaluator.model.parameters_of(level),
-            "sentinel": height if _is_sentinel(search, height) else None,
-        },
-    }
+    report = Report(
+        atlas=AtlasReport(
+            modes=[ListedMode(location=at, scouts=hits, mass=mass) for at, hits, mass in table],
+            left_out=builder.left_out,
+            unseen=unseen,
+        ),
+        search=SearchReport(
+            descents=search.frequencies.descents,
+            optima=search.distinct_optima(),
+            chance_of_new_optimum=search.frequencies.chance_of_new,
+            saturated=exhaustive,
+            complete=complete,
+        ),
+        density=DensityReport(
+            nan_gradient=evaluator.model.parameters_of(_nan_gradients(search, height) & ~level),
+            level_tails=evaluator.model.parameters_of(level),
+            sentinel=height if _is_sentinel(search, height) else None,
+        ),
+        progress=Progress(best_log_density=height, best_point=locations[modes.height.argmax()]),
+    )
     # It only calls for scans, which a density with no gradient gets in any case.
     probing = len(modes.centre) > 1 and not evaluator.model.lacks_gradient
     far_mass = probing and has_far_mass(evaluator, optima, rng)

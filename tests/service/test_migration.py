@@ -56,7 +56,7 @@ def test_a_job_that_was_under_way_goes_on_to_the_right_answer(opened, name):
     draws = assert_goes_on(service, ids[name], served, 500)
     assert (draws["x"] > 0).mean() == pytest.approx(0.7, abs=0.06)
     assert draws["x"][draws["x"] > 0].std() == pytest.approx(2, rel=0.15)
-    assert (service.summary(ids[name])["evidence"] is None) == (name != "scouting")
+    assert (service.summary(ids[name])["evidence"] is None) == (name in ("sampling", "cancelled"))
 
 
 def test_the_warm_up_of_dual_averaging_goes_on(opened):

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from rahmc_service.errors import StartupError
-from rahmc_service.store.migrations import to_format_2
+from rahmc_service.store.migrations import to_format_2, to_format_3
 
 FILE = "jobs.sqlite"
 
@@ -66,6 +66,7 @@ MIGRATIONS: tuple[Migration, ...] = (
     CREATE INDEX keys_by_job ON idempotency_keys (job);
     """,
     to_format_2,
+    to_format_3,
 )
 
 

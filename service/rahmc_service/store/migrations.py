@@ -2,15 +2,16 @@
 
 import json
 import sqlite3
+from collections.abc import Callable, Sequence
 
-from rahmc_core.jobs.upgrades import to_version_2
-from rahmc_core.runtime.tasks import Task
+from rahmc_core.jobs.upgrades import to_version_2, to_version_3
+from rahmc_core.spec.base import JsonObject
 
 
 def to_format_2(db: sqlite3.Connection) -> None:
     """Chains' states carry a version, and summaries have `search` and `evidence`."""
     for (job_id,) in db.execute("SELECT id FROM jobs").fetchall():
-        _upgrade_tasks(db, job_id)
+        _upgrade_tasks(db, job_id, to_version_2)
         where = "WHERE job = ? AND kind = 'summary'"
         if row := db.execute(f"SELECT content FROM documents {where}", (job_id,)).fetchone():
             summary = json.loads(row[0]) | dict.fromkeys(["search", "evidence"])
@@ -18,20 +19,33 @@ def to_format_2(db: sqlite3.Connection) -> None:
             db.execute(f"UPDATE documents SET content = ? {where}", (content, job_id))
 
 
-def _upgrade_tasks(db: sqlite3.Connection, job_id: str) -> None:
+def to_format_3(db: sqlite3.Connection) -> None:
+    """Chains share a plan, and reports are typed."""
+    # A row holds the plan of the tasks from its position up to the next row's.
+    db.execute(
+        "CREATE TABLE plans (job TEXT NOT NULL REFERENCES jobs (id) ON DELETE CASCADE,"
+        " position INTEGER NOT NULL, content BLOB NOT NULL, PRIMARY KEY (job, position))"
+    )
+    for (job_id,) in db.execute("SELECT id FROM jobs").fetchall():
+        _upgrade_tasks(db, job_id, to_version_3)
+
+
+def _upgrade_tasks(
+    db: sqlite3.Connection,
+    job_id: str,
+    upgrade: Callable[[Sequence[JsonObject]], list[JsonObject]],
+) -> None:
     rows = db.execute(
         "SELECT name, stage, state, finished, first_chain, chain_count, warmup_done, draws_done,"
         " warmup_gradients, sampling_gradients, report FROM tasks WHERE job = ? ORDER BY position",
         (job_id,),
     )
-    tasks = [Task(**{**row, "report": json.loads(row["report"])}) for row in rows]
+    tasks = [{**row, "report": json.loads(row["report"])} for row in rows]
     db.execute("DELETE FROM tasks WHERE job = ?", (job_id,))
-    for position, task in enumerate(to_version_2(tasks)):
-        columns = vars(task) | {
-            "report": json.dumps(task.report),
-            "job": job_id,
-            "position": position,
-        }
+    for position, task in enumerate(upgrade(tasks)):
+        if plan := task.pop("plan", None):
+            db.execute("INSERT INTO plans VALUES (?, ?, ?)", (job_id, position, plan))
+        columns = task | {"report": json.dumps(task["report"]), "job": job_id, "position": position}
         db.execute(
             f"INSERT INTO tasks ({', '.join(columns)}) VALUES (:{', :'.join(columns)})", columns
         )

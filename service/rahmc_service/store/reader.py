@@ -10,6 +10,7 @@ from typing import Any, Literal, NamedTuple, Self, get_args
 
 from pydantic import TypeAdapter
 
+from rahmc_core.runtime.reports import Report
 from rahmc_core.runtime.tasks import Stage, Task
 from rahmc_core.spec.layout import Layout, Variable
 from rahmc_service.errors import Refusal
@@ -99,10 +100,14 @@ class Reader:
                 " FROM tasks WHERE job = ? ORDER BY position",
                 (with_state, job_id),
             ).fetchall()
-        return [
-            Task(**{**row, "finished": bool(row["finished"]), "report": json.loads(row["report"])})
-            for row in rows
-        ]
+            query = "SELECT position, content FROM plans WHERE job = ? AND ?"
+            plans = dict(db.execute(query, (job_id, with_state)).fetchall())
+        tasks, plan = [], b""
+        for position, row in enumerate(rows):
+            plan, report = plans.get(position, plan), Report.model_validate_json(row["report"])
+            fields = {"finished": bool(row["finished"]), "report": report, "plan": plan}
+            tasks.append(Task(**{**row, **fields}))
+        return tasks
 
     def layout(self, job_id: str) -> Layout:
         """It holds the observed data, so it may be slow to read."""

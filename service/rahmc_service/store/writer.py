@@ -234,12 +234,17 @@ def _update(db: sqlite3.Connection, table: str, columns: dict[str, Any], **where
 
 
 def _task_columns(task: Task) -> dict[str, Any]:
-    return vars(task) | {"report": json.dumps(task.report)}
+    columns = vars(task) | {"report": task.report.model_dump_json(exclude_defaults=True)}
+    del columns["plan"]
+    return columns
 
 
 def _put_wave(db: sqlite3.Connection, job_id: str, tasks: list[Task]) -> None:
     db.execute("DELETE FROM tasks WHERE job = ?", (job_id,))
+    db.execute("DELETE FROM plans WHERE job = ?", (job_id,))
     for position, task in enumerate(tasks):
+        if task.plan != (tasks[position - 1].plan if position else b""):
+            db.execute("INSERT INTO plans VALUES (?, ?, ?)", (job_id, position, task.plan))
         columns = _task_columns(task) | {"job": job_id, "position": position}
         db.execute(
             f"INSERT INTO tasks ({', '.join(columns)}) VALUES (:{', :'.join(columns)})", columns

@@ -7,6 +7,7 @@ from scipy import stats
 
 from rahmc_core import sample
 from rahmc_core.diagnostics import mixing
+from rahmc_core.runtime.reports import Report
 from rahmc_core.runtime.tasks import Task
 from rahmc_core.spec.job import Job
 from tests.core.auto.known import (
@@ -76,8 +77,9 @@ def test_more_modes_than_the_atlas_holds_and_no_tempering():
 def test_a_chain_that_is_ahead_does_not_inflate_the_rate_of_divergences():
     job = Job.model_validate({"target": FAR_APART, "chains": 2})
     tasks = [
-        Task("", "sampling", b"", chain_count=1, draws_done=n, report={"divergences": [n // 1000]})
+        Task("", "sampling", b"", chain_count=1, draws_done=n, report=report)
         for n in (100, 10_000)
+        for report in [Report(chains=[{"divergences": n // 1000}], tolerated_divergences=n / 500)]
     ]
     (finding,) = mixing._divergences(job, tasks)
     assert finding.message.startswith("10 of 10100 ")
