@@ -14,21 +14,22 @@ from rahmc_client.likelihood import Likelihood, LikelihoodError
 
 
 class Borrowed:
-    def __init__(self, address: str, names: list[str]) -> None:
-        self._address, self.names = address, names
+    def __init__(self, address: str, likelihood: Likelihood) -> None:
+        self._address, self.names = address, likelihood.names
+        self.extras, self.grain = likelihood.extras, likelihood.grain
 
-    def transformed(self, cubes: np.ndarray) -> np.ndarray:
-        return self._call("transformed", cubes)
+    def transformed(self, logits: np.ndarray) -> np.ndarray:
+        return self._call("transformed", logits)
 
-    def log_likelihoods(self, cubes: np.ndarray) -> np.ndarray:
-        return self._call("log_likelihoods", cubes)
+    def evaluate(self, logits: np.ndarray) -> np.ndarray:
+        return self._call("evaluate", logits)
 
     @cached_property
     def _owner(self) -> Any:
         return Client(self._address)
 
-    def _call(self, method: str, cubes: np.ndarray) -> np.ndarray:
-        self._owner.send((method, cubes))
+    def _call(self, method: str, logits: np.ndarray) -> np.ndarray:
+        self._owner.send((method, logits))
         if isinstance(answer := self._owner.recv(), LikelihoodError):
             raise answer
         return answer
@@ -41,10 +42,10 @@ def lent(likelihood: Likelihood) -> Iterator[Borrowed]:
     def answer(borrower: Connection) -> None:
         with borrower, contextlib.suppress(EOFError, OSError):
             while True:
-                method, cubes = borrower.recv()
+                method, logits = borrower.recv()
                 try:
                     with turn:
-                        found = getattr(likelihood, method)(cubes)
+                        found = getattr(likelihood, method)(logits)
                 except LikelihoodError as error:
                     found = error
                 borrower.send(found)
@@ -58,7 +59,7 @@ def lent(likelihood: Likelihood) -> Iterator[Borrowed]:
     with tempfile.TemporaryDirectory() as folder, Listener(f"{folder}/s") as listener:
         threading.Thread(target=admit, daemon=True).start()
         try:
-            yield Borrowed(listener.address, likelihood.names)
+            yield Borrowed(listener.address, likelihood)
         finally:
             closing.set()
             Client(listener.address).close()  # which ends the wait for another

@@ -51,7 +51,9 @@ def first_wave(job: Job, layout: Layout) -> list[Task]:
 
 
 @_numerics()
-def next_wave(job: Job, layout: Layout, finished: Sequence[Task]) -> list[Task]:
+def next_wave(
+    job: Job, layout: Layout, finished: Sequence[Task], *, workers: int = 1
+) -> list[Task]:
     states = [unpack(task.state) for task in finished]
     spent = sum(task.warmup_gradients for task in finished)
     if states[0] is None:  # an upgrade of the store has sent the job back to its start
@@ -66,7 +68,9 @@ def next_wave(job: Job, layout: Layout, finished: Sequence[Task]) -> list[Task]:
 
 
 @_numerics()
-def advance(job: Job, model: Model, task: Task, *, draws: int, seconds: float) -> Segment:
+def advance(
+    job: Job, model: Model, task: Task, *, draws: int, seconds: float, calls: int | None = None
+) -> Segment:
     """Work for about `seconds`, or until the task's chains have `draws` draws each."""
     pacer, state = Pacer(seconds), unpack(task.state)
     if isinstance(state, BlockState):

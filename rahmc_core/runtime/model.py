@@ -7,6 +7,7 @@ import jax
 import numpy as np
 
 from rahmc_core.runtime.arrays import Array, BatchedFloat, CoordinateMask, Vector, Vectors
+from rahmc_core.runtime.black_box import BlackBox
 from rahmc_core.spec.base import Json
 from rahmc_core.spec.layout import Layout
 
@@ -47,8 +48,9 @@ class Model:
     explain: Callable[[Exception], str] = str
     # (values by name, data) -> (log density without the Jacobian, its gradient by name).
     user_density: Callable[[Data, Data], tuple[jax.Array, Data]] | None = None
-    # Only for a target with no gradient of its own, whose `value_and_grad` takes differences.
     log_density: Callable[[Vector, Data], jax.Array] | None = None
+    # Only for a target with no gradient of its own, whose `value_and_grad` takes differences.
+    black_box: BlackBox | None = None
 
     @property
     def lacks_gradient(self) -> bool:

@@ -48,7 +48,7 @@ def inspect_target(
     if isinstance(target, StanTarget):
         return inspect_stan(target, limits)
     if isinstance(target, LikelihoodTarget):
-        return inspect_likelihood(target, plugins)
+        return inspect_likelihood(target, limits, plugins)
     return inspect_plugin(target, limits, plugins)
 
 
@@ -64,5 +64,5 @@ def build_model(
     if isinstance(target, StanTarget):
         return build_stan(target, limits)
     if isinstance(target, LikelihoodTarget):
-        return build_likelihood(target, plugins)
+        return build_likelihood(target, limits, plugins)
     return build_plugin(target, limits, plugins)

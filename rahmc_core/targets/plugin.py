@@ -6,9 +6,11 @@ from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.flatten_util import ravel_pytree
 
-from rahmc_core.runtime.arrays import Vector
+from rahmc_core.runtime.arrays import Vector, Vectors
+from rahmc_core.runtime.black_box import BlackBox
 from rahmc_core.runtime.model import Data, Model
 from rahmc_core.spec.errors import SpecError
 from rahmc_core.spec.layout import Layout
@@ -68,6 +70,7 @@ def build_plugin(target: PluginTarget, limits: Limits, plugins: Plugins) -> Mode
         data={**space.data, _HANDLE: callbacks.register(call)},
         value_and_grad=by_differences(log_density) if lacks_gradient else value_and_grad,
         log_density=log_density if lacks_gradient else None,
+        black_box=_black_box(space, target, call) if lacks_gradient else None,
         record=lambda position, data: space.constrain(position, data)[0],
         unconstrain=space.unconstrain,
         spans=space.spans,
@@ -76,6 +79,26 @@ def build_plugin(target: PluginTarget, limits: Limits, plugins: Plugins) -> Mode
         # This reference is also what keeps the handle good for as long as the model lives.
         explain=call.explain,
     )
+
+
+def _black_box(space: Space, target: PluginTarget, call: PluginCall) -> BlackBox:
+    @jax.jit
+    def constrain(position: Vector) -> jax.Array:
+        values, log_jacobian = space.constrain(position, space.data)
+        return ravel_pytree([log_jacobian, *(values[name] for name in target.parameters)])[0]
+
+    def evaluate(positions: Vectors) -> Vectors:
+        # One at a time: a row's last bit must not depend on its place in a batch.
+        table = np.array([constrain(position) for position in positions])
+        table[:, 0] += call(table[:, 1:])[:, 0]
+        return table
+
+    bounded = np.zeros(space.dimension, bool)
+    for name, own in target.parameters.items():
+        if own.lower is not None and own.upper is not None and not own.constraint:
+            ranges = np.broadcast_to(own.upper - own.lower, own.shape)
+            bounded[space.spans[name]] = np.isfinite(ranges).ravel()
+    return BlackBox(evaluate, on_cube=bounded, has_ends=lambda: bounded)
 
 
 def _check_signature(function: Callable[..., object], target: PluginTarget) -> None:

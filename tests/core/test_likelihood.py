@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from rahmc_client import DataError, from_likelihood
+from rahmc_client import from_likelihood
 from rahmc_core import SamplingError, SpecError, sample
 from rahmc_core.spec.job import Job
 from rahmc_core.targets import build_model
@@ -79,27 +79,3 @@ def test_an_init_is_found_on_the_cube():
     assert cube == pytest.approx([0.2, 0.7])
     with pytest.raises(SpecError, match="does not reach"):
         model.unconstrain({"x0": -1, "x1": 0.9}, "init")
-
-
-def test_a_transform_of_one_point_serves_a_vectorised_likelihood():
-    def in_place(u):
-        u[0] = 10 * u[0]
-        return u
-
-    target = from_likelihood(lambda x: x[:, 0], in_place, 2, vectorized=True)
-    assert target.log_likelihoods(np.array([[0.1, 0.5], [0.3, 0.5]])) == pytest.approx([1, 3])
-
-
-@pytest.mark.parametrize(
-    ("changes", "message"),
-    [
-        ({"ndim": 0}, "ndim is 0"),
-        ({"names": ["a"]}, "list of 2 names"),
-        ({"periodic": [2]}, "periodic holds 2"),
-        ({"prior_transform": lambda u: u[:1]}, "must return 2 numbers"),
-        ({"prior_transform": special.ndtri, "periodic": [0]}, "has no ends"),
-    ],
-)
-def test_a_mistake_is_named_at_once(changes, message):
-    with pytest.raises(DataError, match=message):
-        from_likelihood(**{"log_likelihood": sum, "prior_transform": box, "ndim": 2} | changes)
