@@ -33,6 +33,7 @@ def examine(found: DensityReport, reports: Sequence[Report]) -> Iterator[Finding
             "improper",
             f"The density levels off along {listing(names)} instead of falling to 0, so it has no "
             "finite integral. Give every parameter a proper prior; 1 / x is not one.",
+            variable=names[0],
         )
     if height := found.sentinel:
         yield Finding(

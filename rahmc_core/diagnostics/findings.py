@@ -7,3 +7,5 @@ class Finding(NamedTuple):
     code: str
     message: str
     fails: bool = True  # False for a caution that leaves the verdict alone
+    variable: str | None = None  # that shows it best
+    column: int = 0  # in that variable, flattened

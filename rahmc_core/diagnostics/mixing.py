@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import TypedDict
 
 import numpy as np
 
@@ -15,6 +17,11 @@ from rahmc_core.spec.layout import Variable
 _MORE = "Extend the job, or give it `stop`"
 
 
+class _Place(TypedDict):
+    variable: str
+    column: int
+
+
 class _Entries:
     """The figures of every scalar entry of some variables, end to end."""
 
@@ -24,13 +31,21 @@ class _Entries:
     def __getitem__(self, figure: str) -> np.ndarray:
         return np.concatenate([own[figure] for _, own in self._figures] or [np.empty(0)])
 
-    def name(self, worst: np.integer, faulty: np.ndarray) -> str:
-        """The entry numbered `worst`, and how many others are `faulty`."""
-        index, others = int(worst), np.count_nonzero(faulty) - 1
+    def place(self, number: np.integer) -> _Place:
+        variable, column = self._locate(number)
+        return {"variable": variable.name, "column": column}
+
+    def _locate(self, number: np.integer) -> tuple[Variable, int]:
+        index = int(number)
         for variable, _ in self._figures:
             if index < (size := math.prod(variable.shape)):
                 break
             index -= size
+        return variable, index
+
+    def name(self, worst: np.integer, faulty: np.ndarray) -> str:
+        """The entry numbered `worst`, and how many others are `faulty`."""
+        (variable, index), others = self._locate(worst), np.count_nonzero(faulty) - 1
         place = ", ".join(map(str, np.unravel_index(index, variable.shape)))
         label = f"{variable.name}[{place}]" if place else variable.name
         return f"{label} (and {others} more)" if others > 0 else label
@@ -54,9 +69,9 @@ def examine(
     yield from _divergences(job, tasks)
     derived = _Entries([(v, own) for v, own in figures if v.role == "derived"])
     if (high := derived["r_hat"] > 1.05).any():
-        name = derived.name(np.nanargmax(derived["r_hat"]), high)
+        name = derived.name(worst := np.nanargmax(derived["r_hat"]), high)
         message = f"Chains disagree on the derived value {name}. {_MORE}, before you rely on it."
-        yield Finding("derived_r_hat", message, fails=False)
+        yield Finding("derived_r_hat", message, fails=False, **derived.place(worst))
     if job.chains == 1:
         message = "With one chain, R-hat compares only its own parts. Run 4 or more chains."
         yield Finding("one_chain", message, fails=False)
@@ -69,6 +84,7 @@ def _movement(job: Job, parameters: _Entries) -> Iterator[Finding]:
             "not_finite",
             f"Draws of {parameters.name(unbounded.argmax(), unbounded)} overflow. The density "
             "may have no finite integral: give every parameter a proper prior.",
+            **parameters.place(unbounded.argmax()),
         )
     # A constraint can fix some entries, but a chain that moves changes at least one.
     elif stuck := int(frozen.min()):
@@ -84,6 +100,7 @@ def _movement(job: Job, parameters: _Entries) -> Iterator[Finding]:
             "drift",
             f"{parameters.name(drifting.argmax(), drifting)} drifts with no sign of a bound. "
             "Check that the density uses it and that it has a proper prior; if so, raise warmup.",
+            **parameters.place(drifting.argmax()),
         )
 
 
@@ -95,6 +112,7 @@ def _rounding(parameters: _Entries) -> Iterator[Finding]:
             f"{parameters['piled'][worst]:.1%} of the draws of {parameters.name(worst, piled)} are "
             "as near to a bound as a 64-bit float can tell, so mass that is nearer still is lost. "
             "Sample its logit or logarithm instead, and write the density in terms of that.",
+            **parameters.place(worst),
         )
 
 
@@ -108,6 +126,7 @@ def _agreement(job: Job, entries: _Entries) -> Iterator[Finding]:
             "high_r_hat",
             f"Chains disagree: R-hat is {r_hat[worst]:.3f} for {entries.name(worst, high)}, "
             f"above {limit:.3f}. {mend}.",
+            **entries.place(worst),
         )
     ess, needed = (
         np.fmin(entries["ess_bulk"], entries["ess_tail"]),
@@ -119,13 +138,30 @@ def _agreement(job: Job, entries: _Entries) -> Iterator[Finding]:
             "low_ess",
             f"The effective sample size is {ess[worst]:.0f} for {entries.name(worst, low)}, "
             f"below {needed}. {_MORE}.",
+            **entries.place(worst),
         )
+
+
+def cut_back(job: Job, task: Task, diverging: np.ndarray) -> Task:
+    """The task with the divergences of the kept draws alone, if it has run ahead of them.
+
+    `diverging` is shaped (chain, draw). With `thin`, most iterations left no draw to count, so
+    the task keeps the count of all that it ran.
+    """
+    count = diverging.shape[1]
+    if task.draws_done <= count or job.thin > 1:
+        return task
+    own = zip(task.report.chains, diverging[task.first_chain :].sum(1).tolist(), strict=False)
+    report = task.report.changed(
+        chains=[chain.changed(divergences=kept) for chain, kept in own],
+        tolerated_divergences=task.report.tolerated_divergences * count / task.draws_done,
+    )
+    return replace(task, draws_done=count, report=report)
 
 
 def _divergences(job: Job, tasks: Sequence[Task]) -> Iterator[Finding]:
     if not (total := sum(chain.divergences for task in tasks for chain in task.report.chains)):
         return
-    # A chain that is ahead of the others has counted divergences over all of its iterations.
     iterations = sum(task.chain_count * task.draws_done * job.thin for task in tasks)
     mend = (
         "lower sampler.step_size"

@@ -12,6 +12,8 @@ StopReason = Literal["goals_met", "max_draws", "max_seconds"]
 class SummaryWarning(BaseModel):
     code: str = Field(examples=["low_ess"])
     message: str = Field(description="What is wrong and what to do.")
+    variable: str | None = Field(None, description="The one that shows it best, if any does.")
+    column: int = Field(0, description="The entry of `variable`, counted in row order.")
 
 
 class Estimates(BaseModel):

@@ -29,6 +29,8 @@ def summarise(job: Job, layout: Layout, tasks: Sequence[Task], count: int, read:
             return np.empty((job.chains, 0), int)
         return read(stored_name(layout, name), 0, 1)[..., 0]
 
+    diverging = statistic("diverging")
+    tasks = [mixing.cut_back(job, task, diverging) for task in tasks]
     shown = _shown(layout)
     figures = [(variable, figures_of(variable, job.chains * count, read)) for variable in shown]
     chains = _chains(job, tasks, statistic("acceptance_rate"))
@@ -57,7 +59,7 @@ def summarise(job: Job, layout: Layout, tasks: Sequence[Task], count: int, read:
         modes.share_out(weighed, found, 0.5 / (job.chains * count))
     return Summary(
         converged=not any(finding.fails for finding in findings),
-        warnings=[SummaryWarning(code=f.code, message=f.message) for f in findings],
+        warnings=[SummaryWarning(**finding._asdict()) for finding in findings],
         draws=count,
         variables={variable.name: _variable(variable, own) for variable, own in figures},
         modes=found,

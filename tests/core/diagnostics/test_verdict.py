@@ -74,24 +74,27 @@ def test_more_modes_than_the_atlas_holds_and_no_tempering():
     assert {"atlas_full", "search_incomplete"} <= codes(summary)
 
 
-def test_a_chain_that_is_ahead_does_not_inflate_the_rate_of_divergences():
-    job = Job.model_validate({"target": FAR_APART, "chains": 2})
+@pytest.mark.parametrize(("thin", "counted"), [(1, "2 of 2000 "), (2, "10 of 22000 ")])
+def test_a_chain_that_is_ahead_does_not_inflate_the_divergences(thin, counted):
+    job = Job.model_validate({"target": FAR_APART, "chains": 2, "thin": thin})
+    diverging = np.zeros((2, 1000), bool)
+    diverging[1, [3, 500]] = True
     tasks = [
-        Task("", "sampling", b"", chain_count=1, draws_done=n, report=report)
-        for n in (100, 10_000)
-        for report in [Report(chains=[{"divergences": n // 1000}], tolerated_divergences=n / 500)]
+        Task("", "sampling", b"", first_chain=chain, chain_count=1, draws_done=n, report=report)
+        for chain, n in enumerate([1000, 10_000])
+        for report in [Report(chains=[{"divergences": 10 * chain}], tolerated_divergences=n / 500)]
     ]
-    (finding,) = mixing._divergences(job, tasks)
-    assert finding.message.startswith("10 of 10100 ")
+    kept = [mixing.cut_back(job, task, diverging) for task in tasks]
+    (finding,) = mixing._divergences(job, kept)
+    assert finding.message.startswith(counted)
     assert not finding.fails
 
 
 def test_a_parameter_that_the_density_ignores():
     _, summary = sample({"target": expression("-x**2", {"x": {}, "y": {}}), "seed": 1})
     assert not summary.converged
-    assert any(
-        w.code in ("drift", "not_finite", "improper") and "y" in w.message for w in summary.warnings
-    )
+    named = {w.code: w.variable for w in summary.warnings if "y" in w.message}
+    assert "y" in [named.get(code) for code in ("drift", "not_finite", "improper")]
 
 
 def test_chains_that_never_move():
