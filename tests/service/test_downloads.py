@@ -10,7 +10,7 @@ import zarr
 from rahmc_client import from_numpyro
 from rahmc_core.spec.layout import Variable
 from rahmc_service.downloads.text import _csv_header
-from tests.service.jobs import faults, small
+from tests.service.jobs import begin, endless, faults, small
 
 # More numbers in a chain than any format takes in one block.
 DRAWS = 45_000
@@ -78,6 +78,15 @@ def test_netcdf(service, job_id, stored, tmp_path):
     assert result.sample_stats["diverging"].dtype == bool
     assert result.posterior.attrs["job_id"] == job_id
     assert not list((service.data_dir / "scratch").iterdir())
+
+
+def test_a_cancelled_jobs_netcdf_has_its_verdict(service, tmp_path):
+    job_id = begin(service, endless(), draws=10)
+    service.json("POST", f"/jobs/{job_id}/cancel")
+    facts = open_netcdf(service.download(job_id, format="netcdf"), tmp_path).posterior.attrs
+    summary = service.summary(job_id)
+    assert facts["converged"] == summary["converged"]
+    assert all(warning["message"] in facts["warnings"] for warning in summary["warnings"])
 
 
 def test_netcdf_keeps_a_models_labels_data_and_log_likelihood(service, tmp_path):

@@ -72,18 +72,12 @@ def _groups(selection: Selection, directory: Path) -> dict[str, Any]:
 
     with Reader(directory) as reader:
         status, layout = reader.status(selection.job_id), reader.layout(selection.job_id)
-        saved = reader.document(selection.job_id, "summary")
-    whole = (layout.variables, list(range(status.chains)), range(status.kept_draws)) == (
-        selection.variables,
-        list(selection.chains),
-        selection.draws,
-    )
     layout.variables = selection.variables
     stand_ins = {
         variable.name: np.broadcast_to(0.0, selection.shape(variable))
         for variable in selection.variables
     }
-    summary = json.loads(saved) if saved and whole else None
+    summary = json.loads(selection.summary) if selection.summary else None
     groups = to_groups(
         stand_ins, layout.model_dump(mode="json"), status.model_dump(mode="json"), summary
     )

@@ -27,6 +27,11 @@ class Selection:
     variables: list[Variable]
     chains: Sequence[int]
     draws: range
+    summary: bytes = b""  # as JSON, if it covers just these draws
+
+    def is_whole(self, status: Status) -> bool:
+        every = list(self.array.variables.values()), list(range(status.chains))
+        return (self.variables, list(self.chains)) == every and len(self.draws) == status.kept_draws
 
     def shape(self, variable: Variable) -> tuple[int, ...]:
         return (len(self.chains), len(self.draws), *variable.shape)

@@ -1,6 +1,7 @@
 """Reading what a job has made, while it runs or after."""
 
 import asyncio
+from dataclasses import replace
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Response
@@ -64,6 +65,8 @@ async def get_draws(
     """The draws that every chain has so far. Later requests give the same ones, and more."""
     status = service.store.status(job_id)
     selection = downloads.select(status, service.store.draws(job_id), query)
+    if query.format == "netcdf" and status.ended and selection.is_whole(status):
+        selection = replace(selection, summary=await service.summaries.of(job_id))
     chosen = downloads.FORMATS[query.format]
     content = await downloads.begin(chosen.stream(selection, service.store, service.offload))
     attachment = {"Content-Disposition": f'attachment; filename="{status.id}.{chosen.suffix}"'}
