@@ -12,12 +12,12 @@ class NotNumbersError(FileError):
     """A column or array holds no numbers at all, which does no harm unless it is used."""
 
 
-class UnknownNameError(FileError):
-    """No file has a name that the job's `field` uses. The mend is most often there."""
+class FaultyExpressionError(FileError):
+    """The job's `field` asks for data that no file has, or cannot be parsed."""
 
     def __init__(self, message: str, field: str) -> None:
-        super().__init__(message)
-        self.field = field
+        super().__init__(f"{field}: {message}")
+        self.field, self.message = field, message
 
 
 def quoted(value: Any) -> str:

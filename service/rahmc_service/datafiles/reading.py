@@ -1,15 +1,13 @@
 """Takes from a file what a target uses."""
 
 import contextlib
-import difflib
 from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
-from rahmc_client.targets import names_indexing, names_used, own_names, stan_names
+from rahmc_client.targets import names_indexing, names_used, stan_names
 from rahmc_service.datafiles.errors import (
     FileError,
     NotNumbersError,
-    UnknownNameError,
     listed,
     quoted,
 )
@@ -19,6 +17,7 @@ from rahmc_service.datafiles.opening import open_source
 from rahmc_service.datafiles.preview import Preview, describe
 from rahmc_service.datafiles.source import Options, Source
 from rahmc_service.datafiles.text import decode
+from rahmc_service.datafiles.unknown import misused_names, refuse_unknown
 
 Json = dict[str, Any]
 Show = Callable[[Preview], None]
@@ -98,11 +97,10 @@ def attach_data(
         data = _take(
             source._replace(read=read), used, _CONSTANTS | given.keys(), names_indexing(target)
         )
-    lacking = sorted(needed - _CONSTANTS - given.keys() - data.keys())
-    if lacking and last:
-        message = _lacks(lacking[0], source.names, own_names(target) | given.keys())
-        raise UnknownNameError(f"{filename}: {message}", _field_using(lacking[0], target))
-    if not data:
+    if last and (lacking := needed - _CONSTANTS - given.keys() - data.keys()):
+        refuse_unknown(target, lacking, filename, source.names)
+    # A column in `y.mean()` or `y(0)` is not taken, but the fault is the expression's.
+    if not data and not misused_names(target) & set(source.names):
         raise FileError(
             f"{filename}: has nothing that the target uses; it has {listed(source.names)}"
         )
@@ -126,21 +124,6 @@ def _take(
             if used is not None:
                 raise
     return data
-
-
-def _lacks(name: str, found: list[str], others: set[str]) -> str:
-    near = difflib.get_close_matches(name[:100], [*found[:1000], *sorted(others)[:1000]], n=1)
-    hint = f" Did you mean {quoted(near[0])}?" if near else ""
-    return f"has no {quoted(name)}, which the target uses; it has {listed(found)}.{hint}"
-
-
-def _field_using(name: str, target: Json) -> str:
-    derived = target.get("derived")
-    for key, text in derived.items() if isinstance(derived, dict) else ():
-        if name in names_used({"log_density": text}):
-            return f"target.derived.{key[:100]}"
-    in_density = name in names_used({"log_density": target.get("log_density")})
-    return "target.log_density" if in_density else "target.log_likelihood"
 
 
 @contextlib.contextmanager

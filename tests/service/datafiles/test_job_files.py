@@ -105,6 +105,28 @@ def test_a_name_that_no_file_has_gets_a_suggestion():
 
 
 @pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (
+            "sum(y)\n+ muu",
+            r"^target.log_density: unknown name 'muu': did you mean 'mu'\? .at line 2",
+        ),
+        ("sum(y) * value", r"d.csv has no 'value'; it has 'y'. .at column 10 "),
+        ("y ~ normal(mu, scale)", "^target.log_density: there are no ~ statements"),
+        ("sum(y)\nvalue", r"^target.log_density: an operator .* .at line 2, column 1 "),
+    ],
+)
+def test_a_fault_in_an_expression_has_its_place_and_is_not_laid_on_the_file(text, message):
+    with pytest.raises(FileError, match=message):
+        attach_data(job_using(text), b"y\n1\n", "d.csv")
+
+
+@pytest.mark.parametrize("text", ["mu * y.mean()", "mu * y(0)", "sum(a * mu for a in y)"])
+def test_syntax_that_the_language_lacks_is_left_to_the_jobs_validation(text):
+    assert attach_data(job_using(text), b"y\n1\n", "d.csv")["target"]["log_density"] == text
+
+
+@pytest.mark.parametrize(
     ("job", "message"),
     [
         (job_using("-mu**2"), "has nothing that the target uses"),

@@ -8,7 +8,7 @@ from starlette.datastructures import FormData, UploadFile
 from starlette.exceptions import HTTPException
 
 from rahmc_service.datafiles import FileError, Options, Preview, attach_data, preview_data, read_job
-from rahmc_service.datafiles.errors import UnknownNameError, listed, quoted
+from rahmc_service.datafiles.errors import FaultyExpressionError, listed, quoted
 from rahmc_service.datafiles.names import split_names
 from rahmc_service.errors import Refusal
 from rahmc_service.http.context import Current
@@ -145,8 +145,8 @@ def _assemble(job_part: _Part, files: list[_Part], options: Options) -> bytes:
         field = "data"
         for count, file in enumerate(files, 1):
             job = attach_data(job, *file, options, last=count == len(files))
-    except UnknownNameError as error:
-        raise Refusal(422, error.field, str(error)) from None
+    except FaultyExpressionError as error:
+        raise Refusal(422, error.field, error.message) from None
     except FileError as error:
         raise Refusal(422, field, str(error)) from None
     body = json.dumps(job, default=str, separators=(",", ":")).encode()  # TOML has dates.
