@@ -11,6 +11,7 @@ from rahmc_core.runtime.arrays import Ints, Mask, Vector
 from rahmc_core.runtime.packing import packable
 from rahmc_core.runtime.trees import take
 from rahmc_core.scouting.evaluator import Evaluator
+from rahmc_core.scouting.valleys import are_joined
 
 
 @packable("labeller")
@@ -75,6 +76,10 @@ def _examine(
     ends, _, converged = evaluator.descend(points.position[rows], optima.take(0).scale)
     on_ridge = (abs(ends.lp[:, None] - optima.height[optima.flat]) < constants.RIDGE_LEVEL).any(1)
     new = converged & (optima.reached(ends.position, ends.lp) < 0) & ~on_ridge & parted(ends, rows)
+    for row in np.flatnonzero(new).tolist():  # a descent stalls anywhere along a thin, bent ridge
+        own, end = optima.take(nearest[rows[row]]), ends.position[row]
+        floor = min(ends.lp[row], own.height) - constants.DIP
+        new[row] = not are_joined(evaluator, end, end - own.offsets(end), floor, own.scale)
     return rows[new], take(ends, new)
 
 

@@ -8,7 +8,7 @@ from jaxtyping import Float, Int
 from rahmc_core.modes.optima import Optima
 from rahmc_core.modes.partition import Partition, merge
 from rahmc_core.modes.shapes import capacity_for
-from rahmc_core.runtime.arrays import Array, BatchedVector, Floats, Ints, Vector
+from rahmc_core.runtime.arrays import Array, Floats, Ints
 from rahmc_core.runtime.packing import packable
 from rahmc_core.runtime.randomness import Stream, generator
 from rahmc_core.runtime.trees import joined, stacked, take
@@ -17,6 +17,7 @@ from rahmc_core.scouting.evaluator import Evaluator
 from rahmc_core.scouting.measuring import measure
 from rahmc_core.scouting.slabs import slab_under
 from rahmc_core.scouting.state import SearchState, significant
+from rahmc_core.scouting.valleys import are_joined
 from rahmc_core.spec.job import Job
 
 
@@ -99,7 +100,7 @@ class AtlasBuilder:
             return
         (first, second), state.pairs = state.pairs[0], state.pairs[1:]
         state.tests_left -= 1
-        if self._are_joined(optima.take(first), optima.take(second)):
+        if self._are_joined(optima, optima.take(first), optima.take(second)):
             groups[groups == groups[second]] = groups[first]
             return
         state.parted.append([first, second])
@@ -118,42 +119,21 @@ class AtlasBuilder:
                 optima, groups = joined(optima, stacked([slab])), np.append(groups, len(groups))
         return optima, groups
 
-    def _are_joined(self, first: Optima, second: Optima) -> bool:
+    def _are_joined(self, optima: Optima, first: Optima, second: Optima) -> bool:
         """Whether a path between them stays about as high as its lower end."""
-        second = second._replace(centre=first.centre + first.offsets(second.centre))
-        floor, path = min(first.height, second.height), _between(first.centre, second.centre)
-        if (self._evaluator.heights(path).lp > floor - constants.DIP).all():
-            return True
-        if not (first.flat and second.flat):
-            return False
-        # A chord of a bent ridge dips. Go by the bend, and let the waypoints climb to the crest.
-        bend = _bend(first, second)
-        path = np.vstack(
-            [_between(first.centre, bend)[1::2], bend, _between(bend, second.centre)[1::2]]
-        )
-        crest = self._evaluator.descend(path, self._evaluator.unit, 40).end.position
-        stops = np.vstack([first.centre, crest, second.centre])
-        legs = _between(stops[:-1], stops[1:])[1::2].reshape(-1, stops.shape[1])
-        return bool(
-            (
-                self._evaluator.heights(np.vstack([crest, legs])).lp > floor - constants.RIDGE_DIP
-            ).all()
+        on_ridge = first.flat and second.flat
+        may_bend = on_ridge or (_are_few(optima) and not self._evaluator.model.lacks_gradient)
+        return are_joined(
+            self._evaluator,
+            first.centre,
+            first.centre + first.offsets(second.centre),
+            min(first.height, second.height) - (constants.RIDGE_DIP if on_ridge else constants.DIP),
+            first.scale if may_bend else None,
         )
 
 
-def _between(
-    first: BatchedVector, second: BatchedVector
-) -> Float[Array, "waypoint *batch dimension"]:
-    return np.linspace(first, second, constants.WAYPOINTS + 2)[1:-1]
-
-
-def _bend(first: Optima, second: Optima) -> Vector:
-    """Where the tangents of a ridge meet: the point that both Gaussians find likeliest."""
-    axes = np.eye(len(first.centre))
-    rows = np.hstack([first.scale.whiten(axes), second.scale.whiten(axes)]).T
-    gap = np.append(0 * first.centre, second.scale.whiten(second.centre - first.centre))
-    sizes = np.linalg.norm(rows, axis=0)
-    return first.centre + np.linalg.lstsq(rows / sizes, gap)[0] / sizes
+def _are_few(optima: Optima) -> bool:
+    return len(optima.centre) <= constants.FEW_OPTIMA
 
 
 def _pairs(optima: Optima) -> Int[Array, "pair 2"]:
@@ -166,8 +146,9 @@ def _pairs(optima: Optima) -> Int[Array, "pair 2"]:
     # A spike on the flank of a broad mode has no dip before it, yet needs a scale of its own.
     alike = gaps(optima.scale.log_volume) < 2 + 0.1 * optima.centre.shape[1]
     on_ridges = np.outer(optima.flat, optima.flat) & (gaps(optima.height) < constants.RIDGE_DIP)
+    bent = (optima.flat | (optima.misfit > constants.BENT_MISFIT)) & _are_few(optima)
     hopeful = (
-        (distances < constants.JOINING_DISTANCE) & alike
+        ((distances < constants.JOINING_DISTANCE) | np.add.outer(bent, bent)) & alike
         | on_ridges
         | np.add.outer(optima.mean_field, optima.mean_field)
     )

@@ -189,9 +189,18 @@ CROWDED_OPTIMA = 32
 JOINING_DISTANCE = 6.0
 # Within that distance, they lie less than a standard deviation apart.
 WAYPOINTS = 7
-# In log density: what a local trajectory crosses freely, and more where the path is only a guess.
-DIP = 0.5
+# In log density: what a local trajectory crosses freely, as between Gaussians 3.7 standard
+# deviations apart; and more on a ridge, whose optima are only where descents gave up.
+DIP = 1.0
 RIDGE_DIP = 1.5
+# A Gaussian that fits worse may stand for part of a bent mode, and its distances say little.
+BENT_MISFIT = 0.5
+# Among no more, every pair can afford a search for a bent path.
+FEW_OPTIMA = 16
+# Of one such path. They follow a quarter circle that is 100,000 times as long as it is wide.
+MOST_LEGS = 512
+# A climb across a ridge is short, as it starts beside the crest.
+CREST_EVALUATIONS = 60
 # Nearest pairs come first, so later tests of an optimum, or of two groups, seldom join any.
 TESTS_PER_OPTIMUM = 8
 TRIES_PER_PAIR = 3

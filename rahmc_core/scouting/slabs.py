@@ -7,7 +7,6 @@ from rahmc_core.modes.optima import Optima
 from rahmc_core.runtime.arrays import Floats
 from rahmc_core.scouting import constants
 from rahmc_core.scouting.evaluator import Evaluator
-from rahmc_core.targets.circles import TURN
 
 
 def slab_under(
@@ -35,7 +34,8 @@ def slab_under(
         typical(points.lp) + dimension * steepness / 2,
     )
     log_masses = heights + spike.scale.log_volume + dimension * np.log(widths)
-    levelled &= widths * (shapes.widths_of(spike.scale) * evaluator.circular).max() < TURN
+    widest = constants.WIDEST_ANGLE  # rays that go further come round to the spike again
+    levelled &= widths * (shapes.widths_of(spike.scale) * evaluator.circular).max() < widest
     heavy = levelled & uncovered & (log_masses > known.log_mass.max() - constants.NEGLIGIBLE_SLAB)
     if not heavy.any():
         return None

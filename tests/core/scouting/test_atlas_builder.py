@@ -6,7 +6,7 @@ import pytest
 from rahmc_core.scouting.atlas_builder import AtlasBuilder, AtlasBuilderState
 from rahmc_core.scouting.frequencies import Frequencies
 from rahmc_core.scouting.state import SearchState
-from tests.core.parts import job_of, optima_at, two_gaussians
+from tests.core.parts import evaluator_of, job_of, optima_at, two_gaussians
 
 
 def built(evaluator, optima, counted=None):
@@ -40,3 +40,11 @@ def test_a_heavy_optimum_that_was_only_counted_is_measured():
     counted = Frequencies(evaluator.evaluate(centres).lp, np.array([9, 4]), centres, 13)
     state = built(evaluator, known._replace(log_mass=known.height), counted)
     assert state.modes.shares() == pytest.approx([0.7, 0.3], abs=0.01)
+
+
+@pytest.mark.parametrize(("bump", "labels"), [(0.3, [0, 0]), (1.5, [0, 1])])
+def test_optima_on_a_thin_ring_are_one_mode_unless_its_crest_dips(bump, labels):
+    ring = "-(sqrt(sum(q**2)) - 1)**2 / 2e-6 + bump * cos(4 * arctan2(q[1], q[0]))"
+    widths = np.array([[1e-3, 0.3], [0.3, 1e-3]])
+    optima = optima_at([[1, 0], [0, 1]], widths, misfit=3.0)._replace(height=np.full(2, bump))
+    assert built(evaluator_of(ring, bump=bump), optima).partition.mode.tolist() == labels
