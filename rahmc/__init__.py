@@ -1,7 +1,7 @@
 """Sample a posterior with several modes in one call. This loads no Ray, JAX or FastAPI."""
 
 from rahmc.comparing import compare
-from rahmc.sampling import sample
+from rahmc.sampling import extend, sample
 from rahmc_client import (
     Client,
     ConvergenceWarning,
@@ -32,6 +32,7 @@ __all__ = [
     "compare",
     "corner",
     "expression",
+    "extend",
     "from_jax",
     "from_likelihood",
     "from_numpyro",

@@ -124,20 +124,32 @@ class Job:
         return self._connection.call("GET", self._path, params=query, timeout=wait + 60)
 
 
-def result_of(job: Any, status: Json, facts: Json | None = None, stacklevel: int | None = 3) -> Any:
-    """Of a job that has ended. Any warning points at the line that called a public function."""
+def result_of(
+    job: Any, status: Json, stacklevel: int | None = 3, *, extension: str | None = None
+) -> Any:
+    """Of a job that has ended. Any warning points at the line that called a public function.
+
+    `extension` is the call by which this caller can extend the job.
+    """
     # xarray takes a second to load, which the command line and `submit` can do without.
     from rahmc_client.results import to_arviz
 
     summary = job.summary()
-    if not summary["draws"]:
+    summary |= {"stopped_by": summary["stopped_by"] or status.get("stopped_by")}
+    if status["state"] == "cancelled" and not (summary["draws"] or summary["stopped_by"]):
         raise JobError(status)
     result = to_arviz(job.draws(stop=summary["draws"]), job.layout(), status, summary)
-    for holder in (result, result.posterior):
-        holder.attrs.update(facts or {})
     if stacklevel and (complaint := _complaint(status, summary)):
-        warnings.warn(complaint, ConvergenceWarning, stacklevel=stacklevel)
+        extension = extension or f"client.job({status['id']!r}).extend(draws)"
+        advice = how_to_extend(summary, extension)
+        warnings.warn("\n".join([complaint, *advice]), ConvergenceWarning, stacklevel=stacklevel)
     return result
+
+
+def how_to_extend(summary: Json, call: str) -> list[str]:
+    """The sampler's advice says only "extend the job", as it does not know who is reading."""
+    advised = any("extend" in warning["message"].lower() for warning in summary["warnings"])
+    return [f"To extend the job: {call}"] if advised else []
 
 
 def _query(
@@ -155,6 +167,8 @@ def _query(
 def _complaint(status: Json, summary: Json) -> str | None:
     if status["state"] == "cancelled":
         verdict = f"was cancelled after {summary['draws']} draws per chain"
+    elif summary["stopped_by"] in ("max_seconds", "max_calls") and not summary["converged"]:
+        verdict = f"reached stop.{summary['stopped_by']}, and has not converged"
     elif not summary["converged"]:
         verdict = "has not converged"
     elif summary["warnings"]:

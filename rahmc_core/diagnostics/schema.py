@@ -6,7 +6,8 @@ from pydantic import BaseModel, Field
 
 from rahmc_core.spec.base import Json, JsonObject
 
-StopReason = Literal["goals_met", "max_draws", "max_seconds"]
+Cut = Literal["max_seconds", "max_calls", "interrupt"]  # these end a job in any stage
+StopReason = Literal["goals_met", "max_draws", Cut]
 
 
 class SummaryWarning(BaseModel):

@@ -1,12 +1,11 @@
-"""How much further a job with `stop` should go."""
+"""Whether a job ends, and why, or how much further it goes. Both executors ask here."""
 
 import math
-from typing import Literal
 
 import numpy as np
 
 from rahmc_core.diagnostics.constants import LEAST_ESS_PER_CHAIN, MOST_R_HAT, r_hat_limit
-from rahmc_core.diagnostics.schema import Summary
+from rahmc_core.diagnostics.schema import Cut, StopReason, Summary
 from rahmc_core.jobs.validation import most_draws
 from rahmc_core.runtime.statistics import stored_name
 from rahmc_core.spec.job import Job, Stop
@@ -21,14 +20,20 @@ _LEAST_GROWTH, _MOST_GROWTH = 1.25, 4.0
 
 
 def next_goal(
-    job: Job, layout: Layout, summary: Summary, limits: Limits
-) -> int | Literal["goals_met", "max_draws"]:
-    """The draws per chain at which to look again, or why to stop."""
-    stop = job.stop or Stop.model_validate({})
-    shortfall = _shortfall(job, stop, layout, summary)
-    if shortfall <= 1:
+    job: Job, layout: Layout, summary: Summary, limits: Limits, cut_by: Cut | None = None
+) -> int | StopReason | None:
+    """The draws per chain at which to look again; or why the job ends, if `stop` or a cut is why.
+
+    `cut_by` is what kept the job from the draws that it was last sent to make.
+    """
+    if job.stop is None:
+        return cut_by
+    shortfall = _shortfall(job, job.stop, layout, summary)
+    if shortfall <= 1 and summary.draws >= job.draws:
         return "goals_met"
-    most = min(stop.max_draws or _DEFAULT_GROWTH * job.draws, most_draws(job, layout, limits))
+    if cut_by:
+        return cut_by
+    most = min(job.stop.max_draws or _DEFAULT_GROWTH * job.draws, most_draws(job, layout, limits))
     if summary.draws >= most:
         return "max_draws"
     growth = min(max(_MARGIN * shortfall, _LEAST_GROWTH), _MOST_GROWTH)
@@ -38,7 +43,7 @@ def next_goal(
 def _shortfall(job: Job, stop: Stop, layout: Layout, summary: Summary) -> float:
     """About how many times the present draws the goals need."""
     codes = {warning.code for warning in summary.warnings}
-    if codes & {"too_few_draws", "stuck_chains", "not_finite"}:
+    if not summary.draws or codes & {"too_few_draws", "stuck_chains", "not_finite"}:
         return math.inf
     names = [v.name for v in layout.variables if v.role == "parameter"]
     judged = [summary.variables[name] for name in (*names, stored_name(layout, "lp"))]

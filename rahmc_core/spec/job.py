@@ -25,6 +25,9 @@ class Stop(Spec):
     max_seconds: Number | None = Field(
         None, gt=0, description="The longest that the job may run, not counting time queued."
     )
+    max_calls: Integer | None = Field(
+        None, ge=1, description="The most calls of the density or its gradient, in all stages."
+    )
 
 
 class Job(Spec):

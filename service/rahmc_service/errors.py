@@ -18,3 +18,7 @@ class Refusal(Exception):
 
 class StorageError(Exception):
     """The disk refused a write. What was committed before is intact."""
+
+
+class CheckpointError(Exception):
+    """A checkpoint cannot be used. The message follows its path."""

@@ -40,6 +40,11 @@ class Status(BaseModel):
     name: str | None = Field(description="The label that the job was given.")
     state: State
     stage: Stage | None = Field(description="While running: what the slowest chain is doing.")
+    stage_done: float | None = Field(None, description="While running: the share of that stage.")
+    seconds_left: float | None = Field(None, description="An estimate for that stage, if any.")
+    calls: int = Field(0, description="Of the density or its gradient, in all stages so far.")
+    best_log_density: float | None = Field(None, description="The highest that has been found.")
+    modes_found: int | None = Field(None, description="By the search so far.")
     error: Failure | None = Field(description="Why the job failed.")
     waiting: str | None = Field(None, description="Why it has no worker, if that is known.")
     created_at: datetime

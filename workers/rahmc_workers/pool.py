@@ -79,9 +79,16 @@ class Pool:
         return dict(self._fleet.environment)
 
     async def advance(
-        self, job_id: str, job: "Job", task: "Task", *, draws: int, seconds: float
+        self,
+        job_id: str,
+        job: "Job",
+        task: "Task",
+        *,
+        draws: int,
+        seconds: float,
+        calls: int | None = None,
     ) -> "Segment":
-        arguments = _pack((job_id, task, draws, seconds))
+        arguments = _pack((job_id, task, draws, seconds, calls))
         worker = await self._roster.acquire(job_id)
         try:
             self._store(job_id, job, worker)

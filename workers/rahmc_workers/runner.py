@@ -61,14 +61,20 @@ class Runner:
         return Reply(result, error, trace, self._compilations.value - before)
 
     def advance(
-        self, pickled_job: bytes | None, job_id: str, task: Task, draws: int, seconds: float
+        self,
+        pickled_job: bytes | None,
+        job_id: str,
+        task: Task,
+        draws: int,
+        seconds: float,
+        calls: int | None,
     ) -> Segment:
         if pickled_job is not None:
             self._load(job_id, pickled_job)
         self._loaded.move_to_end(job_id)
         job, model, _ = self._loaded[job_id]
         with self._bounded(job.target):
-            return plan.advance(job, model, task, draws=draws, seconds=seconds)
+            return plan.advance(job, model, task, draws=draws, seconds=seconds, calls=calls)
 
     def check(self, job: Job) -> None:
         validation.check_init(job, self._build(job.target))

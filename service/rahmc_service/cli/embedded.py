@@ -1,6 +1,7 @@
 """A service for one job: `rahmc serve` in a process of its own, which ends when we do."""
 
 import contextlib
+import json
 import os
 import secrets
 import shlex
@@ -18,10 +19,13 @@ from threading import Event
 import psutil
 
 import rahmc_platform
-from rahmc_client import Client, Job, UnreachableError
+from rahmc_client import Client, InvalidRequestError, Job, UnreachableError
+from rahmc_client.client import job_body
+from rahmc_client.errors import Problem
 from rahmc_service.cli.exits import CommandError, Exit
 from rahmc_service.cli.sources import Source
 from rahmc_service.cli.terminal import note
+from rahmc_service.errors import CheckpointError, Refusal, StartupError, StorageError
 
 _START_SECONDS = 300
 _STOP_SECONDS = 30
@@ -38,21 +42,25 @@ main()
 
 
 @contextlib.contextmanager
-def embedded_job(source: Source, workers: int | None, saved: Event) -> Iterator[Job]:
+def embedded_job(
+    source: Source, workers: int | None, checkpoint: Path | None, saved: Event
+) -> Iterator[Job]:
     """The submitted job. Its store is removed afterwards, unless it holds the only copy.
 
-    That is so if an error or Ctrl-C ends the block before `saved` is set.
+    That is so if an error or Ctrl-C ends the block before `saved` is set. A `checkpoint` is used
+    as the store, and stays.
     """
     if reason := rahmc_platform.why_no_service():
         raise CommandError(reason, Exit.UNAVAILABLE)
+    job_id = checkpoint and _take_up(checkpoint, source)
     folder, job, keep = Path(tempfile.mkdtemp(prefix="rahmc-run-")), None, False
     try:
-        with _service(folder, source, workers) as client:
-            job = client.submit(source.job)
+        with _service(folder, checkpoint or folder / "data", source, workers) as client:
+            job = client.job(job_id) if job_id else client.submit(source.job)
             try:
                 yield job
             except BaseException:
-                keep = not saved.is_set()
+                keep = not (checkpoint or saved.is_set())
                 raise
     finally:
         if job and keep:
@@ -64,12 +72,44 @@ def embedded_job(source: Source, workers: int | None, saved: Event) -> Iterator[
             shutil.rmtree(folder, ignore_errors=True)
 
 
+def _take_up(path: Path, source: Source) -> str:
+    """Queues the job there before any service can go on with another model's."""
+    from rahmc_core.jobs.validation import validate_job
+    from rahmc_core.spec.errors import SamplingError, SpecError
+    from rahmc_core.spec.job import Job as Spec
+    from rahmc_service.jobs import intake, resuming
+    from rahmc_service.settings import load_settings
+    from rahmc_service.store.checkpoint import Checkpoint
+
+    body = job_body(source.job, {})
+    try:
+        settings = load_settings()
+        plugins = settings.plugins
+        if plugin := source.plugin:
+            plugins = {plugin.name: plugin.option.partition("=")[2]}
+        rules = intake.Rules(settings.limits, plugins, settings.allow_exported)
+        job = intake.parse(Spec, json.dumps(body).encode())
+        rules.admit(job.target)
+        layout = validate_job(job, rules.limits, rules.plugins)
+        # What the user's file prints must not end up in the command's JSON.
+        with Checkpoint(path) as checkpoint, contextlib.redirect_stdout(sys.stderr):
+            return resuming.take_up(checkpoint, body, job, layout, rules)
+    except Refusal as refusal:
+        raise InvalidRequestError(422, [Problem(*fault) for fault in refusal.faults]) from None
+    except CheckpointError as error:
+        raise CommandError(f"the checkpoint {path} {error}") from None
+    except StorageError as error:
+        raise CommandError(f"the checkpoint {path} could not be written: {error}") from None
+    except (SpecError, SamplingError, StartupError) as error:
+        raise CommandError(str(error)) from None
+
+
 @contextlib.contextmanager
-def _service(folder: Path, source: Source, workers: int | None) -> Iterator[Client]:
+def _service(folder: Path, store: Path, source: Source, workers: int | None) -> Iterator[Client]:
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
-    flags = ["--host", "127.0.0.1", "--port", str(port), "--data-dir", str(folder / "data")]
+    flags = ["--host", "127.0.0.1", "--port", str(port), "--data-dir", str(store)]
     flags += ["--workers", str(workers)] if workers else []
     flags += ["--plugin", source.plugin.option] if source.plugin else []
     # Keeps the machine's other users out.

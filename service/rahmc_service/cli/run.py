@@ -13,6 +13,7 @@ from typer import Option
 
 import rahmc_platform
 from rahmc_client import Client, Job, JobError, RahmcError
+from rahmc_client.job import how_to_extend
 from rahmc_service.cli import options
 from rahmc_service.cli.exits import CommandError, Exit, outcome
 from rahmc_service.cli.outputs import check_folder, check_outputs, save_draws, save_picture
@@ -43,6 +44,10 @@ def run(
         str | None,
         Option("--url", metavar="URL", help="Use this running service instead of starting one."),
     ] = None,
+    checkpoint: Annotated[
+        Path | None,
+        Option(help="Keep the job in this folder. The same command again goes on from there."),
+    ] = None,
     everything: options.AllRows = False,
     as_json: options.AsJson = False,
 ) -> None:
@@ -56,6 +61,8 @@ def run(
         check_folder(Path())
     if url and workers:
         raise CommandError("--workers has no effect with --url: give it to `rahmc serve`")
+    if url and checkpoint:
+        raise CommandError("--checkpoint has no effect with --url: a service keeps its jobs")
     source = load_source(
         job_file,
         data,
@@ -66,7 +73,7 @@ def run(
         seed=seed,
     )
     safe = Event()
-    with _ending_like_ctrl_c(), _submitted(source, url, workers, safe) as job:
+    with _ending_like_ctrl_c(), _submitted(source, url, workers, checkpoint, safe) as job:
         status, interrupted = _follow(job)
         saved = None
         if status["kept_draws"]:
@@ -74,12 +81,14 @@ def run(
             saved = save_draws(job, output or Path(f"{source.stem}.nc"), force)
         safe.set()
         try:
-            summary = job.summary() if saved and not interrupted else None
+            summary = job.summary() if (saved or status["stopped_by"]) and not interrupted else None
             if as_json:
                 draws_file = saved and str(saved)
                 say_json({"status": status, "summary": summary, "draws_file": draws_file})
             elif summary:
                 say_summary(summary, everything)
+                for advice in how_to_extend(summary, _extension(job, url, checkpoint)):
+                    note(advice)
         finally:
             if saved:
                 note(f"Saved the draws to {saved}")
@@ -93,11 +102,13 @@ def run(
 
 
 @contextlib.contextmanager
-def _submitted(source: Source, url: str | None, workers: int | None, safe: Event) -> Iterator[Job]:
+def _submitted(
+    source: Source, url: str | None, workers: int | None, checkpoint: Path | None, safe: Event
+) -> Iterator[Job]:
     if url is None:
         from rahmc_service.cli.embedded import embedded_job
 
-        with embedded_job(source, workers, safe) as job:
+        with embedded_job(source, workers, checkpoint, safe) as job:
             yield job
         return
     source.require_sendable()
@@ -109,6 +120,13 @@ def _submitted(source: Source, url: str | None, workers: int | None, safe: Event
     except (RahmcError, OSError) as error:
         error.add_note(f"The service keeps the draws: rahmc download {job.id} --url {client.url}")
         raise
+
+
+def _extension(job: Job, url: str | None, checkpoint: Path | None) -> str:
+    if url:
+        return f"rahmc extend {job.id} DRAWS --url {url}"
+    again = "run it again with more --draws"
+    return again if checkpoint else f"{again}. With --checkpoint, such a run keeps its work"
 
 
 def _follow(job: Job) -> tuple[dict[str, Any], bool]:

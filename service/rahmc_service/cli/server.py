@@ -13,6 +13,7 @@ from rahmc_service.observability import logs
 from rahmc_service.processes.offload import Offload
 from rahmc_service.settings import Settings, is_loopback
 from rahmc_service.store import Store
+from rahmc_service.store.checkpoint import open_store
 from rahmc_workers import Pool, PoolOptions, RayUnavailable
 
 log = logging.getLogger(__name__)
@@ -30,7 +31,7 @@ def serve(settings: Settings) -> None:
     logs.configure(settings)
     with contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as opened:
         opened.enter_context(_interrupted_once())
-        store = opened.enter_context(Store(settings.data_dir))
+        store = opened.enter_context(open_store(settings.data_dir))
         listener = opened.enter_context(_bind(settings.host, settings.port))
         offload = opened.enter_context(contextlib.closing(Offload()))
         pool = opened.enter_context(contextlib.closing(_pool(settings, store)))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rahmc_core.diagnostics.schema import EvidenceSummary, StopReason, Summary
+from rahmc_core.diagnostics.schema import Cut, EvidenceSummary, StopReason, Summary
 from rahmc_core.runtime.tasks import Task
 from rahmc_core.spec.hints import listing
 from rahmc_core.spec.job import Job
@@ -24,11 +24,13 @@ class Verdict(NamedTuple):
     stopped_by: StopReason | None
 
 
-def next_wave(directory: Path, job_id: str, job: Job, finished: list[Task]) -> list[Task]:
+def next_wave(
+    directory: Path, job_id: str, job: Job, finished: list[Task], workers: int
+) -> list[Task]:
     from rahmc_core.jobs import plan
 
     with Reader(directory) as reader:
-        return plan.next_wave(job, reader.layout(job_id), finished)
+        return plan.next_wave(job, reader.layout(job_id), finished, workers=workers)
 
 
 def summary_so_far(directory: Path, job_id: str, job: Job | None, count: int) -> bytes:
@@ -54,7 +56,7 @@ def evidence_in(summary: bytes) -> EvidenceSummary | None:
 
 
 def judge(
-    directory: Path, job_id: str, job: Job, count: int, limits: Limits, out_of_time: bool
+    directory: Path, job_id: str, job: Job, count: int, limits: Limits, cut_by: Cut | None
 ) -> Verdict | int:
     """How the job ends at `count` draws per chain; or, under `stop`, how many it needs."""
     from rahmc_core.jobs.stopping import next_goal
@@ -62,13 +64,10 @@ def judge(
     with Reader(directory) as reader:
         summary = _summarise(reader, job_id, job, count)
         if reader.stop_clock(job_id).obeys_stop:
-            goal = next_goal(job, reader.layout(job_id), summary, limits)
-            if out_of_time and (goal != "goals_met" or count < job.draws):
-                summary.stopped_by = "max_seconds"
-            elif isinstance(goal, int):
-                return goal
-            else:
-                summary.stopped_by = goal
+            outcome = next_goal(job, reader.layout(job_id), summary, limits, cut_by)
+            if isinstance(outcome, int):
+                return outcome
+            summary.stopped_by = outcome
     return Verdict(summary.model_dump_json().encode(), summary.converged, summary.stopped_by)
 
 

@@ -73,6 +73,8 @@ class Jobs:
             async with self._lock(job_id):  # until whoever halted it has said why
                 pass
         status = self._store.status(job_id)
+        if run := self._active.get(job_id):
+            status.seconds_left = run.seconds_left
         status.waiting = None if status.ended else self._shop.pool.trouble
         return status
 

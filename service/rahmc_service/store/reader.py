@@ -6,12 +6,13 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Literal, NamedTuple, Self, get_args
+from typing import Any, Literal, NamedTuple, Self
 
 from pydantic import TypeAdapter
 
+from rahmc_core.jobs import progress
 from rahmc_core.runtime.reports import Report
-from rahmc_core.runtime.tasks import Stage, Task
+from rahmc_core.runtime.tasks import Task
 from rahmc_core.spec.layout import Layout, Variable
 from rahmc_service.errors import Refusal
 from rahmc_service.schemas import Status
@@ -21,8 +22,6 @@ from rahmc_service.store.draws import DrawArray
 Document = Literal["request", "layout", "variables", "summary"]
 
 VARIABLES = TypeAdapter(list[Variable])
-
-_PROGRESS = "stage, first_chain, chain_count, warmup_done, draws_done"
 
 
 class StopClock(NamedTuple):
@@ -94,20 +93,7 @@ class Reader:
     def tasks(self, job_id: str, *, with_state: bool = True) -> list[Task]:
         """The job's current wave."""
         with self._snapshot() as db:
-            rows = db.execute(
-                f"SELECT name, finished, {_PROGRESS}, warmup_gradients, sampling_gradients, report,"
-                " CASE WHEN ? THEN state ELSE x'' END AS state"
-                " FROM tasks WHERE job = ? ORDER BY position",
-                (with_state, job_id),
-            ).fetchall()
-            query = "SELECT position, content FROM plans WHERE job = ? AND ?"
-            plans = dict(db.execute(query, (job_id, with_state)).fetchall())
-        tasks, plan = [], b""
-        for position, row in enumerate(rows):
-            plan, report = plans.get(position, plan), Report.model_validate_json(row["report"])
-            fields = {"finished": bool(row["finished"]), "report": report, "plan": plan}
-            tasks.append(Task(**{**row, **fields}))
-        return tasks
+            return _tasks(db, job_id, with_state)
 
     def layout(self, job_id: str) -> Layout:
         """It holds the observed data, so it may be slow to read."""
@@ -132,22 +118,32 @@ class Reader:
             self._idle.append(db)
 
     def _status(self, db: sqlite3.Connection, row: Any) -> Status:
-        tasks = db.execute(f"SELECT {_PROGRESS} FROM tasks WHERE job = ?", (row["id"],)).fetchall()
-        progress = [{"chain": chain, "warmup": 0, "draws": 0} for chain in range(row["chains"])]
-        for task in tasks:
-            for chain in progress[task["first_chain"] : task["first_chain"] + task["chain_count"]]:
-                chain["warmup"] = task["warmup_done"]
-                chain["draws"] = min(task["draws_done"], row["draws"])
-        stage = min((task["stage"] for task in tasks), key=get_args(Stage).index)
+        facts = progress.describe(_tasks(db, row["id"], False), row["chains"], row["draws"])
         fields: dict[str, Any] = {
             **row,
-            "stage": stage if row["state"] == "running" else None,
+            **facts,
+            **({} if row["state"] == "running" else {"stage": None, "stage_done": None}),
             "error": json.loads(row["error"] or "null"),
             "environment": json.loads(row["environment"] or "null"),
-            "kept_draws": min(chain["draws"] for chain in progress),
-            "progress": progress,
         }
         return Status.model_validate(fields)
+
+
+def _tasks(db: sqlite3.Connection, job_id: str, with_state: bool) -> list[Task]:
+    rows = db.execute(
+        "SELECT name, finished, stage, first_chain, chain_count, warmup_done, draws_done,"
+        " warmup_gradients, sampling_gradients, report,"
+        " CASE WHEN ? THEN state ELSE x'' END AS state FROM tasks WHERE job = ? ORDER BY position",
+        (with_state, job_id),
+    ).fetchall()
+    query = "SELECT position, content FROM plans WHERE job = ? AND ?"
+    plans = dict(db.execute(query, (job_id, with_state)).fetchall())
+    tasks, plan = [], b""
+    for position, row in enumerate(rows):
+        plan, report = plans.get(position, plan), Report.model_validate_json(row["report"])
+        fields = {"finished": bool(row["finished"]), "report": report, "plan": plan}
+        tasks.append(Task(**{**row, **fields}))
+    return tasks
 
 
 def _job_row(db: sqlite3.Connection, job_id: str) -> sqlite3.Row:

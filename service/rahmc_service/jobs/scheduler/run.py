@@ -12,6 +12,8 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
+from rahmc_core.diagnostics.schema import Cut
+from rahmc_core.jobs import budget, progress
 from rahmc_core.runtime.tasks import Segment, Task
 from rahmc_core.spec.job import Job
 from rahmc_service.jobs import analysis, intake
@@ -28,6 +30,8 @@ log = logging.getLogger(__name__)
 # Together these bound the draws that are in memory, however fast the workers are.
 _SEGMENT_BYTES = 8_000_000
 _COMMITS_AT_ONCE = 4
+# Adding up a wave's progress after every segment would cost the square of its size.
+_NOTE_SECONDS = 0.5
 
 
 class Workshop:
@@ -42,6 +46,12 @@ class Workshop:
         self.turns = Turns(pool, settings.segment_seconds)
         self.commits = asyncio.Semaphore(_COMMITS_AT_ONCE)
         self.writers = ThreadPoolExecutor(3 * _COMMITS_AT_ONCE, "store")
+
+    @property
+    def wave_width(self) -> int:
+        """Into how many tasks to cut a batch. A cluster grows only while tasks are waiting."""
+        growth = 2 if self.settings.ray_address else 1
+        return self.settings.workers or max(1, growth * self.pool.size)
 
     def write(self, method: Callable[..., Any], *arguments: Any) -> asyncio.Future[Any]:
         return asyncio.get_running_loop().run_in_executor(self.writers, method, *arguments)
@@ -59,8 +69,14 @@ class Run:
         self._began: float | None = None  # as if it had run with no break
         self._timeout = asyncio.timeout(None)
         self._seconds_before, self._max_seconds = 0.0, math.inf
+        self._max_calls: int | None = None
+        self._forecast, self._noted_at = progress.Forecast(), 0.0
         self._halted = False
         self.task = asyncio.create_task(self._work())
+
+    @property
+    def seconds_left(self) -> float | None:
+        return self._forecast.seconds_left(self._seconds(), self._max_seconds)
 
     async def halt(self) -> None:
         """Leaves the job as it stands, with no write under way."""
@@ -90,12 +106,12 @@ class Run:
         job = await self._load()
         while True:
             goal = store.status(self._id).draws
-            out_of_time = not await self._sample_in_time(job, goal)
-            count = store.status(self._id).kept_draws if out_of_time else goal
-            arguments = (store.directory, self._id, job, count, shop.rules.limits, out_of_time)
+            cut_by = await self._sample_within_limits(job, goal)
+            count = store.status(self._id).kept_draws if cut_by else goal
+            arguments = (store.directory, self._id, job, count, shop.rules.limits, cut_by)
             verdict = await shop.offload.run(Lane.JOBS, analysis.judge, *arguments)
             async with self._lock:
-                if store.status(self._id).draws != goal and not out_of_time:
+                if store.status(self._id).draws != goal and not cut_by:
                     continue  # extended meanwhile
                 if isinstance(verdict, int):
                     await self._write(store.set_goal, self._id, verdict)
@@ -114,42 +130,47 @@ class Run:
             shop.rules.admit(self.job.target)
         self._array = store.draws(self._id)
         obeys_stop, self._seconds_before = store.stop_clock(self._id)
-        if obeys_stop and self.job.stop and self.job.stop.max_seconds:
-            self._max_seconds = self.job.stop.max_seconds
+        if obeys_stop and (stop := self.job.stop):
+            self._max_seconds, self._max_calls = stop.max_seconds or math.inf, stop.max_calls
         return self.job
 
-    async def _sample_in_time(self, job: Job, goal: int) -> bool:
+    async def _sample_within_limits(self, job: Job, goal: int) -> Cut | None:
         if self._seconds() >= self._max_seconds:
-            return False
+            return "max_seconds"
         try:
             async with asyncio.timeout_at(self._deadline()) as self._timeout:
-                await self._sample(job, goal)
+                return await self._sample(job, goal)
         except TimeoutError:
             await self._settle()
-            return False
-        return True
+            return "max_seconds"
 
-    async def _sample(self, job: Job, goal: int) -> None:
+    async def _sample(self, job: Job, goal: int) -> Cut | None:
         shop, store = self._shop, self._store
-        wave = await asyncio.to_thread(store.tasks, self._id)
+        self._wave = await asyncio.to_thread(store.tasks, self._id)
         self._reserved = self._write(store.reserve_draws, self._array, job.chains, goal)
         while True:
-            async with asyncio.TaskGroup() as group:
-                steps = [group.create_task(self._finish(job, t, goal, len(wave))) for t in wave]
-            wave = [step.result() for step in steps]
-            if wave[0].chain_count:
-                return await self._reserved
-            arguments = (store.directory, self._id, job, wave)
-            wave = await shop.offload.run(Lane.JOBS, analysis.next_wave, *arguments)
-            await self._write(store.replace_wave, self._id, wave)
+            rounds = budget.Rounds(goal, self._max_calls)
+            while ceilings := rounds.next(self._wave):
+                async with asyncio.TaskGroup() as group:
+                    for index, ceiling in ceilings.items():
+                        group.create_task(self._finish(job, index, goal, ceiling))
+            short_of_calls = any(budget.is_due(task, goal) for task in self._wave)
+            if short_of_calls or budget.has_reached(self._wave, goal):
+                await self._reserved
+                return "max_calls" if short_of_calls else None
+            arguments = (store.directory, self._id, job, self._wave, shop.wave_width)
+            self._wave = await shop.offload.run(Lane.JOBS, analysis.next_wave, *arguments)
+            await self._write(store.replace_wave, self._id, self._wave)
 
-    async def _finish(self, job: Job, task: Task, goal: int, wave_size: int) -> Task:
+    async def _finish(self, job: Job, index: int, goal: int, ceiling: int | None) -> None:
+        """The task's part of one round."""
         shop, strikes = self._shop, 0
-        while task.draws_done < goal if task.chain_count else not task.finished:
+        while True:
+            task = self._wave[index]
             async with contextlib.AsyncExitStack() as committing:
                 try:
                     async with shop.turns.turn(self._share, first=strikes > 0):
-                        segment = await self._advance(job, task, goal, wave_size)
+                        segment = await self._advance(job, task, goal, ceiling)
                         # Holding the turn until then makes the workers wait for a slow disk.
                         await committing.enter_async_context(shop.commits)
                 except (WorkerCrashed, WorkerHung, WorkerLost) as fault:
@@ -161,10 +182,18 @@ class Run:
                     continue
                 await self._commit(segment)
             shop.metrics.draws.inc((segment.task.draws_done - task.draws_done) * task.chain_count)
-            task, strikes = segment.task, 0
-        return task
+            self._wave[index], strikes = segment.task, 0
+            self._note_progress(job, goal)
+            if not budget.goes_on(task, segment.task, goal, ceiling):
+                return
 
-    async def _advance(self, job: Job, task: Task, goal: int, wave_size: int) -> Segment:
+    def _note_progress(self, job: Job, goal: int) -> None:
+        if time.monotonic() - self._noted_at > _NOTE_SECONDS:
+            self._noted_at = time.monotonic()
+            facts = progress.describe(self._wave, job.chains, goal)
+            self._forecast.note(facts, goal, self._seconds())
+
+    async def _advance(self, job: Job, task: Task, goal: int, ceiling: int | None) -> Segment:
         pool = self._shop.pool
         if self._began is None:
             self._began = time.monotonic() - self._seconds_before
@@ -173,14 +202,15 @@ class Run:
         if (environment := pool.environment()) != self._environment:
             self._environment = environment
             self._marked = self._write(self._store.mark_running, self._id, environment)
-        # Only draws that every chain has count, so near the deadline the turns get shorter.
-        rounds = math.ceil(wave_size / max(1, pool.size))
-        seconds = max(0.02, (self._max_seconds - self._seconds()) / (2 * rounds))
-        seconds = min(seconds, self._shop.settings.segment_seconds)
+        usual, left = self._shop.settings.segment_seconds, self._max_seconds - self._seconds()
+        seconds = budget.segment_seconds(usual, left, len(self._wave), pool.size)
+        calls = budget.calls_allowed(task, ceiling)
         room = max(1, _SEGMENT_BYTES // (self._array.draw_bytes * max(1, task.chain_count)))
         draws = min(goal, task.draws_done + room)
         with self._shop.metrics.segment_seconds.time():
-            return await pool.advance(self._id, job, task, draws=draws, seconds=seconds)
+            return await pool.advance(
+                self._id, job, task, draws=draws, seconds=seconds, calls=calls
+            )
 
     async def _commit(self, segment: Segment) -> None:
         await asyncio.shield(self._marked)
