@@ -61,7 +61,9 @@ class Fingerprint(NamedTuple):
         return self._replace(noise=noise)
 
     def holds_for(self, evaluate: Evaluate) -> bool:
-        return self.matches([_values(evaluate, point) for point in self.points])
+        """Points at which it raised are passed over, since that may have been mended."""
+        pairs = zip(self.points, self.values, strict=True)
+        return self.matches([own and _values(evaluate, point) for point, own in pairs])
 
     def matches(self, values: Sequence[Sequence[float]]) -> bool:
         slack = _NOISE_MARGIN * self.noise

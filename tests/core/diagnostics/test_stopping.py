@@ -22,4 +22,4 @@ def test_the_most_draws_end_it():
 
 def test_the_most_seconds_end_it():
     _, summary = sample(JOB | {"stop": {"ess": 1e6, "max_seconds": 1e-6}})
-    assert summary.stopped_by == "max_seconds"
+    assert (summary.stopped_by, summary.draws, summary.converged) == ("max_seconds", 0, False)
