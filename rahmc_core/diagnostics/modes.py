@@ -9,7 +9,7 @@ from rahmc_core.diagnostics import constants
 from rahmc_core.diagnostics.columns import indicator_figures
 from rahmc_core.diagnostics.constants import r_hat_limit
 from rahmc_core.diagnostics.findings import Finding
-from rahmc_core.diagnostics.schema import EvidenceSummary, ModeSummary
+from rahmc_core.diagnostics.schema import EvidenceSummary, ModeSummary, SolutionSummary
 from rahmc_core.modes.partition import UNASSIGNED
 from rahmc_core.runtime.recording import strict
 from rahmc_core.runtime.reports import AtlasReport, ListedMode
@@ -24,6 +24,8 @@ def tabulate(atlas: AtlasReport, tasks: Sequence[Task], labels: np.ndarray) -> l
     known[UNASSIGNED] = ListedMode(location=locations[0] if locations else {}, scouts=0, mass=0)
     visited = set(np.unique(labels).tolist())
     entered = labels[:, 1:][labels[:, 1:] != labels[:, :-1]]
+    # A solution's first mode is listed with any of its copies.
+    visited |= {own.modes[0] for own in atlas.solutions.copies if visited.intersection(own.modes)}
     table = []
     for index, mode in known.items():
         if index not in visited and mode.mass < constants.NOTABLE_WEIGHT / 20:
@@ -47,14 +49,17 @@ def tabulate(atlas: AtlasReport, tasks: Sequence[Task], labels: np.ndarray) -> l
     return sorted(table, key=lambda mode: -mode.weight)
 
 
-def share_out(evidence: EvidenceSummary, table: Sequence[ModeSummary], least_weight: float) -> None:
-    """Give each mode its part of Z. One with no draws gets `least_weight`, and no error."""
+def share_out(
+    evidence: EvidenceSummary, table: Sequence[ModeSummary | SolutionSummary], least_weight: float
+) -> None:
+    """Give each row its part of Z. One with no draws gets `least_weight`, and no error."""
     if evidence.log_z is None or evidence.log_z_error is None:
         return
     for mode in table:
         mode.log_z = evidence.log_z + math.log(mode.weight or least_weight)
-        if mode.weight == 1 or mode.weight_mcse is not None:
-            relative = (mode.weight_mcse or 0) / mode.weight
+        error = mode.weight_mcse if isinstance(mode, ModeSummary) else mode.weight_error
+        if mode.weight == 1 or error is not None:
+            relative = (error or 0) / mode.weight
             mode.log_z_error = math.hypot(evidence.log_z_error, relative)
 
 

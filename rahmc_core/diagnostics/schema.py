@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
+from rahmc_core.runtime.reports import Best, Relabelling
 from rahmc_core.spec.base import Json, JsonObject
 
 Cut = Literal["max_seconds", "max_calls", "interrupt"]  # these end a job in any stage
@@ -52,6 +53,22 @@ class ModeSummary(BaseModel):
     log_z_error: float | None = None
     variables: dict[str, Estimates] | None = Field(
         None, description="From its draws alone. Null where there is no room: ask for `?mode=`."
+    )
+    best: Best | None = Field(None, description="Null for mode -1, or where there is no room.")
+
+
+class SolutionSummary(BaseModel):
+    """Modes that a symmetry of the density maps onto each other, or a mode with no twin."""
+
+    modes: list[int] = Field(description="Their values of `index`.")
+    weight: float = Field(description="The share of draws in them.")
+    weight_error: float | None = Field(description="The Monte Carlo error of `weight`.")
+    log_z: float | None = Field(None, description="Their part of `evidence`.")
+    log_z_error: float | None = None
+    symmetry: str | None = Field(None, description="What maps them onto each other.")
+    variables: dict[str, Estimates] | None = Field(
+        None,
+        description="From all their draws, mapped onto the first. Null where there is no room.",
     )
 
 
@@ -104,6 +121,9 @@ class Summary(BaseModel):
     )
     variables: dict[str, VariableSummary] = Field(description="Parameters, derived values, `lp`.")
     modes: list[ModeSummary] = Field(description="Heaviest first. Empty unless tuning is `auto`.")
+    solutions: list[SolutionSummary] = Field([], description="Heaviest first.")
+    relabelling: Relabelling | None = Field(None, description="Null if no mode has a twin.")
+    best: Best | None = Field(None, description="Of all modes. Null unless tuning is `auto`.")
     search: SearchSummary | None = Field(None, description="Null unless tuning is `auto`.")
     evidence: EvidenceSummary | None = Field(
         None, description="Null unless tuning is `auto` and the job's `evidence` is true."

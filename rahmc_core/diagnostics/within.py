@@ -1,7 +1,8 @@
-"""Estimates from the draws in one mode."""
+"""Estimates from some of the draws, such as those in one mode."""
 
 import math
 from collections.abc import Sequence
+from typing import TypeVar
 
 import numpy as np
 
@@ -11,29 +12,38 @@ from rahmc_core.diagnostics.schema import Estimates, ModeSummary
 from rahmc_core.runtime.recording import strict
 from rahmc_core.spec.layout import Variable
 
+_Row = TypeVar("_Row")
 
-def leading(modes: Sequence[ModeSummary], variables: Sequence[Variable]) -> Sequence[ModeSummary]:
+
+def leading(rows: Sequence[_Row], variables: Sequence[Variable]) -> Sequence[_Row]:
     """Those whose estimates the summary has room for."""
     entries = sum(math.prod(variable.shape) for variable in variables)
-    return modes[: min(constants.MOST_ENTRIES // max(entries, 1), constants.MOST_MODES)]
+    return rows[: min(constants.MOST_ENTRIES // max(entries, 1), constants.MOST_MODES)]
 
 
 def add_estimates(
     modes: Sequence[ModeSummary], variables: Sequence[Variable], labels: np.ndarray, read: Read
 ) -> None:
     """`labels` is shaped (chain, draw)."""
-    members = [labels == mode.index for mode in modes]
-    for mode in modes:
-        mode.variables = {}
-    for variable in variables if modes else ():
-        figures = np.full((len(modes), len(Estimates.model_fields), *variable.shape), np.nan)
+    found = estimates([labels == mode.index for mode in modes], variables, read)
+    for mode, own in zip(modes, found, strict=True):
+        mode.variables = own
+
+
+def estimates(
+    members: Sequence[np.ndarray], variables: Sequence[Variable], read: Read
+) -> list[dict[str, Estimates]]:
+    """For each of some masks, which are shaped (chain, draw)."""
+    found: list[dict[str, Estimates]] = [{} for _ in members]
+    for variable in variables if members else ():
+        figures = np.full((len(members), len(Estimates.model_fields), *variable.shape), np.nan)
         flat = figures.reshape(*figures.shape[:2], -1)
-        for entries, columns, ends in columns_of(variable, labels.size, read):
+        for entries, columns, ends in columns_of(variable, members[0].size, read):
             for row, inside in enumerate(members):
                 if inside.any():
                     own = moments(columns[inside].astype(float), ends)
                     flat[row, :, entries] = [own[name] for name in Estimates.model_fields]
-        for mode, own_figures in zip(modes, figures, strict=True):
-            assert mode.variables is not None
+        for by_name, own_figures in zip(found, figures, strict=True):
             named = zip(Estimates.model_fields, strict(own_figures), strict=True)
-            mode.variables[variable.name] = Estimates(**dict(named))
+            by_name[variable.name] = Estimates(**dict(named))
+    return found

@@ -21,6 +21,8 @@ SAME_OPTIMUM_RISE = 0.5
 # A ridge's one Gaussian is always poor. This much marks it for refitting, without granting it
 # unlimited mass.
 MERGED_MISFIT = 2.0
+# Numbers, for the positions that are folded together: 8 MB.
+FOLDED_AT_ONCE = 2**20
 
 # --- Fits to draws and their gradients ---
 

@@ -62,10 +62,13 @@ class Optima(NamedTuple):
         forces = [(self.take(row).scale.pull(gradients) ** 2).sum(1) for row in range(len(squares))]
         return np.fmin((squares + np.array(forces)) / 2, np.inf)
 
-    def owners(self, distances: Float[Array, "optimum count"]) -> Ints:
-        """The likeliest optimum of each position, were the optima heavy-tailed."""
+    def claims(self, distances: Float[Array, "optimum count"]) -> Float[Array, "optimum count"]:
+        """The log of each optimum's density at each position, were the optima heavy-tailed."""
         tails = 0.5 * (TAIL_FREEDOM + self.centre.shape[1]) * np.log1p(distances / TAIL_FREEDOM)
-        return ((self.log_mass - self.scale.log_volume)[:, None] - tails).argmax(0)
+        return (self.log_mass - self.scale.log_volume)[:, None] - tails
+
+    def owners(self, distances: Float[Array, "optimum count"]) -> Ints:
+        return self.claims(distances).argmax(0)
 
     def reached(self, ends: Vectors, heights: Floats) -> Ints:
         """For each end of a descent, the optimum that it reached, or -1."""

@@ -8,6 +8,7 @@ from rahmc_core.kernels.phase import Point
 from rahmc_core.kernels.scales import Dense, Scale
 from rahmc_core.modes import constants, shapes
 from rahmc_core.modes.fitting import Fit, mismatch, refit
+from rahmc_core.modes.folding import Folding
 from rahmc_core.modes.optima import Optima
 from rahmc_core.runtime.arrays import BatchedInt, Floats, Ints
 from rahmc_core.runtime.packing import packable
@@ -22,6 +23,7 @@ class Partition(NamedTuple):
 
     optima: Optima
     mode: Ints  # of each optimum
+    folding: Folding | None = None  # if it holds only one copy of each mode
 
     def labels(self, points: Point) -> BatchedInt:
         if not self.mode.any():

@@ -2,7 +2,7 @@
 
 from typing import Self
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 from rahmc_core.spec.base import JsonObject
 
@@ -20,12 +20,52 @@ class ListedMode(Record):
     mass: float  # a rough share
 
 
+class Best(Record):
+    """The highest point found, on the parameters' own scale."""
+
+    variables: JsonObject = Field(description="Parameters and derived values, by name.")
+    log_density: float | None = Field(description="With no Jacobian. Null with a unit vector.")
+
+
+class ValueMap(Record):
+    """Entry i becomes sign[i] * entry[source[i]] + shift[i]."""
+
+    source: list[int]
+    sign: list[int]
+    shift: list[float]
+
+
+class Relabelling(Record):
+    """How a draw is mapped onto its solution's first mode."""
+
+    variables: list[str] = Field(description="Flattened and end to end, these are the entries.")
+    unmapped: list[str] = Field(description="Derived values that change in some other way.")
+    lower: list[float] = Field(description="The lower end of each entry that is an angle.")
+    period: list[float] = Field(description="Its period, and 0 for other entries.")
+    maps: list[ValueMap]
+    paths: list[list[int]] = Field(description="For each mode, the maps to apply, in order.")
+
+
+class Copies(Record):
+    modes: list[int]  # the first is the one that the others are mapped onto
+    symmetry: str
+
+
+class SolutionsReport(Record):
+    best: dict[int, Best] = {}  # by mode
+    highest: int | None = None  # the mode whose best point is the best of all
+    copies: list[Copies] = []
+    relabelling: Relabelling | None = None
+    folded: bool = False  # the atlas lists only first modes, and copies are numbered after them
+
+
 class AtlasReport(Record):
     """A mode's place in the list is its label. While scouts are at work, the list is a draft."""
 
     modes: list[ListedMode]
     left_out: float = 0.0  # the share of the mass in modes that there was no room for
     unseen: float = 0.0  # and in modes that were found only once
+    solutions: SolutionsReport = SolutionsReport()
 
 
 class SearchReport(Record):
@@ -73,3 +113,5 @@ class Report(Record):
     nan_gradients: int = 0
     unassigned: JsonObject | None = None  # the highest optimum met that the atlas lacks
     evidence_gradients: int = 0
+    # With a folded atlas, for each of its modes: draws in all, and those that needed no folding.
+    folds: list[tuple[int, int]] = []

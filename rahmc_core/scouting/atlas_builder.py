@@ -19,6 +19,8 @@ from rahmc_core.scouting.slabs import slab_under
 from rahmc_core.scouting.state import SearchState, significant
 from rahmc_core.scouting.valleys import are_joined
 from rahmc_core.spec.job import Job
+from rahmc_core.symmetry.survey import find_symmetries
+from rahmc_core.symmetry.trials import Symmetry
 
 
 @packable("atlas_builder")
@@ -36,6 +38,7 @@ class AtlasBuilderState:
     parted: list[list[int]] = field(default_factory=list)  # pairs of optima with a dip between
     partition: Partition | None = None
     modes: Optima | None = None
+    symmetries: list[Symmetry] | None = None  # None until they have been sought
 
 
 class AtlasBuilder:
@@ -95,8 +98,7 @@ class AtlasBuilder:
         apart = groups[state.pairs[:, 0]] != groups[state.pairs[:, 1]]
         state.pairs = state.pairs[apart]
         if not (len(state.pairs) and state.tests_left):
-            rng = generator(self._job.seed, Stream.ATLAS)
-            state.partition, state.modes = merge(*self._with_slabs(optima, rng), rng)
+            self._finish(optima)
             return
         (first, second), state.pairs = state.pairs[0], state.pairs[1:]
         state.tests_left -= 1
@@ -107,6 +109,12 @@ class AtlasBuilder:
         both = np.sort(groups[[first, second]])
         if (np.sort(groups[state.parted]) == both).all(1).sum() >= constants.TRIES_PER_PAIR:
             state.pairs = state.pairs[(np.sort(groups[state.pairs]) != both).any(1)]
+
+    def _finish(self, optima: Optima) -> None:
+        state, rng = self.state, generator(self._job.seed, Stream.ATLAS)
+        state.partition, state.modes = merge(*self._with_slabs(optima, rng), rng)
+        known = find_symmetries(self._evaluator.density, state.partition, rng)
+        state.symmetries = known.generators if known else []
 
     def _with_slabs(self, optima: Optima, rng: np.random.Generator) -> tuple[Optima, Ints]:
         """The optima and their groups, with any slab under the heaviest as a mode of its own."""

@@ -189,9 +189,9 @@ CROWDED_OPTIMA = 32
 JOINING_DISTANCE = 6.0
 # Within that distance, they lie less than a standard deviation apart.
 WAYPOINTS = 7
-# In log density: what a local trajectory crosses freely, as between Gaussians 3.7 standard
-# deviations apart; and more on a ridge, whose optima are only where descents gave up.
-DIP = 1.0
+# In log density: a fall to about half, as between Gaussians 3.4 standard deviations apart; and
+# more on a ridge, whose optima are only where descents gave up.
+DIP = 0.75
 RIDGE_DIP = 1.5
 # A Gaussian that fits worse may stand for part of a bent mode, and its distances say little.
 BENT_MISFIT = 0.5

@@ -1,5 +1,6 @@
 """Evaluations and descents in batches, counted as gradients, or as calls where there are none."""
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -13,9 +14,11 @@ from rahmc_core.runtime.arrays import Array, CoordinateMask, Floats, Ints, Vecto
 from rahmc_core.runtime.model import Data, Model
 from rahmc_core.runtime.packing import packable
 from rahmc_core.runtime.programs import Compiled, fill, padded
+from rahmc_core.runtime.recording import record
 from rahmc_core.runtime.trees import each, joined, take
 from rahmc_core.scouting import constants
 from rahmc_core.scouting.descent import Descent, descend
+from rahmc_core.symmetry.own_scale import Density
 from rahmc_core.targets.circles import with_circles
 
 
@@ -51,6 +54,18 @@ class Evaluator:
         """From now on, these coordinates are angles."""
         self.circular, self.model = circular, with_circles(self._unjoined, circular)
         self.compiled = Compiled(self.model)
+
+    @property
+    def density(self) -> Density:
+        model = self.model
+        return Density(
+            model.layout,
+            model.spans,
+            self.circular,
+            partial(record, self.compiled),
+            lambda positions: self.heights(positions).lp,
+            None if model.lacks_gradient else self.evaluate,
+        )
 
     def evaluate(self, positions: Vectors) -> Point:
         return self.descend(positions, self.unit, 1).end

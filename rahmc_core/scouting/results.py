@@ -25,6 +25,7 @@ from rahmc_core.scouting.evaluator import Evaluator
 from rahmc_core.scouting.measuring import own_share
 from rahmc_core.scouting.state import SearchState, rare_share
 from rahmc_core.scouting.tails import has_far_mass, level_tails
+from rahmc_core.symmetry.survey import survey
 
 
 @packable("search_result")
@@ -41,11 +42,11 @@ def conclude(
     """With the report for the summary."""
     search, modes = builder.search, builder.modes
     assert search.optima is not None and builder.partition is not None and modes is not None
-    optima, labels = builder.partition
+    optima, labels, _ = builder.partition
     members = (np.flatnonzero(labels == mode) for mode in range(len(modes.centre)))
     reached = [rows[optima.log_mass[rows].argmax()] for rows in members]
     locations = parameters_at(evaluator.compiled, optima.centre[reached])
-    masses, (weighing,) = modes.shares(), rng.spawn(1)
+    masses, (weighing, surveying) = modes.shares(), rng.spawn(2)
     for mode in np.flatnonzero(
         ~modes.flat & ~modes.mean_field & (masses > constants.LEAST_REWEIGHED)
     ).tolist():
@@ -62,6 +63,9 @@ def conclude(
             modes=[ListedMode(location=at, scouts=hits, mass=mass) for at, hits, mass in table],
             left_out=builder.left_out,
             unseen=unseen,
+            solutions=survey(
+                evaluator.density, builder.partition, surveying, builder.symmetries or []
+            ),
         ),
         search=SearchReport(
             descents=search.frequencies.descents,
