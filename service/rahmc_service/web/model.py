@@ -1,6 +1,7 @@
 """What a job was asked to do, in a size that does not grow with its data. For side processes."""
 
 import json
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,20 @@ _CODE = ("parameters", "periodic", "derived", "log_density", "log_likelihood", "
 def coords_of(directory: Path, job_id: str) -> dict[str, list[Any]]:
     with Reader(directory) as reader:
         return reader.layout(job_id).coords
+
+
+def functions() -> dict[str, list[str]]:
+    """How to call each function of the expression language, by kind."""
+    from rahmc_core.targets.expression import densities, vocabulary  # they load JAX
+
+    def calls(names: Iterable[str]) -> list[str]:
+        return [vocabulary.usage(name).partition(", or ")[0] for name in sorted(names)]
+
+    return {
+        "Densities": calls(densities.DENSITIES),
+        "Functions": calls(vocabulary.FUNCTIONS.keys() - densities.DENSITIES.keys()),
+        "Constants": sorted(vocabulary.CONSTANTS),
+    }
 
 
 def outline(directory: Path, job_id: str) -> Json:

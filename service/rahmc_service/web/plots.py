@@ -1,14 +1,11 @@
 """What the plots show, in a size that does not grow with the job. It runs in side processes."""
 
-import io
-import json
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from rahmc_client.plots.entries import Series
 from rahmc_client.plots.scales import GAP, scale_for
 from rahmc_core.runtime.statistics import stored_name
 from rahmc_core.spec.layout import Layout
@@ -19,6 +16,7 @@ Json = dict[str, Any]
 
 TRACE_POINTS = 4000  # shared by the chains on show
 PAIR_POINTS = 4000
+CROSSES = 500  # divergences, which are thinned apart from the other points
 COUNTED_DRAWS = 200_000  # for histograms
 _BINS, _BROKEN_BINS = 50, 80
 _RANK_BINS = 20
@@ -33,65 +31,82 @@ class Stored(NamedTuple):
     draws: int
     mode: int | None = None  # whose draws alone are plotted
 
-    def values(self, entry: Entry, chains: range, draws: range) -> np.ndarray:
+    def values(self, entry: Entry) -> np.ndarray:
         """Shaped (chain, draw), with NaN for what cannot be plotted."""
-        columns = slice(entry.column, entry.column + 1)
-        values = self.array.read(entry.variable.name, chains, draws, columns)[..., 0].astype(float)
-        return np.where((np.abs(values) < _LARGEST) & self.on_show(chains, draws), values, np.nan)
+        values = self._column(entry.variable.name, entry.column).astype(float)
+        return np.where(np.abs(values) < _LARGEST, values, np.nan)
 
-    def on_show(self, chains: range, draws: range) -> np.ndarray:
-        modes = None if self.mode is None else self.statistic("mode", chains, draws)
-        return np.ones((len(chains), len(draws)), bool) if modes is None else modes == self.mode
+    def on_show(self) -> np.ndarray:
+        modes = None if self.mode is None else self.statistic("mode")
+        return np.ones((self.chains, self.draws), bool) if modes is None else modes == self.mode
 
-    def statistic(self, name: str, chains: range, draws: range) -> np.ndarray | None:
+    def diverged(self) -> np.ndarray:
+        """Of the draws on show."""
+        flags = self.statistic("diverging")
+        return self.on_show() & (False if flags is None else flags)
+
+    def statistic(self, name: str) -> np.ndarray | None:
         variables = self.array.variables
         name = stored_name(Layout(dimension=0, variables=list(variables.values())), name)
-        return self.array.read(name, chains, draws)[..., 0] if name in variables else None
+        return self._column(name, 0) if name in variables else None
+
+    def _column(self, name: str, column: int) -> np.ndarray:
+        every = range(self.chains), range(self.draws)
+        return self.array.read(name, *every, slice(column, column + 1))[..., 0]
 
 
-def thinned(draws: int, most: int) -> range:
-    """Evenly spaced draws, at most `most`, but one even if `most` is 0."""
-    step = math.ceil(draws / max(most, 1))
+def spread(wanted: np.ndarray, most: int, *, by_chain: bool = False) -> tuple[np.ndarray, int]:
+    """About `most` of the wanted draws at an even step, and that step.
+
+    The step runs on from one chain into the next, unless `by_chain`.
+    """
     # A chain may change mode at almost every draw, and an even step would then show one mode.
-    return range(0, draws, step | 1)
+    step = math.ceil(np.count_nonzero(wanted) / most) | 1
+    counts = np.cumsum(wanted, axis=1 if by_chain else None).reshape(wanted.shape)
+    return wanted & ((counts - 1) % step == 0), step
 
 
 def pair(stored: Stored, x: Entry, y: Entry) -> Json:
-    chains = range(0, stored.chains, math.ceil(stored.chains / PAIR_POINTS))
-    draws = thinned(stored.draws, PAIR_POINTS // len(chains))
-    modes, diverging = (stored.statistic(name, chains, draws) for name in ("mode", "diverging"))
+    on_show, diverged, modes = stored.on_show(), stored.diverged(), stored.statistic("mode")
+    (points, _), (crosses, _) = spread(on_show, PAIR_POINTS), spread(diverged, CROSSES)
+
+    def axis(entry: Entry) -> Json:
+        values = stored.values(entry)
+        placed = {"values": values[points].tolist(), "crosses": values[crosses].tolist()}
+        return entry.described() | placed
+
     return {
-        "x": x.described() | {"values": stored.values(x, chains, draws).ravel().tolist()},
-        "y": y.described() | {"values": stored.values(y, chains, draws).ravel().tolist()},
-        "modes": None if modes is None else modes.ravel().tolist(),
-        "diverging": [] if diverging is None else np.flatnonzero(diverging).tolist(),
-        "total": stored.chains * stored.draws,
+        "x": axis(x),
+        "y": axis(y),
+        "modes": None if modes is None else modes[points].tolist(),
+        "diverged": int(diverged.sum()),
+        "total": int(on_show.sum()),
     }
 
 
-def corner(stored: Stored, entries: Sequence[Entry], summary: bytes, file_format: str) -> bytes:
-    from rahmc_client.plots.figure import corner_figure  # Matplotlib is slow to load
+def where_divergent(stored: Stored, entries: Sequence[Entry]) -> list[Json]:
+    """The two entries in which the divergences lie furthest out among the draws."""
+    diverged, (usual, _) = stored.diverged(), spread(stored.on_show(), PAIR_POINTS)
+    if not diverged.any():
+        return []
 
-    judged, chains, whole = json.loads(summary), range(stored.chains), stored._replace(mode=None)
-    draws = thinned(stored.draws, COUNTED_DRAWS // stored.chains)
-    series = [Series(e.label, whole.values(e, chains, draws).ravel(), e.ends) for e in entries]
-    weights = {mode["index"]: mode["weight"] for mode in judged["modes"]}
-    modes = stored.statistic("mode", chains, draws)
-    labels, only = None if modes is None else modes.ravel(), stored.mode
-    figure = corner_figure(
-        series, labels, weights, only if only in weights else None, judged["converged"]
-    )
-    figure.savefig(file := io.BytesIO(), format=file_format, dpi=200)
-    return file.getvalue()
+    def offset(entry: Entry) -> float:
+        values = stored.values(entry)
+        ordered = np.sort(values[usual])
+        below = np.searchsorted(ordered, values[diverged], "left").mean()
+        above = len(ordered) - np.searchsorted(ordered, values[diverged], "right").mean()
+        return float(abs(above - below))
+
+    return [entry.described() for entry in sorted(entries, key=offset, reverse=True)[:2]]
 
 
 def by_chain(stored: Stored, entry: Entry, shown: range) -> Json:
     """The trace, histogram and ranks of each chain in `shown`. Ranks are among all chains."""
-    every = range(stored.chains)
-    counted = thinned(stored.draws, COUNTED_DRAWS // stored.chains)
-    values = stored.values(entry, every, counted)
-    modes = stored.statistic("mode", shown, counted)
-    on_show, ranks = stored.on_show(every, counted), _rank_bins(values)
+    every, modes, on_show = stored.values(entry), stored.statistic("mode"), stored.on_show()
+    counted, counted_step = spread(on_show, COUNTED_DRAWS, by_chain=True)
+    traced, trace_step = spread(on_show[shown], TRACE_POINTS, by_chain=True)
+    values, chains = every[counted], np.nonzero(counted)[0]
+    ranks = _rank_bins(values)
     start, width, count = _bins(values[np.isfinite(values)], entry.variable.dtype != "float64")
     scale, ticks = scale_for(values, entry.ends), None
     if len(scale.windows) > 1 or scale.turn:
@@ -102,35 +117,31 @@ def by_chain(stored: Stored, entry: Entry, shown: range) -> Json:
     inside = (bins >= 0) & (bins < count)
     bins = np.where(inside, bins, 0).astype(int)
 
-    traced = thinned(stored.draws, TRACE_POINTS // len(shown))
-    traces, traced_modes = (
-        stored.values(entry, shown, traced),
-        stored.statistic("mode", shown, traced),
-    )
-
-    def panel(row: int, chain: int) -> Json:
-        own = inside[chain]
+    def panel(chain: int, draws: np.ndarray) -> Json:
+        own = inside & (chains == chain)
         return {
             "chain": chain,
-            "trace": traces[row].tolist(),
-            "trace_modes": None if traced_modes is None else traced_modes[row].tolist(),
-            "histogram": _tally(bins[chain, own], None if modes is None else modes[row, own]),
-            "ranks": np.bincount(ranks[chain, on_show[chain]], minlength=_RANK_BINS).tolist(),
+            "trace": every[chain, draws].tolist(),
+            # A mode's draws are not evenly spaced.
+            "trace_draws": None if stored.mode is None else np.flatnonzero(draws).tolist(),
+            "trace_modes": None if modes is None else modes[chain, draws].tolist(),
+            "histogram": _tally(bins[own], None if modes is None else modes[counted][own]),
+            "ranks": np.bincount(ranks[chains == chain], minlength=_RANK_BINS).tolist(),
         }
 
     return {
         "entry": entry.described(),
         "draws": stored.draws,
-        "trace_step": traced.step,
-        "counted_step": counted.step,
-        "counted": len(counted),
+        "trace_step": trace_step,
+        "counted_step": counted_step,
+        "counted": len(values) / stored.chains,
         "ticks": ticks,
         "gaps": [[n * (1 + GAP) - GAP, n * (1 + GAP)] for n in range(1, len(scale.windows))],
         "bin_start": start,
         "bin_width": width,
         "pooled": (np.bincount(bins[inside], minlength=count) / stored.chains).tolist(),
-        "left_out": int(on_show.sum() - inside.sum()),
-        "chains": [panel(row, chain) for row, chain in enumerate(shown)],
+        "left_out": int((~inside).sum()),
+        "chains": list(map(panel, shown, traced)),
     }
 
 
@@ -157,9 +168,9 @@ def _rank_bins(values: np.ndarray) -> np.ndarray:
     # Ties fall at random, or a discrete variable would look as if its chains disagreed.
     shuffled = np.random.default_rng(0).permutation(values.size)
     ranks = np.empty(values.size, int)
-    ranks[shuffled[np.argsort(values.ravel()[shuffled], kind="stable")]] = np.arange(values.size)
+    ranks[shuffled[np.argsort(values[shuffled], kind="stable")]] = np.arange(values.size)
     bins = ranks * _RANK_BINS // max(np.count_nonzero(~np.isnan(values)), 1)  # NaN sorts last
-    return bins.clip(max=_RANK_BINS - 1).reshape(values.shape)
+    return bins.clip(max=_RANK_BINS - 1)
 
 
 def _tally(bins: np.ndarray, modes: np.ndarray | None) -> list[tuple[int, int | None, int]]:

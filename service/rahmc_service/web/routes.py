@@ -1,6 +1,8 @@
 """Routes for the page alone. They change with it, and are no part of the public API."""
 
+import math
 from collections.abc import Callable
+from itertools import islice
 from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Depends, Query, Request, Response
@@ -10,17 +12,18 @@ from pydantic_core import to_json
 from rahmc_client.plots.entries import MOST_SHOWN
 from rahmc_service.errors import Refusal
 from rahmc_service.http.context import Current
-from rahmc_service.http.routes.shared import JobId, reply
+from rahmc_service.http.routes.shared import IdempotencyKey, JobId, reply
 from rahmc_service.processes.offload import Lane
-from rahmc_service.web import model, plots, tables
-from rahmc_service.web.entries import Coords, Entry, find_entry
+from rahmc_service.web import corner, model, plots, remedies, tables
+from rahmc_service.web.entries import Coords, Entry, entries_of, find_entry
 
-router = APIRouter(prefix="/jobs/{id}")
+router = APIRouter()
 
 Index = Annotated[int, Query(ge=0, lt=2**63)]
 Mode = Annotated[int | None, Query(ge=-1, lt=2**63)]
 
 _CHAINS_SHOWN = 8
+_SEARCHED_ENTRIES = 200  # for divergences; each is read whole
 _PICTURES = {"png": "image/png", "svg": "image/svg+xml", "pdf": "application/pdf"}
 _ENTRIES = TypeAdapter(conlist(tuple[str, NonNegativeInt], min_length=1, max_length=MOST_SHOWN))
 
@@ -72,20 +75,20 @@ def _json(function: Callable[..., Any], *arguments: Any) -> bytes:
     return to_json(function(*arguments), inf_nan_mode="null")
 
 
-@router.get("/variables")
+@router.get("/jobs/{id}/variables")
 def get_variables(job: Viewed) -> Response:
     """The layout's variables, without its data."""
     return reply(to_json(list(job.variables.values())))
 
 
-@router.get("/overview")
+@router.get("/jobs/{id}/overview")
 async def get_overview(job: Viewed, first_chain: Index = 0, fresh: bool = True) -> Response:
     shown = job.chains_from(first_chain)
     summary = await job.summary(fresh=fresh)
     return await job.answer(tables.overview, summary, job.variables, await job.coords(), shown)
 
 
-@router.get("/estimates")
+@router.get("/jobs/{id}/estimates")
 async def get_estimates(
     job: Viewed,
     service: Current,
@@ -102,13 +105,13 @@ async def get_estimates(
     return await job.answer(tables.estimates, summary, job.variables, coords, search, order, page)
 
 
-@router.get("/chains")
+@router.get("/jobs/{id}/chains")
 async def get_chains(job: Viewed, x: str, x_column: Index = 0, first_chain: Index = 0) -> Response:
     (entry,) = await job.entries((x, x_column, "x"))
     return await job.answer(plots.by_chain, job.stored, entry, job.chains_from(first_chain))
 
 
-@router.get("/pair")
+@router.get("/jobs/{id}/pair")
 async def get_pair(
     job: Viewed, x: str, y: str, x_column: Index = 0, y_column: Index = 0
 ) -> Response:
@@ -116,7 +119,15 @@ async def get_pair(
     return await job.answer(plots.pair, job.stored, across, up)
 
 
-@router.get("/corner")
+@router.get("/jobs/{id}/divergent")
+async def get_divergent(job: Viewed) -> Response:
+    parameters = [own for own in job.variables.values() if own.role == "parameter"]
+    parameters.sort(key=lambda own: math.prod(own.shape))  # a funnel's neck is mostly a scalar
+    entries = list(islice(entries_of(parameters, await job.coords()), _SEARCHED_ENTRIES))
+    return await job.answer(plots.where_divergent, job.stored, entries)
+
+
+@router.get("/jobs/{id}/corner")
 async def get_corner(job: Viewed, entries: str, format: Literal["png", "svg", "pdf"]) -> Response:
     """`entries` is a JSON list of names, each with a column."""
     try:
@@ -124,17 +135,34 @@ async def get_corner(job: Viewed, entries: str, format: Literal["png", "svg", "p
     except ValidationError:
         raise Refusal(422, "entries", f"list 1 to {MOST_SHOWN} names, each with a column") from None
     arguments = job.stored, await job.entries(*asked), await job.summary(fresh=False), format
-    picture = await job.work(plots.corner, *arguments)
-    headers = {"Content-Disposition": f'attachment; filename="{job.status.id}.{format}"'}
-    return Response(picture, headers=headers, media_type=_PICTURES[format])
+    return Response(await job.work(corner.picture, *arguments), media_type=_PICTURES[format])
 
 
-@router.get("/model")
+@router.get("/jobs/{id}/model")
 async def get_model(job: Viewed, service: Current) -> Response:
     return await job.answer(model.outline, service.store.directory, job.status.id)
 
 
-@router.get("/request")
+@router.get("/jobs/{id}/request")
 def get_request(job: Viewed, service: Current) -> Response:
     """The job as it was sent, data and all."""
     return reply(service.store.document(job.status.id, "request"))
+
+
+@router.get("/jobs/{id}/remedies")
+async def get_remedies(job: Viewed, service: Current) -> Response:
+    return await job.answer(remedies.offered, service.store.directory, job.status.id)
+
+
+@router.post("/jobs/{id}/again")
+async def run_again(
+    job: Viewed, service: Current, setting: str, key: IdempotencyKey = None
+) -> Response:
+    """Starts a new job, with one of the remedies."""
+    body = await job.work(remedies.mended, service.store.directory, job.status.id, setting)
+    return reply(await service.jobs.submit(body, key))
+
+
+@router.get("/functions")
+async def get_functions(service: Current) -> Response:
+    return reply(await service.offload.run(Lane.INTAKE, _json, model.functions))

@@ -11,9 +11,12 @@ from rahmc_core.diagnostics.constants import LEAST_ESS_PER_CHAIN, r_hat_limit
 from rahmc_core.diagnostics.schema import ModeSummary, Summary, VariableSummary
 from rahmc_core.spec.layout import Variable
 from rahmc_service.web.entries import Coords, Entry, entries_of
+from rahmc_service.web.strays import without_strays
 
 Json = dict[str, Any]
 Order = Literal["model", "r_hat", "ess"]
+
+_MOST_DERIVED = 6  # entries in the answer
 
 
 def overview(
@@ -21,18 +24,23 @@ def overview(
 ) -> Json:
     """All but the table of estimates, with what is given by chain cut to those `shown`."""
     summary = Summary.model_validate_json(content)
+    summary.modes = without_strays(summary)
+    strays = 1 - sum(mode.weight for mode in summary.modes) if summary.modes else 0
     parameters = [variable for variable in variables.values() if variable.role == "parameter"]
     entries = list(entries_of(parameters, coords))
     locations = np.array([_location(mode, parameters) for mode in summary.modes])
     weights = np.array([mode.weight for mode in summary.modes])
     telling = most_telling(locations, weights, _figure(summary, parameters, "sd"))
+    answered = _derived(summary, variables, coords) + [entries[at] for at in telling]
     chains = slice(shown.start, shown.stop)
     return summary.model_dump(exclude={"variables", "modes", "chains"}) | {
         "telling": [entries[at].described() | {"place": at} for at in telling],
+        "answered": [entry.described() for entry in answered],
+        "strays": round(strays * summary.draws * len(summary.chains)),
         "modes": [
             mode.model_dump(exclude={"location", "variables"})
             | {"location": location[telling].tolist(), "occupancy": mode.occupancy[chains]}
-            | {"estimates": _estimates(mode, [entries[at] for at in telling])}
+            | {"estimates": _estimates(mode, answered)}
             for mode, location in zip(summary.modes, locations, strict=True)
         ],
         "chains": [
@@ -74,10 +82,22 @@ def estimates(
     }
 
 
-def _estimates(mode: ModeSummary, entries: Sequence[Entry]) -> list[list[float]] | None:
-    """The 5%, 50% and 95% points of each entry."""
+def _derived(summary: Summary, variables: Mapping[str, Variable], coords: Coords) -> list[Entry]:
+    """Those that the answer has room for, each whole. They are often what was asked."""
+    entries: list[Entry] = []
+    derived = [own for own in variables.values() if own.role == "derived"]
+    for variable in sorted(derived, key=lambda own: math.prod(own.shape)):
+        if len(entries) + math.prod(variable.shape) > _MOST_DERIVED:
+            break
+        if (_figure(summary, [variable], "sd") > 0).any():
+            entries += entries_of([variable], coords)
+    return entries
+
+
+def _estimates(mode: ModeSummary, entries: Sequence[Entry]) -> list[list[float]]:
+    """The 5%, 50% and 95% points of each entry; or its peak, if the summary had no room."""
     if (own := mode.variables) is None:
-        return None
+        return [[math.nan, _location(mode, [e.variable])[e.column], math.nan] for e in entries]
     return [
         [_joined([getattr(own[e.variable.name], q)])[e.column] for q in ("q5", "q50", "q95")]
         for e in entries

@@ -37,7 +37,7 @@ def open_page(browser, url):
     troubles = []
 
     def check(request):
-        if not request.url.removeprefix("blob:").startswith((f"{url}/", "data:")):
+        if not request.url.startswith((f"{url}/", "blob:", "data:")):
             troubles.append(request.url)
 
     def note(message):
@@ -52,6 +52,10 @@ def open_page(browser, url):
         context.on("weberror", lambda error: troubles.append(str(error.error)))
         yield context.new_page()
     assert not troubles
+
+
+def field(scope, label):
+    return scope.get_by_label(label, exact=True)
 
 
 def region(page, name):
@@ -95,6 +99,13 @@ def download(page, title):
     with page.expect_download() as started:
         press(dialog, "Download")
     expect(dialog).to_be_hidden()
+    return started.value.suggested_filename, started.value.path().read_bytes()
+
+
+def saved(page, format):
+    """The name and bytes of the corner plot."""
+    with page.expect_download() as started:
+        press(region(page, "Corner plot"), format)
     return started.value.suggested_filename, started.value.path().read_bytes()
 
 

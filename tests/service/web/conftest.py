@@ -29,6 +29,15 @@ def page(browser, service):
         yield opened
 
 
+@pytest.fixture
+def form(page):
+    # Tests of the form end where the job's view begins, and need not pay for its plots.
+    page.route("**/plotly.js", lambda route: None)
+    page.route("**/corner?*", lambda route: None)
+    page.goto("/#/new")
+    return page
+
+
 @pytest.fixture(scope="session")
 def plain_job(service):
     return service.run(small(name="plain"))

@@ -6,26 +6,33 @@ import pytest
 from playwright.sync_api import expect
 
 from rahmc_client import Client, expression
-from tests.service.web.browsing import job_on_show, plot, press, region, rows, traces
+from rahmc_core.diagnostics.schema import ModeSummary, Summary
+from rahmc_service.web.strays import without_strays
+from tests.service.web.browsing import job_on_show, plot, press, region, rows, saved, traces
 
 MARKUP = "<b>$x_{$&amp;"
+FULL = {"field": None, "message": "the disk is full"}
 
 
-def saved(page, format):
-    with page.expect_download() as started:
-        press(region(page, "Corner plot"), format)
-    return started.value.path().read_bytes()
+@pytest.mark.parametrize(
+    ("draws", "listed"),
+    [([3000, 999, 1], 2), ([3000, 990, 10], 3), ([4000, 0], 2), ([6, 5, 1], 3)],
+)
+def test_a_stray_draw_is_no_mode(draws, listed):
+    modes = [ModeSummary.model_construct(weight=count / sum(draws)) for count in draws]
+    summary = Summary.model_construct(modes=modes, draws=sum(draws) // 4, chains=[None] * 4)
+    assert len(without_strays(summary)) == listed
 
 
 def test_a_job_opens_on_its_modes_and_choosing_one_narrows_the_rest(page, service, mixture_job):
     page.goto(f"/#/jobs/{mixture_job}")
     answer, summary = region(page, "Answer"), service.summary(mixture_job)
-    expect(answer).to_contain_text(re.compile(r"log Z = .?0\.0\d ± 0\.0\d"))
+    expect(answer).to_contain_text(re.compile(r"log Z = .?0\.0\d+ ± 0\.0+[1-9]"))
     expect(answer.get_by_role("heading", level=3)).to_have_count(3)
     expect(page.get_by_role("img", name="Corner plot of")).to_be_visible()
-    assert saved(page, "PNG").startswith(b"\x89PNG")
-    assert saved(page, "PDF").startswith(b"%PDF")
-    assert saved(page, "SVG").count(b"<!-- mode ") == 3
+    assert saved(page, "PNG")[1].startswith(b"\x89PNG")
+    assert saved(page, "PDF")[1].startswith(b"%PDF")
+    assert saved(page, "SVG")[1].count(b"<!-- mode ") == 3
     assert traces(page, "Modes found against the number of climbs")[0]["y"][-1] == 3
 
     lightest = summary["modes"][-1]["index"]
@@ -35,8 +42,8 @@ def test_a_job_opens_on_its_modes_and_choosing_one_narrows_the_rest(page, servic
         re.compile(r"^q\[1\].(9\.0|8\.9)")
     )
     own = np.count_nonzero(service.draws(mixture_job)["mode"] == lightest)
-    expect(region(page, "Pair")).to_contain_text(re.compile(rf"\b{own} (of|draws)"))
-    assert saved(page, "SVG").count(b"<!-- mode ") == 1
+    expect(region(page, "Pair")).to_contain_text(re.compile(rf"All {own} draws of mode"))
+    assert saved(page, "SVG")[1].count(b"<!-- mode ") == 1
 
 
 def test_one_mode_with_groups_is_edited_run_again_and_compared(page, service):
@@ -52,7 +59,7 @@ def test_one_mode_with_groups_is_edited_run_again_and_compared(page, service):
     expect(names).to_have_text([f"theta[{MARKUP}]", "theta[leeds]", "lp"])
     pair = plot(page, f"Scatter of theta[leeds] against theta[{MARKUP}]")
     expect(pair.locator(".xtitle")).to_have_text(f"theta[{MARKUP}]")
-    assert b"theta[leeds]" in saved(page, "SVG")
+    assert b"theta[leeds]" in saved(page, "SVG")[1]
     expect(region(page, "Model")).to_contain_text(target["log_density"])
     expect(page.locator("main b")).to_have_count(0)
 
@@ -75,6 +82,66 @@ def test_one_mode_with_groups_is_edited_run_again_and_compared(page, service):
 
 
 @pytest.mark.slow
+def test_a_narrowed_view_shows_all_of_its_mode_and_lasts_through_a_reload(page, service):
+    options = {"means": [[-9, 0], [9, 0]], "weights": [0.9, 0.1]}
+    target = {"kind": "builtin", "name": "gaussian_mixture", "options": options}
+    job_id = service.run({"target": target, "name": "a/b: c", "seed": 1, "draws": 3000})
+    light, draws = service.summary(job_id)["modes"][1]["index"], service.draws(job_id)
+    inside = draws["mode"] == light
+    page.goto(f"/#/jobs/{job_id}")
+    press(region(page, "Answer"), f"Mode {light}")
+    page.reload()
+
+    expect(region(page, "Pair")).to_contain_text(f"All {inside.sum():,} draws of mode {light}")
+    trace = traces(page, "Trace of q[0] by chain")[0]
+    assert trace["x"] == np.flatnonzero(inside[0]).tolist()
+    assert trace["y"] == draws["q"][0, inside[0], 0].tolist()
+    bars, guide = traces(page, "Ranks of q[0] by chain")[:2]
+    assert np.mean(bars["y"]) == pytest.approx(guide["y"][0])
+    bar = region(page, "Modes").locator(".weight span")
+    assert float(bar.evaluate("bar => bar.style.getPropertyValue('--weight')")[:-1]) < 15
+    name, content = saved(page, "PDF")
+    assert name == f"a-b-c-corner-mode-{light}-{job_id}.pdf"
+    assert content.startswith(b"%PDF")
+
+    page.goto(f"/#/jobs/{job_id}?mode=77")
+    expect(region(page, "Estimates")).to_contain_text("Over all modes together")
+    expect(page.locator(".fault:visible")).to_have_count(0)
+
+
+@pytest.mark.slow
+def test_a_figure_waits_for_its_axes_and_no_press_loses_the_focus(page, mixture_job):
+    held = []
+    page.route("**/overview?*", lambda route: held.append(route))
+    page.goto(f"/#/jobs/{mixture_job}")
+    corner = region(page, "Corner plot")
+    with page.expect_download() as started:
+        press(corner, "PDF")
+        page.unroute_all()
+    assert started.value.path().read_bytes().startswith(b"%PDF")
+
+    fewer = corner.get_by_role("button", name="Remove the last")
+    mode = region(page, "Answer").get_by_role("button", name="Mode").first
+    for control, presses in [(fewer, 3), (mode, 1)]:
+        control.focus()
+        for _ in range(presses):
+            page.keyboard.press("Enter")
+        expect(control).to_be_focused()
+    expect(mode).to_have_attribute("aria-pressed", "true")
+    expect(corner.get_by_role("combobox")).to_have_count(1)
+
+    page.set_viewport_size({"width": 360, "height": 640})
+    estimates = region(page, "Estimates")
+    estimates.get_by_role("row").nth(1).get_by_role("cell").last.scroll_into_view_if_needed()
+    expect(estimates.get_by_role("rowheader").first).to_be_in_viewport(ratio=0.9)
+
+    page.route("**/draws?*", lambda route: route.fulfill(status=507, json={"detail": [FULL]}))
+    press(page, "Download")
+    press(page.get_by_role("dialog"), "Download")
+    expect(page.get_by_role("dialog")).to_contain_text("disk is full")
+
+
+@pytest.mark.slow
 def test_a_thousand_modes_share_no_colour_and_a_warning_leads_to_its_plot(page, service):
     parameters = {"x": {"shape": [3], "lower": 0.5, "upper": 10.5}}
     target = expression("sum(30 * cos(2 * pi * x))", parameters=parameters)
@@ -83,7 +150,7 @@ def test_a_thousand_modes_share_no_colour_and_a_warning_leads_to_its_plot(page, 
     bars = traces(page, "Occupancy of the modes by chain")
     assert len({bar["marker"]["color"] for bar in bars}) == len(bars) == 8
     assert rows(region(page, "Modes"))[-1][0].endswith("Others")
-    assert b" others: " in saved(page, "SVG")
+    assert b" others: " in saved(page, "SVG")[1]
     press(region(page, "Verdict"), "See the modes")
     expect(region(page, "Modes")).to_be_in_viewport()
 

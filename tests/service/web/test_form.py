@@ -4,19 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.service.jobs import FIXED, small
-from tests.service.web.browsing import expect_fault, job_on_show, press, region
-
-
-@pytest.fixture
-def form(page):
-    # These tests end where the job's view begins, and need not pay for its plots.
-    page.route("**/plotly.js", lambda route: None)
-    page.goto("/#/new")
-    return page
-
-
-def field(scope, label):
-    return scope.get_by_label(label, exact=True)
+from tests.service.web.browsing import expect_fault, field, job_on_show, press, region
 
 
 def start_from(form, name):
@@ -106,11 +94,11 @@ def test_each_fault_stands_beside_its_field(form):
         right = control.input_value()
         control.fill(wrong)
         press(form, "Start sampling")
-        # A fault of a parameter as a whole goes to the first control of its row.
-        marked = field(sigma, "Name") if "broadcast" in message else control
-        expect_fault(marked, message)
-        expect(marked).to_be_focused()
-        expect(form.locator("[aria-invalid=true]")).to_have_count(1)
+        expect_fault(control, message)
+        # A bound that does not fit the shape marks both.
+        marked = form.locator("[aria-invalid=true]")
+        expect(marked).to_have_count(2 if "broadcast" in message else 1)
+        expect(marked.first).to_be_focused()
         expect(control).to_have_value(wrong)
         control.fill(right)
 

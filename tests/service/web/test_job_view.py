@@ -44,7 +44,7 @@ def test_a_job_is_watched_cancelled_extended_downloaded_and_deleted(page, servic
     expect(region(page, "Pair")).to_contain_text(f"{4 * (kept + 7):,} draws")
 
     assert download(page, "Draws as CSV") == (
-        f"{job_id}.csv",
+        f"watched-{job_id}.csv",
         service.download(job_id, format="csv"),
     )
     assert json.loads(download(page, "Summary as JSON")[1]) == service.summary(job_id)

@@ -21,7 +21,7 @@ def test_older_jobs_are_a_page_away(page, service):
     for number in range(21):
         service.run(small(name=f"listed {number}", draws=1))
     page.goto("/")
-    names = page.get_by_role("rowheader")
+    names = page.get_by_role("rowheader").get_by_role("link")
     expect(names).to_have_text([f"listed {number}" for number in range(20, 0, -1)])
     press(page, "Older")
     expect(names.first).to_have_text("listed 0")

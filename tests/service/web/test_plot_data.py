@@ -51,6 +51,16 @@ def test_thinning_keeps_both_modes_of_a_chain_that_alternates(store):
     assert np.mean(plots.pair(stored, entry, entry)["modes"]) == pytest.approx(0.5, abs=0.01)
 
 
+def test_a_rare_mode_and_rare_divergences_are_not_thinned_away(store):
+    x = normal(4, 50_000)
+    stored, entry = store(x, mode=(x > 2.5).astype(int), diverging=x < -3.5)
+    assert plots.pair(stored, entry, entry)["x"]["crosses"] == x[x < -3.5].tolist()
+    rare = stored._replace(mode=1)
+    assert plots.pair(rare, entry, entry)["x"]["values"] == x[x > 2.5].tolist()
+    (panel,) = plots.by_chain(rare, entry, range(2, 3))["chains"]
+    assert panel["trace"] == x[2, x[2] > 2.5].tolist()
+
+
 def test_histograms_count_each_draw_under_its_bin_and_mode(store):
     mode = np.random.default_rng(2).integers(-1, 2, (3, 500))
     x = normal(3, 500) + 3 * mode

@@ -4,7 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.service.jobs import FIXED
-from tests.service.web.browsing import download, expect_fault, plot, press, region
+from tests.service.web.browsing import download, expect_fault, field, plot, press, region
 from tests.service.web.plugin import COMPLAINT
 from tests.serving import start_service
 
@@ -48,6 +48,19 @@ def test_the_token_is_asked_for_once_and_serves_for_plots_and_downloads(page, se
     page.reload()
     expect(page.get_by_label("Token")).to_be_focused()
     assert page.request.get(f"/v1/page/jobs/{job_id}/pair?x=x&y=lp").status == 401
+
+
+@pytest.mark.slow
+def test_a_prompt_for_the_token_loses_no_edit_and_leaves_no_error(page, service):
+    page.goto(f"/#/new/{service.run(touchy_job(reach=100.0))}")
+    sign_in(page, TOKEN)
+    field(page, "Draws").fill("21")
+    page.evaluate("import('./static/js/token.js').then(({ token }) => token.set('outdated'))")
+    press(page, "Start sampling")
+    expect_fault(page.get_by_label("Token"), "refused")
+    sign_in(page, TOKEN)
+    expect(field(page, "Draws")).to_have_value("21")
+    expect(page.locator(".fault:visible")).to_have_count(0)
 
 
 def test_a_failed_job_shows_its_error_as_text(page, service):

@@ -29,8 +29,8 @@ export function address(path, query = {}) {
 
 /** Sends a request, and gives what `read` makes of the response. */
 export async function send(method, path, { query, json, body, key, signal, read = readJson } = {}) {
-  const headers = {};
-  if (token.get()) headers.Authorization = `Bearer ${token.get()}`;
+  const [headers, used] = [{}, token.get()];
+  if (used) headers.Authorization = `Bearer ${used}`;
   if (json) headers["Content-Type"] = "application/json";
   if (key) headers["Idempotency-Key"] = key;
   const request = { method, headers, signal, body: json ? JSON.stringify(json) : body };
@@ -44,21 +44,16 @@ export async function send(method, path, { query, json, body, key, signal, read 
     signal?.throwIfAborted();
     const silence = [{ field: null, message: "the service does not answer: try again" }];
     const error = cause instanceof ApiError ? cause : new ApiError(0, silence);
-    if (error.status === 401) connection.dispatchEvent(new Event("unauthorised"));
+    connection.dispatchEvent(new Event(error.isOutage ? "offline" : "online"));
+    // A late refusal of an earlier token says nothing of the present one.
+    if (error.status === 401 && used === token.get()) {
+      connection.dispatchEvent(new Event("unauthorised"));
+    }
     throw error;
   }
 }
 
 export const get = (path, query, signal, read) => send("GET", path, { query, signal, read });
-
-export const saveLink = (href, download) =>
-  Object.assign(document.createElement("a"), { href, download }).click();
-
-export function saveBlob(blob, name) {
-  const held = URL.createObjectURL(blob);
-  saveLink(held, name);
-  setTimeout(() => URL.revokeObjectURL(held), 60_000);
-}
 
 /** For `Idempotency-Key`. Unlike `randomUUID`, it works over plain HTTP. */
 export const newKey = () => crypto.getRandomValues(new Uint32Array(4)).join("-");

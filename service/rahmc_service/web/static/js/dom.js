@@ -22,8 +22,32 @@ export function el(tag, attributes = {}, ...children) {
 
 const present = (children) => children.flat().filter((child) => child || child === 0);
 
-export const button = (text, onclick, attributes = {}) =>
-  el("button", { type: "button", onclick, ...attributes }, text);
+export function button(text, press, attributes = {}) {
+  const onclick = () => made.ariaDisabled === "true" || press();
+  const made = el("button", { type: "button", onclick, ...attributes }, text);
+  return made;
+}
+
+/** Unlike `disabled`, it leaves the button the keyboard's focus. */
+export const setEnabled = (node, enabled) => (node.ariaDisabled = String(!enabled));
+
+const CONTROLS = "a[href], button, input, select, textarea";
+
+/** If `change` replaces the control in `parent` that has the focus, its successor gets it. */
+export function keepingFocus(parent, change) {
+  const focused = document.activeElement;
+  if (!parent.contains(focused)) return change();
+  const place = [...parent.querySelectorAll(CONTROLS)].indexOf(focused);
+  change();
+  if (document.activeElement === focused) return;
+  const controls = [...parent.querySelectorAll(CONTROLS)];
+  const alike = [focused, controls[place], ...controls].find(
+    (own) => own?.isConnected && own.textContent === focused.textContent,
+  );
+  const successor = alike ?? controls[place] ?? controls.at(-1);
+  if (!successor) parent.tabIndex = -1;
+  (successor ?? parent).focus({ preventScroll: true });
+}
 
 /** The service's texts mark names with backticks. */
 export const withCode = (text) =>
@@ -37,7 +61,9 @@ export function setText(node, text) {
  * Gives `parent` these children, but keeps those it has that are equal, so that a live view takes
  * nobody's focus or selection. An element with a `data-key` is kept too, and updated within.
  */
-export function update(parent, ...children) {
+export const update = (parent, ...children) => keepingFocus(parent, () => merge(parent, children));
+
+function merge(parent, children) {
   const keyOf = (node, place) => node.dataset?.key ?? place;
   const old = new Map([...parent.childNodes].map((node, place) => [keyOf(node, place), node]));
   const nodes = present(children).map((child, place) => {
@@ -45,7 +71,7 @@ export function update(parent, ...children) {
     const kept = old.get(keyOf(fresh, place));
     if (kept?.isEqualNode(fresh)) return kept;
     if (!kept?.dataset?.key) return fresh;
-    update(kept, ...fresh.childNodes);
+    merge(kept, [...fresh.childNodes]);
     return kept;
   });
   for (const node of old.values()) if (!nodes.includes(node)) node.remove();
@@ -92,16 +118,15 @@ export const row = (key, heading, ...cells) =>
 
 /** Buttons to the pages on either side. They stay focusable at the ends, to keep one's place. */
 export function pager(backText, onText, turn) {
-  const step = (text, by) =>
-    button(text, (event) => event.currentTarget.ariaDisabled === "true" || turn(by));
+  const step = (text, by) => button(text, () => turn(by));
   const [back, on, place] = [step(backText, -1), step(onText, 1), el("span.note")];
   const node = el("div.pager", { hidden: true }, place, back, on);
   return {
     node,
     show(text, hasBack, hasOn) {
       setText(place, text);
-      back.ariaDisabled = String(!hasBack);
-      on.ariaDisabled = String(!hasOn);
+      setEnabled(back, hasBack);
+      setEnabled(on, hasOn);
       node.hidden = !hasBack && !hasOn;
     },
   };

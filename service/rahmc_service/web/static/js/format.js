@@ -23,6 +23,15 @@ export function figure(value, scale = null, digits = 3) {
   });
 }
 
+/** Both to the place of the error's first digit; or of its second, if the first is 1 or 2. */
+export function withError(value, error) {
+  if (value === null) return MISSING;
+  if (!(error > 0)) return value === 0 ? "0" : fixed(value, 2);
+  const places = Math.min(Math.max(-Math.floor(Math.log10(error / 3)), 0), 8);
+  const [shown, least] = [Number(value.toFixed(places)), 10 ** -places]; // with no sign on a 0
+  return `${shown.toFixed(places)} ± ${Math.max(error, least).toFixed(places)}`;
+}
+
 export function percent(share) {
   if (share === null) return MISSING;
   return share > 0 && share < 0.0005 ? "<0.1%" : `${(100 * share).toFixed(1)}%`;
@@ -31,8 +40,7 @@ export function percent(share) {
 export const moment = (time) =>
   new Date(time).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });
 
-export function duration(from, to) {
-  const seconds = Math.max(0, (new Date(to) - new Date(from)) / 1000);
+export function duration(seconds) {
   const units = { days: 86400, h: 3600, min: 60 };
   const [unit, length] = Object.entries(units).find(([, each]) => seconds >= 2 * each) ?? ["s", 1];
   return `${(seconds / length).toFixed(seconds < 10 * length ? 1 : 0)} ${unit}`;

@@ -4,7 +4,7 @@ import { get } from "./api.js";
 import { button, el, pager, row, table } from "./dom.js";
 import { moment } from "./format.js";
 import { Loader } from "./live.js";
-import { badge, nameOf, progressBar, shareDone, sizeOf } from "./status.js";
+import { badge, jobLink, nameOf, progressBar, shareDone, sizeOf } from "./status.js";
 
 const PAGE_SIZE = 20;
 
@@ -36,6 +36,8 @@ export function listView(life) {
       "p",
       {},
       el("a", { href: "#/new" }, "Start one from an example"),
+      ", ",
+      el("a", { href: "#/new?start=own" }, "write your own model"),
       ", or run ",
       el("code", {}, "rahmc submit"),
       " and watch it here.",
@@ -67,7 +69,7 @@ function jobRow(job) {
   const share = shareDone(job);
   return row(
     job.id,
-    el("a", { href: `#/jobs/${job.id}` }, nameOf(job)),
+    jobLink(job),
     badge(job),
     el("span.progress", {}, progressBar(share, "Progress"), `${Math.floor(100 * share)}%`),
     extra("td", sizeOf(job)),

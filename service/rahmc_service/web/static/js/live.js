@@ -1,6 +1,6 @@
 // Keeping a view up to date without swamping the service.
 
-import { ApiError, connection } from "./api.js";
+import { ApiError } from "./api.js";
 import { el, setText } from "./dom.js";
 import { capitalised } from "./format.js";
 
@@ -74,7 +74,6 @@ export class Loader {
 
   #report(error) {
     if (!(error instanceof ApiError)) reportError(error);
-    if (error.isOutage) connection.dispatchEvent(new Event("offline"));
-    else setText(this.problem, capitalised(error.message));
+    if (!error.isOutage) setText(this.problem, capitalised(error.message));
   }
 }

@@ -5,12 +5,13 @@ import { comparisonView } from "./comparison.js";
 import { formView } from "./form/view.js";
 import { jobView } from "./job/view.js";
 import { listView } from "./list.js";
+import { watchConnection } from "./outage.js";
 import { signInView } from "./signin.js";
 import { token } from "./token.js";
+import { forgetUploads } from "./uploads.js";
 
 const main = document.querySelector("main");
 const forget = document.getElementById("forget-token");
-const offline = document.getElementById("offline");
 
 let life = null;
 
@@ -22,7 +23,6 @@ function show(make) {
   const { title, node, focus } = make(life.signal);
   document.title = `${title} · rahmc`;
   main.replaceChildren(node);
-  offline.hidden = true;
   forget.hidden = !token.get();
   scrollTo(0, 0);
   // As after loading a page, the keyboard and screen readers start from the top of the new view.
@@ -32,16 +32,19 @@ function show(make) {
 }
 
 function route() {
-  const id = /^#\/jobs\/([\w-]+)$/.exec(location.hash)?.[1];
-  const [, again] = /^#\/new(?:\/([\w-]+))?$/.exec(location.hash) ?? [];
-  const compared = /^#\/compare\/([\w,-]+)$/.exec(location.hash)?.[1].split(",");
-  const section = id || compared ? null : location.hash.startsWith("#/new") ? "#/new" : "#/";
+  const [path, search] = location.hash.split("?");
+  const query = new URLSearchParams(search);
+  const id = /^#\/jobs\/([\w-]+)$/.exec(path)?.[1];
+  const [, again] = /^#\/new(?:\/([\w-]+))?$/.exec(path) ?? [];
+  const compared = /^#\/compare\/([\w,-]+)$/.exec(path)?.[1].split(",");
+  const section = id || compared ? null : path.startsWith("#/new") ? "#/new" : "#/";
   for (const link of document.querySelectorAll("nav a")) {
     link.ariaCurrent = link.getAttribute("href") === section ? "page" : null;
   }
-  if (id) show((signal) => jobView(id, signal));
+  if (id) show((signal) => jobView(id, signal, query));
   else if (compared) show((signal) => comparisonView(compared, signal));
-  else show(section === "#/new" ? (signal) => formView(signal, again) : listView);
+  else if (section === "#/new") show((signal) => formView(signal, again, query.get("start")));
+  else show(listView);
 }
 
 function askForToken(refused) {
@@ -50,8 +53,10 @@ function askForToken(refused) {
 }
 
 connection.addEventListener("unauthorised", () => askForToken(Boolean(token.get())));
-connection.addEventListener("offline", () => (offline.hidden = false));
-connection.addEventListener("online", () => (offline.hidden = true));
-forget.addEventListener("click", () => askForToken(false));
+watchConnection(document.getElementById("offline"));
+forget.addEventListener("click", () => {
+  forgetUploads();
+  askForToken(false);
+});
 addEventListener("hashchange", route);
 route();

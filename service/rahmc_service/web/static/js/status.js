@@ -9,8 +9,22 @@ export const hasEnded = ({ state }) => state !== "queued" && state !== "running"
 
 export const nameOf = ({ name, id }) => (name?.trim() ? name : `Job ${id}`);
 
-export const sizeOf = ({ chains, draws }) =>
-  `${counted(chains, "chain")} × ${counted(draws, "draw")}`;
+/** With its id, which tells two jobs of one name apart. */
+export const jobLink = (job) =>
+  el(
+    "span.job-link",
+    {},
+    el("a", { href: `#/jobs/${job.id}`, title: job.name }, nameOf(job)),
+    job.name?.trim() && el("span.note", {}, job.id),
+  );
+
+/** It changes whenever the job's results do. */
+export const versionOf = (status) => `${status.kept_draws} ${status.finished_at}`;
+
+export function sizeOf(status) {
+  const draws = hasEnded(status) ? status.kept_draws : status.draws;
+  return `${counted(status.chains, "chain")} × ${counted(draws, "draw")}`;
+}
 
 export function badge({ state, stage, converged }) {
   const made = (tone, text) => el(`span.badge.${tone}`, {}, text);

@@ -1,70 +1,121 @@
-// The field for data files, which shows what each is read as.
+// The fields for a job's data: files, pasted text and an earlier job's, and what each is read as.
 
-import { ApiError, send } from "../api.js";
+import { ApiError, connection, send } from "../api.js";
 import { previewBox } from "../columns.js";
-import { el } from "../dom.js";
+import { button, el } from "../dom.js";
 import { capitalised } from "../format.js";
-import { Field, textInput } from "./field.js";
+import { earlierData } from "./earlier.js";
+import { Field, Mistake, textArea, textInput } from "./field.js";
 
-/** `file` is chosen at first, if given. `kept` names the data that the job already has. */
-export function dataField(file, kept = []) {
+const PASTED = "the pasted data";
+const TYPING_MS = 400;
+
+/**
+ * `upload` fills the fields at first, and is what `upload()` gives. `target` holds the data of an
+ * earlier job. The `node` fires "data" whenever they change.
+ */
+export function dataEditor(upload = {}, target = {}) {
   const input = el("input", { type: "file", multiple: true });
-  if (file) {
-    const chosen = new DataTransfer();
-    chosen.items.add(file);
-    input.files = chosen.files;
-  }
-  const hint = kept.length
-    ? `The job keeps its data (${kept.slice(0, 12).join(", ")}), unless a file replaces them.`
-    : "A table, a workbook, JSON or NumPy's arrays. The model uses columns by name.";
+  const hint = "A table, a workbook, FITS, JSON or NumPy's arrays. The model uses columns by name.";
   const field = new Field("Data files", input, { path: "data", hint });
   const reading = {
-    columns: new Field("Column names, if it has no header", textInput("", "t, y, e")),
-    sheet: new Field("Sheet, of a workbook", textInput("", "the only one")),
+    columns: new Field("Column names, if it has no header", textInput(upload.columns, "t, y, e")),
+    sheet: new Field("Sheet, or FITS extension", textInput(upload.sheet, "the only one")),
   };
-  const controls = Object.values(reading);
-  const options = el(
-    "div.grid",
-    {},
-    controls.map((own) => own.node),
-  );
+  const pasted = new Field("Pasted data", textArea(upload.pasted, 4), {
+    hint: 'JSON, as in {"y": [2.1, 1.4]}, or a table with a header, as copied from a spreadsheet.',
+  });
+  const earlier = earlierData(target);
+  const options = el("div.grid", {}, reading.columns.node, reading.sheet.node);
   const previews = el("div.stack", { role: "group", "aria-label": "What was read" });
-  let asking = null;
+  let [names, asking, timer] = ["", null, null];
 
-  /** Adds to a form how its files are to be read. */
-  field.addReading = (body) => {
+  const sources = () => [...input.files, ...(pasted.text ? [new File([pasted.text], PASTED)] : [])];
+
+  function formWith(files, body = new FormData()) {
     for (const [name, own] of Object.entries(reading)) if (own.text) body.append(name, own.text);
+    for (const file of files) body.append("data", file);
     return body;
-  };
+  }
+
+  /** Copies take their place, or the browser would ignore the same file chosen again. */
+  function hold(files) {
+    const held = new DataTransfer();
+    for (const file of files) held.items.add(new File([file], file.name));
+    input.files = held.files;
+    names = String(files.map(({ name }) => name));
+  }
+
+  function choose(files) {
+    const before = names;
+    hold(files);
+    // They described other files.
+    if (names !== before) for (const { control } of Object.values(reading)) control.value = "";
+    changed(0);
+  }
+
+  function changed(delay) {
+    earlier.keepAll(!sources().length);
+    node.dispatchEvent(new Event("data", { bubbles: true }));
+    clearTimeout(timer);
+    timer = setTimeout(preview, delay);
+  }
 
   async function preview() {
     asking?.abort();
     const { signal } = (asking = new AbortController());
-    options.hidden = !input.files.length;
-    const one = async (chosen) => {
-      const body = field.addReading(new FormData());
-      body.append("data", chosen);
-      try {
-        return previewBox(await send("POST", "data/preview", { body, signal }));
-      } catch (error) {
+    options.hidden = !sources().length;
+    const one = (file) =>
+      send("POST", "data/preview", { body: formWith([file]), signal }).catch((error) => {
         if (!(error instanceof ApiError || signal.aborted)) throw error;
-        return el("p.note", {}, capitalised(error.message));
-      }
-    };
-    const boxes = await Promise.all([...input.files].map(one));
-    if (!signal.aborted) previews.replaceChildren(...boxes);
+        if (error.isOutage || error.status === 401) {
+          connection.addEventListener("online", preview, { once: true, signal });
+        }
+        return error;
+      });
+    const read = await Promise.all(sources().map(one));
+    if (signal.aborted) return;
+    const refusal = ({ message }) => el("p.note", {}, capitalised(message));
+    previews.replaceChildren(...read.map((own) => (own.columns ? previewBox : refusal)(own)));
+    earlier.compareWith(read.filter((own) => own.columns));
   }
 
-  const clear = () => {
-    input.value = "";
-    field.clearFaults();
-    preview();
-  };
-  for (const { control } of [field, ...controls]) control.addEventListener("change", preview);
+  async function addTo(body) {
+    // A file that changed after it was chosen would fail as if the service were down.
+    for (const file of input.files) {
+      await file
+        .slice(0, 1)
+        .arrayBuffer()
+        .catch(() => {
+          throw new Mistake(field, `the file ${file.name} has changed or gone: choose it again`);
+        });
+    }
+    formWith(sources(), body);
+  }
+
+  input.addEventListener("change", () => choose([...input.files]));
+  for (const { control } of [pasted, ...Object.values(reading)]) {
+    control.addEventListener("input", () => changed(TYPING_MS));
+  }
   const line = el("div.files");
   input.replaceWith(line);
-  line.append(input, el("button.quiet", { type: "button", onclick: clear }, "Clear"));
-  field.node.append(options, previews);
+  line.append(input, button("Clear", () => choose([]), { class: "quiet" }));
+  const open = Boolean(upload.pasted) || target.kind === "stan";
+  const pasting = el("details", { open }, el("summary", {}, "Paste data"), pasted.node);
+  const node = el("div.stack", {}, field.node, pasting, options, previews, earlier.node);
+  hold(upload.files ?? []);
   preview();
-  return field;
+  return {
+    node,
+    fields: () => [field, field.alias("target.data")],
+    kept: earlier.value,
+    addTo,
+    upload: () => ({
+      files: [...input.files],
+      pasted: pasted.text,
+      columns: reading.columns.text,
+      sheet: reading.sheet.text,
+      kept: earlier.used(),
+    }),
+  };
 }

@@ -1,8 +1,8 @@
-// Editors of a whole job. Each has a `node`, its `fields()`, its `text()` and any `data` field.
+// Editors of a whole job. Each has a `node`, its `fields()`, its `text()` and any `data` editor.
 
 import { card, el } from "../dom.js";
 import { Field, Mistake, textArea, textInput } from "./field.js";
-import { dataField } from "./data.js";
+import { dataEditor } from "./data.js";
 
 const NUMBERS = [
   { label: "Chains", path: "chains", blank: 4 },
@@ -76,10 +76,10 @@ export function fieldsEditor(model, job) {
 
 export function fileEditor() {
   const job = new Field("Job", textArea(JOB_FILE, 16), { path: "" });
-  const data = dataField();
+  const data = dataEditor();
   return {
     node: card("Job file", null, el("div.stack", {}, job.node, data.node)),
-    fields: () => [job, data],
+    fields: () => [job, ...data.fields()],
     text() {
       if (!job.text) throw new Mistake(job, "paste a job here");
       return job.control.value;

@@ -2,6 +2,7 @@
 
 import { el, uniqueId, withCode } from "../dom.js";
 import { capitalised } from "../format.js";
+import { errorLine } from "../outage.js";
 
 export class Field {
   /** `path` is the dotted path of its value in the job, as the service's errors give it. */
@@ -52,8 +53,13 @@ export class Field {
     return Object.assign(Object.create(this), { path, isAlias: true });
   }
 
+  /** The fields that a fault of this one marks. */
+  blamed() {
+    return [this];
+  }
+
   addFault(message) {
-    this.control.ariaInvalid = "true";
+    for (const { control } of this.blamed(message)) control.ariaInvalid = "true";
     this.control.closest("details")?.setAttribute("open", "");
     this.faults.append(el("p", {}, withCode(message)));
   }
@@ -86,15 +92,16 @@ export const textArea = (value, rows, placeholder) =>
   el("textarea", { rows, placeholder, ...CODE }, asText(value));
 
 /** Puts each fault beside the field whose path is nearest to its own; the rest go in `others`. */
-export function showFaults(faults, fields, others) {
-  for (const { field: path, message } of faults) {
+export function showFaults(error, fields, others) {
+  if (error.status === 401) return; // the prompt for the token has said it
+  for (const { field: path, message } of error.faults) {
     const [nearest] = fields
       .filter((field) => field.path !== null && path && isWithin(path, field.path))
       .sort((a, b) => b.path.length - a.path.length);
     const exact = !path || (nearest?.path === path && !nearest.isAlias);
     const text = exact ? sentence(message) : `${path}: ${message}`;
     if (nearest) nearest.addFault(text);
-    else others.append(el("p", {}, text));
+    else others.append(errorLine(error, text));
   }
   fields.find((field) => field.control.ariaInvalid)?.control.focus();
 }

@@ -20,6 +20,13 @@ export function rowsEditor({ legend, noun, path, hint, columns, read, given }) {
       name: new Field("Name", textInput(name), shared),
       cells: columns.map(({ label, control }) => new Field(label, control(value), shared)),
     };
+    const fields = [row.name, ...row.cells];
+    // A fault of the row as a whole marks the cells that it speaks of.
+    row.name.blamed = (message) => {
+      const named = row.cells.filter((_, at) => speaksOf(message, columns[at].key));
+      return named.length ? named : [row.name];
+    };
+    const oninput = () => fields.forEach((field) => field.clearFaults());
     const remove = () => {
       rows.splice(rows.indexOf(row), 1);
       node.remove();
@@ -27,8 +34,8 @@ export function rowsEditor({ legend, noun, path, hint, columns, read, given }) {
     };
     const node = el(
       "div.row",
-      { role: "group", "--columns": columns.length },
-      [row.name, ...row.cells].map((field) => field.node),
+      { role: "group", "--columns": columns.length, oninput },
+      fields.map((field) => field.node),
       button("Remove", remove, { class: "quiet" }),
       shared.faults,
     );
@@ -66,3 +73,6 @@ export function rowsEditor({ legend, noun, path, hint, columns, read, given }) {
     value,
   };
 }
+
+// Users' own names come in quotes.
+const speaksOf = (message, key) => key && new RegExp(`(?<!['\\w])${key}(?!['\\w])`).test(message);

@@ -1,8 +1,9 @@
-// Editors of a target. Each has a `node`, its `fields()`, its `target()` and any `data` field.
+// Editors of a target. Each has a `node`, its `fields()`, its `target()` and any `data` editor.
 
 import { el, option, withCode } from "../dom.js";
-import { dataField } from "./data.js";
+import { dataEditor } from "./data.js";
 import { Field, textArea, textInput } from "./field.js";
+import { functionList } from "./functions.js";
 import { rowsEditor } from "./rows.js";
 
 const CONSTRAINTS = ["simplex", "ordered", "unit_vector", "cholesky_corr", "periodic"];
@@ -26,8 +27,10 @@ export function builtinEditor({ name, options }) {
   };
 }
 
-/** `file` is the example's data, if it has any. */
-export function expressionEditor(target, file) {
+const DENSITY = "sum(normal_logpdf(y, mu, 1))\n+ normal_logpdf(mu, 0, 10)";
+
+/** `upload` is as `dataEditor` takes it. */
+export function expressionEditor(target, upload) {
   const parameters = parametersEditor(target.parameters);
   const derived = rowsEditor({
     legend: "Derived values",
@@ -38,51 +41,48 @@ export function expressionEditor(target, file) {
     read: (expression) => expression.text ?? "",
     given: target.derived ?? {},
   });
-  const density = new Field("Log density", textArea(target.log_density, 6), {
+  const density = new Field("Log density", textArea(target.log_density, 6, DENSITY), {
     path: "target.log_density",
     hint: "One number, up to a constant, in Python's syntax with NumPy's broadcasting.",
   });
-  const data = dataField(file, Object.keys(target.data ?? {}));
-  const parts = [parameters, derived, density, data];
+  const pointwise = new Field("Log likelihood", textArea(target.log_likelihood, 2), {
+    path: "target.log_likelihood",
+    hint: "One entry for each observation. It is recorded, and is not added to the log density.",
+  });
+  pointwise.node.hidden = !target.log_likelihood;
+  const data = dataEditor(upload, target);
+  const nodes = [parameters.node, derived.node, density.node, pointwise.node];
   return {
-    node: el(
-      "div.stack",
-      {},
-      parts.map((part) => part.node),
-    ),
-    fields: () => [
-      ...parameters.fields(),
-      ...derived.fields(),
-      density,
-      data,
-      data.alias("target.data"),
-    ],
+    node: el("div.stack", {}, nodes, functionList(), data.node),
+    fields: () => [...parameters.fields(), ...derived.fields(), density, pointwise, ...data.fields()],
     target: () => ({
       ...target,
+      ...data.kept(),
       kind: "expression",
       parameters: parameters.value(),
       derived: derived.value(),
       log_density: density.text,
+      log_likelihood: pointwise.text,
     }),
     data,
   };
 }
 
-export function stanEditor({ code, data: kept }) {
-  const program = new Field("Stan program", textArea(code, 16), { path: "target.code" });
-  const data = dataField(null, Object.keys(kept ?? {}));
+export function stanEditor(target, upload) {
+  const program = new Field("Stan program", textArea(target.code, 16), { path: "target.code" });
+  const data = dataEditor(upload, target);
   return {
     node: el("div.stack", {}, program.node, data.node),
-    fields: () => [program, data, data.alias("target.data")],
-    target: () => ({ kind: "stan", code: program.control.value, data: kept }),
+    fields: () => [program, ...data.fields()],
+    target: () => ({ ...target, ...data.kept(), code: program.control.value }),
     data,
   };
 }
 
 /** For a job that is run again. An exported model can be changed only where it was written. */
-export function editorFor(target) {
-  if (target.kind === "expression") return expressionEditor(target);
-  if (target.kind === "stan") return stanEditor(target);
+export function editorFor(target, upload) {
+  if (target.kind === "expression") return expressionEditor(target, upload);
+  if (target.kind === "stan") return stanEditor(target, upload);
   if (target.kind === "exported") {
     const node = el("p.note", {}, "This model was exported from Python, and is run as it is.");
     return { node, fields: () => [], target: () => target };
@@ -112,7 +112,7 @@ function parametersEditor(given) {
     legend: "Parameters",
     noun: "parameter",
     path: "target.parameters",
-    hint: "A shape is written as [3] or [2, 4]. Only periodic goes with bounds: it joins them.",
+    hint: "A shape is written as [3] or [2, 4], and a bound as 0 or 2*pi. Only periodic goes with bounds: it joins them.",
     columns: [
       text("Shape", "shape", "scalar"),
       text("Lower", "lower", "none"),

@@ -1,11 +1,13 @@
 // Cancel, extend, download and delete.
 
-import { address, get, jobPath, newKey, saveBlob, saveLink, send } from "../api.js";
-import { button, el, option, setText } from "../dom.js";
-import { Field, textInput } from "../form/field.js";
-import { capitalised, counted } from "../format.js";
+import { jobPath, newKey, send } from "../api.js";
+import { button, el, option, setEnabled } from "../dom.js";
+import { Field, faultList, textInput } from "../form/field.js";
+import { counted } from "../format.js";
+import { attempt } from "../outage.js";
+import { download, fileName } from "../saving.js";
 import { hasEnded, nameOf } from "../status.js";
-import { token } from "../token.js";
+import { forgetUpload } from "../uploads.js";
 import { openDialog } from "./dialog.js";
 
 const FILES = [
@@ -19,14 +21,11 @@ const FILES = [
 /** `changed` is called when the job's status is no longer the one last shown. */
 export function jobActions(id, life, changed) {
   const path = jobPath(id);
-  const problem = el("p.fault", { role: "alert" });
+  const problem = faultList();
   let status;
 
   async function cancel() {
-    setText(problem, "");
-    await send("POST", `${path}/cancel`).catch((error) =>
-      setText(problem, capitalised(error.message)),
-    );
+    await attempt(problem, () => send("POST", `${path}/cancel`));
     changed();
   }
 
@@ -46,15 +45,14 @@ export function jobActions(id, life, changed) {
     openDialog({ title: "Extend the job", text, fields: [draws], verb: "Extend", act }, life);
   }
 
-  function download() {
+  function save() {
     const choices = FILES.map(({ format, title }) => option(format, title));
     const choice = new Field("File", el("select", {}, choices));
-    const act = (signal) =>
-      save(
-        id,
-        FILES.find(({ format }) => format === choice.text),
-        signal,
-      );
+    const act = (signal) => {
+      const { format, suffix } = FILES.find((own) => own.format === choice.text);
+      const [part, query] = format === "summary" ? ["summary", {}] : ["draws", { format }];
+      return download(`${path}/${part}`, query, fileName(status, suffix), signal);
+    };
     const text = !hasEnded(status) && "The job is still running: the file has its draws so far.";
     openDialog({ title: "Download", text, fields: [choice], verb: "Download", act }, life);
   }
@@ -62,6 +60,7 @@ export function jobActions(id, life, changed) {
   function remove() {
     const act = async () => {
       await send("DELETE", path);
+      await forgetUpload(id);
       location.replace("#/");
     };
     const text = `This removes “${nameOf(status)}” and its draws for good.`;
@@ -71,7 +70,7 @@ export function jobActions(id, life, changed) {
   const buttons = {
     cancel: button("Cancel", cancel),
     extend: button("Extend", extend),
-    download: button("Download", download),
+    download: button("Download", save),
     remove: button("Delete", remove),
   };
   const node = el("div.buttons", { hidden: true }, Object.values(buttons));
@@ -81,16 +80,8 @@ export function jobActions(id, life, changed) {
     node.hidden = false;
     if (hasEnded(status) && document.activeElement === buttons.cancel) buttons.extend.focus();
     buttons.cancel.hidden = hasEnded(status);
-    buttons.download.disabled = !status.kept_draws;
+    setEnabled(buttons.download, status.kept_draws > 0);
   }
 
-  return { node, problem, show };
-}
-
-async function save(id, { format, suffix }, signal) {
-  const [part, query] = format === "summary" ? ["summary", {}] : ["draws", { format }];
-  const path = `${jobPath(id)}/${part}`;
-  // A link streams to disk, but cannot carry the token.
-  if (!token.get()) return saveLink(address(path, query), `${id}.${suffix}`);
-  saveBlob(await get(path, query, signal, (response) => response.blob()), `${id}.${suffix}`);
+  return { node, problem, show, extend };
 }

@@ -1,7 +1,7 @@
 // The answer: log Z, and the heaviest modes side by side. Choosing one narrows the whole view.
 
-import { card, el, labelled, option, setText, update } from "../dom.js";
-import { counted, figure, fixed, percent } from "../format.js";
+import { card, el, labelled, option, row, setText, update } from "../dom.js";
+import { counted, figure, fixed, percent, withError } from "../format.js";
 import { modeName, swatch } from "../plots/palette.js";
 
 const SIDE_BY_SIDE = 4;
@@ -19,7 +19,7 @@ export function answerCard(shown) {
   });
 
   function show(overview) {
-    const { modes, telling } = overview;
+    const { modes, answered } = overview;
     node.hidden = !modes.length;
     choosing.hidden = modes.length < 2;
     const choices = modes.map((mode) =>
@@ -31,7 +31,7 @@ export function answerCard(shown) {
     const boxed = modes.filter(({ index }, rank) => rank < SIDE_BY_SIDE || index === shown.mode);
     update(
       boxes,
-      boxed.map((mode) => box(mode, telling, modes.length > 1 && mode.index === shown.mode, modes)),
+      boxed.map((mode) => box(mode, answered, modes.length > 1 && mode.index === shown.mode, modes)),
     );
     const rest = modes.filter((mode) => !boxed.includes(mode));
     const weight = percent(rest.reduce((sum, mode) => sum + mode.weight, 0));
@@ -44,18 +44,18 @@ export function answerCard(shown) {
 
 function describeEvidence(evidence) {
   if (!evidence || evidence.log_z === null) return [];
-  const value = `log Z = ${fixed(evidence.log_z, 2)} ± ${fixed(evidence.log_z_error, 2)}`;
+  const value = `log Z = ${withError(evidence.log_z, evidence.log_z_error)}`;
   const doubt = evidence.reliable ? "" : ` Not reliable. ${evidence.reason}`;
   const caveat = " Z is the marginal likelihood only if the density keeps all its constants.";
   return [el("strong", {}, value), doubt, el("span.note", {}, caveat)];
 }
 
-function box({ index, weight, weight_mcse: error, estimates, location }, telling, chosen, modes) {
+function box({ index, weight, weight_mcse: error, estimates }, answered, chosen, modes) {
   const entry = ({ label }, at) => {
-    const [low, middle, high] = estimates?.[at] ?? [null, location[at], null];
+    const [low, middle, high] = estimates[at];
     const near = (value) => figure(value, low === null ? null : Math.abs(high - low) / 3.3);
     const range = low === null ? "at its peak" : `${near(low)} to ${near(high)}`;
-    return [el("dt", {}, label), el("dd", {}, near(middle), " ", el("span.note", {}, range))];
+    return row(label, label, near(middle), el("td.note", {}, range));
   };
   const name = [swatch(index), modeName(index)];
   const pressing = { type: "button", "data-mode": index, "aria-pressed": String(chosen) };
@@ -68,6 +68,6 @@ function box({ index, weight, weight_mcse: error, estimates, location }, telling
       modes.length > 1 ? el("button.link", pressing, name) : el("span", {}, name),
       el("span", {}, percent(weight), el("span.note", {}, error ? ` ± ${fixed(100 * error, 1)}` : "")),
     ),
-    el("dl", {}, telling.flatMap(entry)),
+    el("table", {}, el("tbody", {}, answered.map(entry))),
   );
 }

@@ -1,17 +1,20 @@
 // The corner plot. The service draws it, so it is the figure that Python and `--plot` give.
 
-import { saveBlob } from "../api.js";
-import { button, card, el, setText } from "../dom.js";
-import { capitalised } from "../format.js";
+import { button, card, el, keepingFocus, setEnabled } from "../dom.js";
+import { faultList } from "../form/field.js";
 import { Loader } from "../live.js";
+import { attempt } from "../outage.js";
+import { fileName, saveBlob } from "../saving.js";
 import { EntryPicker, firstEntries } from "./picker.js";
 
 const MOST_ENTRIES = 8; // as in the client's entries.py
 
 export function cornerCard(shown) {
-  const [image, list, problem] = [el("img.corner", { hidden: true }), el("div.tools"), el("p.fault")];
+  const [image, list, problem] = [el("img.corner", { hidden: true }), el("div.tools"), faultList()];
   let pickers = [];
   let chosen = false;
+  let haveAxes;
+  const axes = new Promise((resolve) => (haveAxes = resolve));
 
   const drawn = (format, signal) => {
     const entries = JSON.stringify(pickers.map(({ entry }) => [entry.name, entry.column]));
@@ -37,9 +40,10 @@ export function cornerCard(shown) {
       picker.entry = entry;
       return picker;
     });
-    list.replaceChildren(...pickers.map((picker) => picker.node));
-    more.disabled = pickers.length >= MOST_ENTRIES;
-    fewer.disabled = pickers.length <= 1;
+    keepingFocus(list, () => list.replaceChildren(...pickers.map((picker) => picker.node)));
+    setEnabled(more, pickers.length < MOST_ENTRIES);
+    setEnabled(fewer, pickers.length > 1);
+    haveAxes();
   }
 
   const resize = (make) => () => {
@@ -48,14 +52,14 @@ export function cornerCard(shown) {
   };
   const more = button("Add an axis", resize((now) => [...now, firstEntries(shown.variables)[0]]));
   const fewer = button("Remove the last", resize((now) => now.slice(0, -1)));
-  const save = (format) =>
-    button(format.toUpperCase(), async () => {
-      setText(problem, "");
-      await drawn(format).then(
-        (file) => saveBlob(file, `${shown.id}.${format}`),
-        (error) => setText(problem, capitalised(error.message)),
-      );
-    });
+  setEnabled(fewer, false);
+
+  async function save(format) {
+    await axes;
+    const name = fileName(shown, format, "corner", shown.mode !== null && `mode ${shown.mode}`);
+    saveBlob(await drawn(format), name);
+  }
+  const saver = (format) => button(format.toUpperCase(), () => attempt(problem, () => save(format)));
 
   /** Takes these unless the user has chosen. */
   function suggest(entries) {
@@ -64,7 +68,7 @@ export function cornerCard(shown) {
     loader.restart();
   }
 
-  const saving = [el("span.note", {}, "Save as"), ["png", "svg", "pdf"].map(save)].flat();
+  const saving = [el("span.note", {}, "Save as"), ["png", "svg", "pdf"].map(saver)].flat();
   const note = el("p.note", {}, "A grey band marks where an axis leaves out an empty stretch.");
   const resizing = el("div.buttons", {}, more, fewer);
   const node = card("Corner plot", saving, list, resizing, loader.problem, problem, image, note);

@@ -20,7 +20,7 @@ export function openDialog({ title, text, fields = [], verb, danger = false, act
       await act(closed.signal);
       dialog.close();
     } catch (error) {
-      if (error instanceof ApiError) showFaults(error.faults, fields, others);
+      if (error instanceof ApiError) showFaults(error, fields, others);
       else if (!closed.signal.aborted) throw error;
     } finally {
       confirm.ariaDisabled = null;

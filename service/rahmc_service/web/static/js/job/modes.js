@@ -25,18 +25,20 @@ export function modesCard(shown) {
   );
 
   async function show(overview) {
-    const { modes, telling } = overview;
+    const { modes, telling, strays } = overview;
     node.hidden = !modes.length;
     if (node.hidden) return;
-    const listed = gathered(modes).filter(({ index }) => [null, index].includes(shown.mode));
-    const most = Math.max(...listed.map((mode) => mode.weight + 2 * mode.weight_mcse));
+    const all = gathered(modes);
+    const listed = all.filter(({ index }) => [null, index].includes(shown.mode));
+    const most = Math.max(...all.map((mode) => mode.weight + 2 * mode.weight_mcse));
     const headings = ["Mode", el("th.left", { colspan: 2 }, "Weight"), "Entered", "R-hat"];
     weights.show(
       [...headings, ...telling.slice(0, PEAKS).map(({ label }) => `Peak ${label}`)],
       listed.map((mode) => modeRow(mode, most)),
     );
     const errors = "± is one Monte Carlo error; whiskers reach two.";
-    setText(note, `${counted(modes.length, "mode")}, heaviest first. ${errors}`);
+    const strayed = strays ? ` Too few to be a mode: ${counted(strays, "stray draw")}.` : "";
+    setText(note, `${counted(modes.length, "mode")}, heaviest first. ${errors}${strayed}`);
     await occupancy.show("Occupancy of the modes by chain", occupancyFigure(overview.chains, listed));
   }
 

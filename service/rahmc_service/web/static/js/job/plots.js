@@ -18,16 +18,31 @@ export function pairCard(shown) {
     return picker;
   });
 
+  let toDivergences = false;
+
   const loader = new Loader(shown.life, async (signal) => {
+    if (toDivergences) {
+      const entries = await shown.get("divergent", {}, signal);
+      // With one parameter, the other axis is the log density.
+      const [, other] = firstEntries(shown.variables);
+      if (entries.length) pickers.forEach((picker, at) => (picker.entry = entries[at] ?? other));
+      toDivergences = false;
+    }
     const query = { ...asQuery("x", pickers[0].entry), ...asQuery("y", pickers[1].entry) };
     const pair = await shown.get("pair", query, signal);
     await plot.show(`Scatter of ${pair.y.label} against ${pair.x.label}`, pairFigure(pair));
     const points = pair.x.values.filter((value) => value !== null).length;
     const part = points < pair.total ? `${whole(points)} of ` : "All ";
     const coloured = pair.modes ? ", coloured by mode" : "";
-    const crosses = pair.diverging.length ? " Crosses are divergences." : "";
-    setText(note, `${part}${counted(pair.total, "draw")}${coloured}.${crosses}`);
+    const scope = shown.mode === null ? coloured : ` of mode ${shown.mode}`;
+    setText(note, `${part}${counted(pair.total, "draw")}${scope}. ${explainCrosses(pair)}`);
   });
+
+  function pointAt() {
+    toDivergences = true;
+    for (const picker of pickers) picker.chosen = true;
+    loader.restart();
+  }
 
   function suggest(entries) {
     if (pickers.some((picker) => picker.chosen)) return;
@@ -35,7 +50,7 @@ export function pairCard(shown) {
   }
 
   const tools = pickers.map((picker) => picker.node);
-  return { node: card("Pair", tools, loader.problem, plot.node, note), loader, suggest };
+  return { node: card("Pair", tools, loader.problem, plot.node, note), loader, suggest, pointAt };
 }
 
 export function stripsCard(shown) {
@@ -75,7 +90,14 @@ export function stripsCard(shown) {
   }
 
   const suggest = ([entry]) => picker.suggest(entry) && loader.restart();
-  return { node, loader, suggest, reveal };
+  const pointAt = ({ variable: name, column }) => name && picker.choose({ name, column });
+  return { node, loader, suggest, reveal, pointAt };
+}
+
+function explainCrosses({ diverged, x: { crosses } }) {
+  if (!diverged) return "None diverged.";
+  const part = crosses.length < diverged ? `${whole(crosses.length)} of ` : "";
+  return `Crosses mark ${part}${counted(diverged, "divergence")}.`;
 }
 
 const thinning = (step) => (step > 1 ? `One draw in ${whole(step)}.` : "Every draw.");

@@ -2,7 +2,7 @@
 
 import { card, el, setText, update } from "../dom.js";
 import { whole } from "../format.js";
-import { progressBar, shareDone } from "../status.js";
+import { hasEnded, progressBar, shareDone } from "../status.js";
 
 const DOING = {
   queued: "Waiting for a free worker.",
@@ -18,9 +18,12 @@ export function progressCard(shown) {
   function show(status) {
     latest = status;
     node.hidden = status.state === "succeeded";
-    const kept = `Every chain has at least ${whole(status.kept_draws)} of ${whole(status.draws)} draws.`;
+    const kept = hasEnded(status)
+      ? `Every chain keeps ${whole(status.kept_draws)} draws: as many as the slowest had made.`
+      : `Every chain has at least ${whole(status.kept_draws)} of ${whole(status.draws)} draws.`;
     const waiting = status.waiting && `No worker is ready: ${status.waiting}`;
     setText(doing, waiting ?? DOING[status.stage ?? status.state] ?? kept);
+    chains.hidden = hasEnded(status) && status.kept_draws > 0;
     update(
       chains,
       shown.ofChains(status.progress).map((chain) => chainBar(status, chain)),

@@ -2,7 +2,7 @@
 
 import { el } from "../dom.js";
 import { Loader } from "../live.js";
-import { hasEnded } from "../status.js";
+import { hasEnded, versionOf } from "../status.js";
 import { colourModes } from "../plots/palette.js";
 import { answerCard } from "./answer.js";
 import { chainsCard } from "./chains.js";
@@ -13,12 +13,13 @@ import { pairCard, stripsCard } from "./plots.js";
 import { searchCard } from "./search.js";
 import { verdictBox } from "./verdict.js";
 
-export function results(shown) {
+/** `extend` opens that dialog. */
+export function results(shown, extend) {
   const [answer, modes, chains] = [answerCard(shown), modesCard(shown), chainsCard(shown)];
   const [corner, search] = [cornerCard(shown), searchCard(shown)];
   const [pair, strips] = [pairCard(shown), stripsCard(shown)];
   const estimates = estimatesCard(shown, strips.reveal);
-  const verdict = verdictBox({ search, modes, strips, pair });
+  const verdict = verdictBox(shown, { search, modes, strips, pair }, extend);
   const loaders = [corner.loader, pair.loader, strips.loader];
   const recolour = () => colourModes(overview?.modes.map(({ index }) => index) ?? [], shown.mode);
   let status = null;
@@ -30,7 +31,8 @@ export function results(shown) {
     const asked = status;
     const query = { first_chain: shown.firstChain, fresh: stale };
     overview = { ...(await shown.get("overview", query, signal)), final: hasEnded(asked) };
-    stale = version(asked) !== version(status);
+    stale = versionOf(asked) !== versionOf(status);
+    if (!overview.modes.some(({ index }) => index === shown.mode)) shown.narrowTo(null);
     verdict.show(status, overview);
     if (recolour()) for (const loader of loaders) loader.restart();
     answer.show(overview);
@@ -48,6 +50,7 @@ export function results(shown) {
     recolour();
     for (const loader of loaders) loader.restart();
     estimates.restart();
+    if (!overview) return;
     answer.show(overview);
     modes.show(overview);
   });
@@ -62,7 +65,7 @@ export function results(shown) {
     status = next;
     cards.hidden = !status.kept_draws;
     verdict.show(status, overview);
-    if (!status.kept_draws || (before && version(before) === version(status))) return;
+    if (!status.kept_draws || (before && versionOf(before) === versionOf(status))) return;
     stale = true;
     for (const loader of [summary, ...loaders]) {
       if (hasEnded(status)) loader.restart();
@@ -72,5 +75,3 @@ export function results(shown) {
 
   return { node: el("div.stack", {}, verdict.node, summary.problem, cards), show };
 }
-
-const version = (status) => `${status.kept_draws} ${status.finished_at}`;

@@ -13,9 +13,11 @@ export class Shown {
   #listeners = [];
   #modeListeners = [];
 
-  /** `life` fires when the view is left. */
-  constructor({ id, chains }, variables, life) {
-    Object.assign(this, { id, chains, variables, life, rows: Math.min(chains, CHAINS_SHOWN) });
+  /** `life` fires when the view is left. `query` is that of the page's address. */
+  constructor({ id, name, chains }, variables, life, query) {
+    Object.assign(this, { id, name, chains, variables, life });
+    this.rows = Math.min(chains, CHAINS_SHOWN);
+    if (/^(-1|\d{1,9})$/.test(query.get("mode"))) this.mode = Number(query.get("mode"));
   }
 
   get(part, query, signal, read) {
@@ -23,7 +25,10 @@ export class Shown {
   }
 
   narrowTo(mode) {
+    if (mode === this.mode) return;
     this.mode = mode;
+    // So that a reload or a bookmark shows the same.
+    history.replaceState(null, "", `#/jobs/${this.id}${mode === null ? "" : `?mode=${mode}`}`);
     for (const listener of this.#modeListeners) listener();
   }
 

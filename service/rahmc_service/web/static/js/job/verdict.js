@@ -1,8 +1,9 @@
 // Whether the draws can be trusted, in plain words.
 
-import { el, update, withCode } from "../dom.js";
+import { button, el, update, withCode } from "../dom.js";
 import { counted } from "../format.js";
 import { hasEnded } from "../status.js";
+import { remedies } from "./remedies.js";
 
 const STOPPED = {
   goals_met: "It stopped because its goals were met.",
@@ -18,39 +19,52 @@ const SHOWN_BY = {
   pair: ["the draws", /divergences/],
 };
 
-/** `cards` are those of SHOWN_BY. */
-export function verdictBox(cards) {
-  const onclick = ({ target }) => {
-    const shower = cards[target.dataset.card]?.node;
-    if (!shower) return;
-    shower.tabIndex = -1;
-    shower.focus({ preventScroll: true });
-    shower.scrollIntoView();
-  };
-  const node = el("section.verdict", { "aria-label": "Verdict", onclick });
+/** `cards` are those of SHOWN_BY. `extend` opens that dialog. */
+export function verdictBox(shown, cards, extend) {
+  const node = el("section.verdict", { "aria-label": "Verdict" });
+  let latest;
+  const { problem, buttonsFor } = remedies(shown, extend, () => show(...latest));
+
+  function lookAt(card, warning) {
+    shown.narrowTo(null); // a warning is about all the draws
+    card.pointAt?.(warning);
+    card.node.tabIndex = -1;
+    card.node.focus({ preventScroll: true });
+    card.node.scrollIntoView();
+  }
+
+  function link(warning) {
+    const found = Object.entries(SHOWN_BY).find(([, [, codes]]) => codes.test(warning.code));
+    if (!found) return null;
+    const [card, [name]] = found;
+    return button(`See ${name}`, () => lookAt(cards[card], warning), { class: "link" });
+  }
+
+  function item(warning, ended) {
+    const { code, message } = warning;
+    const buttons = ended ? buttonsFor(message) : [];
+    const text = [withCode(message), " ", el("span.note", {}, `(${code})`), " ", link(warning)];
+    return el("li", {}, ...text, buttons.length > 0 && el("div.buttons", {}, buttons));
+  }
 
   function show(status, overview) {
+    latest = [status, overview];
     const words = judge(status, overview);
     node.hidden = !words;
     if (!words) return;
     const [tone, headline, explanation, warnings = []] = words;
-    const item = ({ code, message }) =>
-      el("li", {}, withCode(message), " ", el("span.note", {}, `(${code})`), " ", link(code));
+    const items = warnings.map((warning) => item(warning, hasEnded(status)));
     node.dataset.tone = tone;
     update(
       node,
       el("h2", {}, headline),
       el("p", {}, explanation),
-      warnings.length > 0 && el("ul", {}, warnings.map(item)),
+      items.length > 0 && el("ul", {}, items),
+      problem,
     );
   }
 
   return { node, show };
-}
-
-function link(code) {
-  const [card, [name] = []] = Object.entries(SHOWN_BY).find(([, own]) => own[1].test(code)) ?? [];
-  return card && el("button.link", { type: "button", "data-card": card }, `See ${name}`);
 }
 
 /** A tone, a headline, an explanation and warnings; or null if there is nothing to say yet. */

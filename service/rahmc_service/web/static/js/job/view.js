@@ -14,7 +14,8 @@ import { Shown } from "./shown.js";
 // Someone else may still extend or delete a job that has ended.
 const ENDED_POLL_MS = 5000;
 
-export function jobView(id, life) {
+/** `query` is that of the page's address. */
+export function jobView(id, life, query) {
   const gone = new AbortController();
   const alive = AbortSignal.any([life, gone.signal]);
   const [heading, state] = [el("h1", {}, "Job"), el("span", { role: "status" })];
@@ -26,8 +27,8 @@ export function jobView(id, life) {
 
   async function build(status, signal) {
     const variables = await get(`page/${jobPath(id)}/variables`, {}, signal);
-    const shown = new Shown(status, variables, alive);
-    parts = [progressCard(shown), results(shown), modelCard(shown)];
+    const shown = new Shown(status, variables, alive, query);
+    parts = [progressCard(shown), results(shown, actions.extend), modelCard(shown)];
     body.append(...parts.map((part) => part.node));
   }
 
@@ -64,12 +65,11 @@ export function jobView(id, life) {
 }
 
 function factsOf(status) {
-  const { started_at: start, finished_at: end } = status;
   return [
     sizeOf(status),
     `seed ${status.seed}`,
     moment(status.created_at),
-    start && end && `ended after ${duration(start, end)}`,
+    hasEnded(status) && status.seconds > 0 && `ran for ${duration(status.seconds)}`,
     status.id,
   ].filter(Boolean);
 }

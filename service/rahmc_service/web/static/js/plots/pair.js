@@ -13,7 +13,7 @@ const CORNERS = [
 ];
 
 export const pairFigure =
-  ({ x, y, modes, diverging }) =>
+  ({ x, y, modes }) =>
   (colours) => {
     const points = [...x.values.keys()].filter((point) => x.values[point] !== null);
     const groups = [...Map.groupBy(points, (point) => groupOf(modes?.[point] ?? null))];
@@ -34,7 +34,9 @@ export const pairFigure =
       hovertemplate: hover(mode === null ? "" : `${modeName(mode)}<br>`),
     }));
     const crosses = {
-      ...place(diverging),
+      ...place([]),
+      x: x.crosses,
+      y: y.crosses,
       marker: { symbol: "x-thin", size: 7, line: { color: colours.ink, width: 1.5 } },
       hovertemplate: hover("Divergent<br>"),
     };

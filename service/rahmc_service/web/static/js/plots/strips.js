@@ -49,12 +49,11 @@ const guide = (colours, x, y, line) => ({
 
 export const traceFigure = (plots) => (colours) => {
   // Between modes a line would cover the plot, so those traces are dots.
-  const tracesOf = ({ trace, trace_modes: modes }) => [
+  const tracesOf = ({ trace, trace_draws: draws, trace_modes: modes }) => [
     {
       type: "scatter",
       mode: modes || trace.length < 2 ? "markers" : "lines",
-      x0: 0,
-      dx: plots.trace_step,
+      ...(draws ? { x: draws } : { x0: 0, dx: plots.trace_step }),
       y: trace,
       line: { color: colours.plain, width: 1 },
       marker: { size: 3, color: modes?.map(colours.mode) ?? colours.plain },
@@ -106,12 +105,13 @@ export const marginalFigure = (plots) => (colours) => {
 
 export const rankFigure = (plots) => (colours) => {
   function tracesOf({ ranks }) {
-    const even = 1 / ranks.length;
+    // Within a mode, each chain has its own number of draws.
+    const [even, total] = [1 / ranks.length, ranks.reduce((sum, count) => sum + count)];
     const bars = {
       type: "bar",
       x0: even / 2,
       dx: even,
-      y: ranks.map((count) => count / plots.counted),
+      y: ranks.map((count) => count / (total || 1)),
       width: 0.88 * even,
       marker: { color: colours.plain, opacity: 0.55, line: { width: 0 } },
       hovertemplate: "%{y:.1%} of this chain's draws<extra></extra>",
