@@ -96,13 +96,15 @@ class AtlasBuilder:
         state = self.state
         groups = state.groups
         apart = groups[state.pairs[:, 0]] != groups[state.pairs[:, 1]]
-        state.pairs = state.pairs[apart]
+        floors = _floors(optima, groups, state.pairs)
+        hopeful = apart & (optima.height[state.pairs].min(1) > floors)
+        state.pairs, floors = state.pairs[hopeful], floors[hopeful]
         if not (len(state.pairs) and state.tests_left):
             self._finish(optima)
             return
         (first, second), state.pairs = state.pairs[0], state.pairs[1:]
         state.tests_left -= 1
-        if self._are_joined(optima, optima.take(first), optima.take(second)):
+        if self._are_joined(optima, optima.take(first), optima.take(second), floors[0]):
             groups[groups == groups[second]] = groups[first]
             return
         state.parted.append([first, second])
@@ -127,17 +129,29 @@ class AtlasBuilder:
                 optima, groups = joined(optima, stacked([slab])), np.append(groups, len(groups))
         return optima, groups
 
-    def _are_joined(self, optima: Optima, first: Optima, second: Optima) -> bool:
-        """Whether a path between them stays about as high as its lower end."""
+    def _are_joined(self, optima: Optima, first: Optima, second: Optima, floor: float) -> bool:
         on_ridge = first.flat and second.flat
         may_bend = on_ridge or (_are_few(optima) and not self._evaluator.model.lacks_gradient)
         return are_joined(
             self._evaluator,
             first.centre,
             first.centre + first.offsets(second.centre),
-            min(first.height, second.height) - (constants.RIDGE_DIP if on_ridge else constants.DIP),
+            floor,
             first.scale if may_bend else None,
         )
+
+
+def _floors(optima: Optima, groups: Ints, pairs: Int[Array, "pair 2"]) -> Floats:
+    """How high a path between each pair must stay: about as high as their groups' lower top.
+
+    Their own heights would let a low shoulder join the two peaks that it lies between. The middle
+    of a funnel has no top to speak of.
+    """
+    tops = np.full(len(groups), -np.inf)
+    np.maximum.at(tops, groups, optima.height)
+    in_funnel = optima.mean_field[pairs].any(1)
+    heights = np.where(in_funnel, optima.height[pairs].min(1), tops[groups[pairs]].min(1))
+    return heights - np.where(optima.flat[pairs].all(1), constants.RIDGE_DIP, constants.DIP)
 
 
 def _are_few(optima: Optima) -> bool:

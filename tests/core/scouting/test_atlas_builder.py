@@ -48,3 +48,11 @@ def test_optima_on_a_thin_ring_are_one_mode_unless_its_crest_dips(bump, labels):
     widths = np.array([[1e-3, 0.3], [0.3, 1e-3]])
     optima = optima_at([[1, 0], [0, 1]], widths, misfit=3.0)._replace(height=np.full(2, bump))
     assert built(evaluator_of(ring, bump=bump), optima).partition.mode.tolist() == labels
+
+
+def test_a_low_shoulder_does_not_join_the_peaks_on_either_side():
+    centres = np.array([[-3.0, 0], [3, 0], [0, 0]])
+    evaluator = two_gaussians(centres[:2], 1)
+    optima = optima_at(centres, masses=[0.5, 0.5, 0.01])
+    state = built(evaluator, optima._replace(height=evaluator.evaluate(centres).lp))
+    assert sorted(state.partition.mode[:2]) == [0, 1] and len(state.modes.centre) == 2
