@@ -71,6 +71,13 @@ def test_names_in_csv_are_never_formulas():
     assert header == """"chain","draw","'=1+1","'+a","' -b","'@c","d"";=e"\n"""
 
 
+def test_csv_names_entries_by_their_labels_where_those_tell_them_apart():
+    variables = [Variable(name=name, shape=(2,), dims=(name,)) for name in ("th", "a", "b")]
+    coords = {"th": ["leeds", "x;=1"], "a": ["same", "same"], "b": ["two\nlines", "c"]}
+    header = _csv_header(variables, coords).decode()
+    assert header == '"chain","draw","th[leeds]","th[x;=1]","a[0]","a[1]","b[0]","b[1]"\n'
+
+
 def test_netcdf(service, job_id, stored, tmp_path):
     result = open_netcdf(service.download(job_id, format="netcdf"), tmp_path)
     np.testing.assert_equal(result.posterior["x"].values, stored["x"])

@@ -122,7 +122,7 @@ def summary(
     if as_json:
         say_json(found)
     else:
-        say_summary(found, everything)
+        say_summary(found, everything, job.layout())
     if plot:
         save_picture(job, found if mode is None else job.summary(), plot, plotted, mode)
     if outcome(current) == Exit.FAILED:

@@ -2,14 +2,17 @@
 
 import textwrap
 from collections import Counter
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from rahmc_client.plots.entries import label_of
 from rahmc_service.cli.figures import fixed, number, with_error
 from rahmc_service.cli.terminal import say, say_table, shortened
 
 Json = dict[str, Any]
+Label = Callable[[str, tuple[int, ...]], str]
 
 _MAX_ROWS = 40
 _FIRST_ROWS = 24
@@ -32,6 +35,7 @@ _STOPPED = {
     "goals_met": "Stopped because the goals were met.",
     "max_draws": "Stopped at max_draws, short of the goals.",
     "max_seconds": "Stopped at max_seconds, short of the goals.",
+    "max_calls": "Stopped at max_calls, short of the goals.",
 }
 
 
@@ -40,15 +44,11 @@ class Entry(NamedTuple):
 
     variable: str
     position: tuple[int, ...]
+    label: str
     figures: dict[str, float]
 
-    @property
-    def label(self) -> str:
-        index = ",".join(map(str, self.position))
-        return f"{self.variable}[{index}]" if index else self.variable
 
-
-def entries(summary: Json) -> list[Entry]:
+def entries(summary: Json, label: Label) -> list[Entry]:
     found = []
     for name, variable in summary["variables"].items():
         shape = np.shape(variable["mean"])
@@ -56,15 +56,28 @@ def entries(summary: Json) -> list[Entry]:
             key: np.broadcast_to(np.array(variable.get(key), float), shape) for key in _FIGURES
         }
         found += [
-            Entry(name, position, {key: float(array[position]) for key, array in arrays.items()})
-            for position in np.ndindex(shape)
+            Entry(name, at, label(name, at), {key: float(own[at]) for key, own in arrays.items()})
+            for at in np.ndindex(shape)
         ]
     return found
 
 
-def say_summary(summary: Json, everything: bool) -> None:
+def say_summary(summary: Json, everything: bool, layout: Json | None = None) -> None:
+    """`layout` has the labels of entries."""
+    dims = (
+        {variable["name"]: variable["dims"] for variable in layout["variables"]} if layout else {}
+    )
+
+    def label(name: str, position: tuple[int, ...]) -> str:
+        return label_of(name, position, dims.get(name), layout["coords"] if layout else {}, ",")
+
     if summary["draws"]:
-        _say_estimates(summary, everything)
+        _say_estimates(summary, everything, label)
+    elif summary["modes"]:
+        say("Modes found so far:")
+        say("\n".join(_location(mode["location"]) for mode in summary["modes"][:_MAX_MODES]))
+    _say_best(summary, everything, label)
+    if summary["draws"]:
         _say_evidence(summary.get("evidence"))
         _say_search(summary.get("search"))
     say(verdict(summary), "bold green" if summary["converged"] else "bold red")
@@ -84,39 +97,55 @@ def verdict(summary: Json) -> str:
     counts = [_count(len(summary["chains"]), "chain"), "of", _count(summary["draws"], "draw")]
     is_whole = summary["modes"] and summary.get("mode") is None
     modes = f", {_count(len(summary['modes']), 'mode')}" if is_whole else ""
+    if is_whole and _has_copies(summary):
+        modes = f", {_count(len(summary['solutions']), 'solution')} in{modes[1:]}"
     return f"{word}: {' '.join(counts)}{modes}."
+
+
+def _has_copies(summary: Json) -> bool:
+    return any(solution["symmetry"] for solution in summary.get("solutions", ()))
 
 
 def _count(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
-def _say_estimates(summary: Json, everything: bool) -> None:
-    modes, rows = summary["modes"], entries(summary)
+def _say_estimates(summary: Json, everything: bool, label: Label) -> None:
+    modes, rows = summary["modes"], entries(summary, label)
     if summary.get("mode") is not None:
         weight = with_error(modes[0]["weight"], modes[0]["weight_mcse"], 3)
         log_z = with_error(modes[0]["log_z"], modes[0]["log_z_error"], 2)
         say(f"Mode {summary['mode']} alone: weight {weight}, log Z {log_z}.")
         _say_variables(rows, everything, _WITHIN_MODE)
         return
-    if len(modes) > 1:
-        _say_side_by_side(modes, everything)
+    if _has_copies(summary):
+        solutions = {f"solution {n}": own for n, own in enumerate(summary["solutions"])}
+        _say_side_by_side(solutions, everything, label)
+        _say_solutions(summary["solutions"], everything)
+        if everything:
+            _say_modes(modes, everything)
+    elif len(modes) > 1:
+        _say_side_by_side({f"mode {mode['index']}": mode for mode in modes}, everything, label)
         _say_modes(modes, everything)
+    if len(modes) > 1:
         say("Over all modes. A mean may lie between them, where there is no mass.")
     _say_variables(rows, everything, len(_FIGURES))
 
 
-def _say_side_by_side(modes: list[Json], everything: bool) -> None:
-    modes = [mode for mode in modes[:_SIDE_BY_SIDE] if mode.get("variables")]
-    if not modes:
+def _say_side_by_side(parts: Json, everything: bool, label: Label) -> None:
+    """Of modes or solutions, by their titles."""
+    parts = {
+        title: own for title, own in list(parts.items())[:_SIDE_BY_SIDE] if own.get("variables")
+    }
+    if not parts:
         say("`rahmc summary ID --mode K` gives the estimates within one mode.")
         return
-    columns = [entries(mode) for mode in modes]
+    columns = [entries(part, label) for part in parts.values()]
     rows = [
         [shortened(row[0].label, 30), *(_mean_and_sd(entry.figures) for entry in row)]
         for row in list(zip(*columns, strict=True))[: None if everything else _FIRST_ROWS]
     ]
-    header = ["mean +- sd", *(f"mode {m['index']} ({m['weight']:.1%})" for m in modes)]
+    header = ["mean +- sd", *(f"{title} ({own['weight']:.1%})" for title, own in parts.items())]
     say_table(header, rows, left={0})
     if len(rows) < len(columns[0]):
         say(f"{len(rows)} of {len(columns[0])} rows; --all prints them all.")
@@ -125,6 +154,49 @@ def _say_side_by_side(modes: list[Json], everything: bool) -> None:
 
 def _mean_and_sd(figures: dict[str, float]) -> str:
     return " +- ".join(number(figures[key], figures["sd"], 2) for key in ("mean", "sd"))
+
+
+def _say_solutions(solutions: list[Json], everything: bool) -> None:
+    shown = solutions if everything else solutions[:_MAX_MODES]
+    rows = [
+        [
+            place,
+            fixed(own["weight"], 3),
+            fixed(own["weight_error"], 3),
+            with_error(own["log_z"], own["log_z_error"], 2),
+            len(own["modes"]),
+            own["symmetry"] or "-",
+        ]
+        for place, own in enumerate(shown)
+    ]
+    say_table(["solution", "weight", "mcse", "log Z", "modes", "symmetry"], rows, left={5})
+    _say_rest(solutions[len(shown) :])
+
+
+def _say_rest(rest: list[Json]) -> None:
+    if rest:
+        weight = sum(part["weight"] for part in rest)
+        say(f"{len(rest)} more with a weight of {weight:.3f} in all; --all prints them.")
+    say()
+
+
+def _say_best(summary: Json, everything: bool, label: Label) -> None:
+    """Each value to the digits that the spread of the heaviest mode supports."""
+    heaviest = (summary["modes"] or [{}])[0]
+    if not (best := (summary if summary.get("mode") is None else heaviest).get("best")):
+        return
+    spreads = ((summary.get("solutions") or [heaviest])[0].get("variables") or {}).items()
+    sd = {name: np.array(figures["sd"], float) for name, figures in spreads}
+    parts = [
+        f"{label(name, at)}={number(value, sd[name][at] if name in sd else np.nan, 3 if sd else 6)}"
+        for name, values in best["variables"].items()
+        for at, value in np.ndenumerate(np.array(values, float))
+    ]
+    if not everything and len(parts) > _FIRST_ROWS:
+        parts[_FIRST_ROWS:] = ["..."]
+    height = "" if best["log_density"] is None else f", at log density {best['log_density']:.2f}"
+    text = f"Best fit{height}: {' '.join(parts)}"
+    say(textwrap.fill(text, 80, subsequent_indent="  ", break_on_hyphens=False))
 
 
 def _say_evidence(evidence: Json | None) -> None:
@@ -201,10 +273,7 @@ def _say_modes(modes: list[Json], everything: bool) -> None:
     say_table(
         ["mode", "weight", "mcse", "log Z", "by chain", "switches", "location"], rows, left={6}
     )
-    if rest := modes[len(shown) :]:
-        weight = sum(mode["weight"] for mode in rest)
-        say(f"{len(rest)} more with a weight of {weight:.3f} in all; --all prints them.")
-    say()
+    _say_rest(modes[len(shown) :])
 
 
 def _location(location: Json) -> str:

@@ -86,7 +86,7 @@ def run(
                 draws_file = saved and str(saved)
                 say_json({"status": status, "summary": summary, "draws_file": draws_file})
             elif summary:
-                say_summary(summary, everything)
+                say_summary(summary, everything, job.layout())
                 for advice in how_to_extend(summary, _extension(job, url, checkpoint)):
                     note(advice)
         finally:

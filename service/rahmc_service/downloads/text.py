@@ -3,15 +3,19 @@
 import csv
 import io
 import math
+import re
 from collections.abc import AsyncIterator
+from pathlib import Path
 
 import numpy as np
 from pydantic_core import to_json
 
+from rahmc_client.plots.entries import label_of
+from rahmc_core.spec.base import JsonObject
 from rahmc_core.spec.layout import Variable
 from rahmc_service.downloads.selection import Block, Selection
 from rahmc_service.processes.offload import Lane, Offload
-from rahmc_service.store import Store
+from rahmc_service.store import Reader, Store
 
 _BLOCK_NUMBERS = 100_000
 # A spreadsheet runs a cell that starts with one of these.
@@ -32,8 +36,8 @@ async def stream_json(
     yield b"}}"
 
 
-async def stream_csv(selection: Selection, _store: Store, offload: Offload) -> AsyncIterator[bytes]:
-    yield await offload.run(Lane.READING, _csv_header, selection.variables)
+async def stream_csv(selection: Selection, store: Store, offload: Offload) -> AsyncIterator[bytes]:
+    yield await offload.run(Lane.READING, _labelled_header, selection, store.directory)
     width = 2 + sum(math.prod(variable.shape) for variable in selection.variables)
     for block in selection.blocks(width, _BLOCK_NUMBERS) if selection.draws else ():
         yield await offload.run(Lane.READING, _csv_block, selection, block)
@@ -46,15 +50,24 @@ def _json_block(selection: Selection, variable: Variable, block: Block) -> bytes
     return opening + chains[2:-2] + closing
 
 
-def _csv_header(variables: list[Variable]) -> bytes:
+def _labelled_header(selection: Selection, directory: Path) -> bytes:
+    with Reader(directory) as reader:
+        return _csv_header(selection.variables, reader.layout(selection.job_id).coords)
+
+
+def _csv_header(variables: list[Variable], coords: JsonObject | None = None) -> bytes:
+    """A variable whose labels repeat, or cannot be printed, keeps its numbers."""
     names = ["chain", "draw"]
     for variable in variables:
         name = "'" * variable.name.lstrip().startswith(_FORMULA_STARTS) + variable.name
-        for index in np.ndindex(variable.shape):
-            names.append(f"{name}[{','.join(map(str, index))}]" if index else name)
+        places = list(np.ndindex(variable.shape))
+        own = [label_of(name, place, variable.dims, coords or {}, ",") for place in places]
+        if len(set(own)) < len(own) or not all(map(str.isprintable, own)):
+            own = [label_of(name, place, None, {}, ",") for place in places]
+        names += own
     line = io.StringIO()
     # All in quotes, so that a reader that splits at semicolons finds no new cell in a name.
-    plain = all(variable.name.replace(".", "_").isidentifier() for variable in variables)
+    plain = all(re.fullmatch(r"[\w.]+(\[[\w,]+\])?", name) for name in names)
     writer = csv.writer(
         line, lineterminator="\n", quoting=csv.QUOTE_MINIMAL if plain else csv.QUOTE_ALL
     )
