@@ -1,4 +1,5 @@
 import io
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -64,3 +65,48 @@ def test_a_wrong_name_or_mode_is_refused_with_the_choices():
         corner(result(), "thta")
     with pytest.raises(DataError, match=r"choose from \[0, 1, 2\]"):
         corner(result(), "theta", mode=5)
+
+
+def test_labels_may_be_latex_and_truths_are_drawn_even_far_from_the_draws():
+    figure = corner(result(), "theta", labels={"theta": r"$\theta$"}, truths={"theta": [0.5, 900]})
+    first, pair, last = figure.axes
+    assert last.get_xlabel() == r"${\theta}_{\mathrm{leeds}}$" and last.xaxis.label.get_parse_math()
+    assert [len(axes.lines) for axes in figure.axes] == [1, 2, 1]
+    assert 0 < last.lines[0].get_xdata()[0] == pair.lines[0].get_ydata()[0] < last.get_xlim()[1]
+    figure.savefig(file := io.BytesIO(), format="pdf")
+    assert b"/Type3" not in file.getvalue() and first.get_xlabel() == ""
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"labels": ["one"]},
+        {"labels": ["$\\nonsense$", "b"]},
+        {"truths": {"thta": 1}},
+        {"truths": {"theta": [1]}},
+        {"truths": ["a", 2]},
+        {"solution": 3},
+    ],
+)
+def test_a_wrong_option_is_refused_by_name(options):
+    with pytest.raises(DataError, match=next(iter(options))):
+        corner(result(), "theta", **options)
+
+
+@pytest.mark.filterwarnings("error")
+def test_japanese_has_its_letters_and_a_control_character_leaves_the_svg_whole():
+    odd = result()
+    odd["posterior"] = odd["posterior"].assign_coords(site=["東京", "a\x01b"])
+    figure = corner(odd, "theta")
+    assert figure.axes[1].get_xlabel() == "theta[東京]"
+    figure.savefig(file := io.BytesIO(), format="svg")
+    assert ElementTree.fromstring(file.getvalue()).tag.endswith("svg")
+
+
+@pytest.mark.slow
+def test_twenty_variables_are_shown_and_more_are_refused():
+    draws = np.random.default_rng(0).normal(size=(2, 100, 21))
+    wide = {"posterior": xr.Dataset({"x": (("chain", "draw", "k"), draws)})}
+    assert len(corner(wide, [f"x[{k}]" for k in range(20)]).axes) == 210
+    with pytest.raises(DataError, match="1 to 20"):
+        corner(wide, "x")

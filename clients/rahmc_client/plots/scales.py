@@ -29,6 +29,24 @@ class Scale(NamedTuple):
             places[inside] = number * (1 + GAP) + (values[inside] - low) / (high - low)
         return places
 
+    def including(self, value: float) -> "Scale":
+        """With its nearest window stretched to show the value, or with one more if that is far."""
+        if not math.isfinite(value) or not np.isnan(self.place(np.array([value]))[0]):
+            return self
+        windows = self.windows.copy()
+        if self.turn:
+            start = (windows[0, 0] + windows[-1, 1] - self.turn[1]) / 2
+            value = start + (value - start) % self.turn[1]
+        row, end = np.unravel_index(abs(windows - value).argmin(), windows.shape)
+        gap, width = value - windows[row, end], np.ptp(windows[row])
+        if abs(gap) < 2 * width:
+            windows[row, end] = value + 0.1 * np.sign(gap) * min(width, 10 * abs(gap))
+        else:
+            windows = np.sort(np.append(windows, value + width * np.array([-0.5, 0.5]))).reshape(
+                -1, 2
+            )
+        return self._replace(windows=windows)
+
     def ticks(self) -> list[tuple[float, str]]:
         found: list[tuple[float, str]] = []
         for low, high in self.windows:
