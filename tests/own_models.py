@@ -5,7 +5,7 @@ import json
 import jax
 import numpy as np
 from pydantic import TypeAdapter
-from scipy import stats
+from scipy import special, stats
 
 from rahmc_client.results import to_arviz
 from rahmc_core.spec.targets import Target
@@ -108,3 +108,21 @@ def assert_is_von_mises(model, name, mean, concentration):
     np.testing.assert_allclose(gradients[1:-1, 0], np.gradient(values, 0.2)[1:-1], atol=0.1)
     start = model.unconstrain({model.layout.variables[0].name: 1.0}, "init")
     assert np.isclose(records(model, [start])[name], 1)
+
+
+def log_integral(model, draws=20_000):
+    """Of a small, smooth density, by importance sampling from a Student's t fitted in rounds."""
+    random, dimension = np.random.default_rng(0), model.layout.dimension
+    compute = jax.jit(
+        lambda rows, data: jax.lax.map(lambda x: model.value_and_grad(x, data)[0], rows)
+    )
+    mean, spread = np.zeros(dimension), np.eye(dimension)
+    for _ in range(3):
+        proposal = stats.multivariate_t(mean, spread, df=4, seed=random)
+        rows = proposal.rvs(draws).reshape(draws, dimension)
+        values = np.nan_to_num(compute(rows, model.data), nan=-np.inf)
+        # Further out there is no mass, and a library's arithmetic may fail.
+        logs = np.where(abs(rows).max(1) < 12, values - proposal.logpdf(rows), -np.inf)
+        weights = special.softmax(logs)
+        mean, spread = weights @ rows, np.atleast_2d(np.cov(rows.T, aweights=weights))
+    return special.logsumexp(logs) - np.log(draws)

@@ -2,12 +2,11 @@
 
 import contextlib
 import os
-import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any, Self
 
 from rahmc_client.connection import Connection
-from rahmc_client.errors import ConvergenceWarning, DataError, RahmcError
+from rahmc_client.errors import DataError, RahmcError
 from rahmc_client.job import Job, Json, result_of
 from rahmc_client.targets import plain_target
 from rahmc_client.wire import to_json
@@ -94,6 +93,8 @@ class Client:
 
         Each of `models` is a job, its id, or its result. A mapping's keys label the rows.
         """
+        from rahmc_client.comparison import comparison_table  # pandas is slow to load
+
         given = models.items() if isinstance(models, Mapping) else enumerate(models)
         ids = {label: _job_id(model) for label, model in given}
         for job_id in ids.values():
@@ -119,16 +120,6 @@ def job_body(target: Mapping[str, Any], options: Mapping[str, Any]) -> Json:
     whole = isinstance(target, Mapping) and "target" in target and "kind" not in target
     fields: Json = {**(target if whole else {"target": target}), **options}
     return {"target": plain_target(fields.pop("target")), **to_json(fields)}
-
-
-def comparison_table(found: Json, labels: Mapping[str, Any]) -> Any:
-    """Called straight from a public function, so that the warning points at the user's line."""
-    import pandas as pd
-
-    if found["warnings"]:
-        advice = "\n".join(warning["message"] for warning in found["warnings"])
-        warnings.warn(advice, ConvergenceWarning, stacklevel=3)
-    return pd.DataFrame(found["jobs"]).set_index("id", drop=False).rename_axis(None).rename(labels)
 
 
 def _job_id(model: Any) -> str:

@@ -1,5 +1,6 @@
 """Draws in the installed ArviZ's own container."""
 
+import json
 from collections.abc import Mapping, Sequence
 from importlib import import_module
 from importlib.metadata import version
@@ -23,7 +24,7 @@ _GROUPS = {
 def to_arviz(draws: Mapping[str, np.ndarray], layout: Json, status: Json, summary: Json) -> Any:
     """An `xarray.DataTree` under ArviZ 1, an `InferenceData` before."""
     groups = to_groups(draws, layout, status, summary)
-    attributes = _attributes(status, summary)
+    attributes = _attributes(layout, status, summary)
     if arviz := load_arviz():
         return arviz.InferenceData(attrs=attributes, **groups)
     return xr.DataTree.from_dict(groups | {"/": xr.Dataset(attrs=attributes)})
@@ -51,6 +52,7 @@ def to_groups(
     for group in ("observed_data", "constant_data"):
         for name, given in layout[group].items():
             values = _as_array(given["values"])
+            values = values.reshape(given.get("shape") or values.shape)
             dims = _dims(name, given["dims"], values.ndim)
             variables.setdefault(group, {})[name] = (dims, values)
     coords = restore_coords(layout)
@@ -58,7 +60,7 @@ def to_groups(
     if summary and summary["modes"]:
         groups["modes"] = _modes(summary["modes"], groups["posterior"], coords)
     for dataset in groups.values():
-        dataset.attrs.update(_attributes(status, summary))
+        dataset.attrs.update(_attributes(layout, status, summary))
     return groups
 
 
@@ -70,26 +72,17 @@ def _dims(name: str, given: Sequence[str] | None, count: int) -> tuple[str, ...]
 
 def _as_array(values: Any) -> np.ndarray:
     array = np.asarray(values)
-    return array.astype(float) if array.dtype == object else array
+    return array.astype(float) if array.dtype.kind in "OU" else array
 
 
 def _dataset(variables: Json, coords: Json) -> xr.Dataset:
     dataset = xr.Dataset(variables)
     labels = {
-        dim: _labels(coords[dim]) if len(coords.get(dim, ())) == size > 0 else np.arange(size)
+        dim: coords[dim] if len(coords.get(dim, ())) == size > 0 else np.arange(size)
         for dim, size in ((str(dim), size) for dim, size in dataset.sizes.items())
         if dim not in variables
     }
     return dataset.assign_coords(labels)
-
-
-def _labels(given: Any) -> Any:
-    """NetCDF holds labels of one type only."""
-    if not isinstance(given, list):
-        return given
-    if all(isinstance(label, int | float) for label in given):
-        return np.asarray(given)
-    return np.array([str(label) for label in given])
 
 
 def _modes(modes: list[Json], posterior: xr.Dataset, coords: Json) -> xr.Dataset:
@@ -108,7 +101,7 @@ def _modes(modes: list[Json], posterior: xr.Dataset, coords: Json) -> xr.Dataset
     return _dataset(variables, coords | {axis: [mode["index"] for mode in modes]})
 
 
-def _attributes(status: Json, summary: Json | None) -> Json:
+def _attributes(layout: Json, status: Json, summary: Json | None) -> Json:
     """NetCDF takes neither None nor booleans."""
     attributes = {
         "inference_library": "rahmc",
@@ -117,6 +110,8 @@ def _attributes(status: Json, summary: Json | None) -> Json:
         "seed": status["seed"],
         "tuning_steps": status["warmup"],
     }
+    if layout.get("observations") is not None:
+        attributes["data_digests"] = json.dumps(layout["observations"])
     if summary:
         attributes["converged"] = int(summary["converged"])
         attributes["warnings"] = "\n".join(warning["message"] for warning in summary["warnings"])

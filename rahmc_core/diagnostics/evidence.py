@@ -11,8 +11,10 @@ from rahmc_core.diagnostics.search import stepping_stones
 from rahmc_core.evidence.bridges import Estimate
 from rahmc_core.evidence.pooling import BridgeTotals, pool_bridges, pool_estimates
 from rahmc_core.runtime.reports import ChainReport
+from rahmc_core.spec.normalisation import Normalisation
 
 _NO_INTEGRAL = ("improper", "not_finite", "drift")
+_AS_WRITTEN = Normalisation()
 
 
 class Estimates(NamedTuple):
@@ -48,14 +50,17 @@ def examine(estimates: Estimates) -> Iterator[Finding]:
         )
 
 
-def describe(estimates: Estimates, findings: Sequence[Finding]) -> EvidenceSummary:
+def describe(
+    estimates: Estimates, findings: Sequence[Finding], normalisation: Normalisation = _AS_WRITTEN
+) -> EvidenceSummary:
     methods = {"bridge sampling": estimates.bridge, "stepping stones": estimates.stones}
     known = {method: estimate for method, estimate in methods.items() if estimate}
     method = min(known, key=lambda name: known[name].error, default="bridge sampling")
     best = known.get(method)
     reason = _doubt(estimates, best, [finding.code for finding in findings if finding.fails])
+    reason = " ".join(filter(None, [normalisation.doubt, reason])) or None
     return EvidenceSummary(
-        log_z=best.log_z if best else None,
+        log_z=best.log_z + normalisation.correction if best else None,
         log_z_error=best.error if best else None,
         reliable=reason is None,
         method=method,

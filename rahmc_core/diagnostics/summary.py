@@ -52,9 +52,13 @@ def summarise(job: Job, layout: Layout, tasks: Sequence[Task], count: int, read:
         within.add_estimates(within.leading(found, shown), shown, statistic("mode"), read)
     estimates = evidence.Estimates.of(reported)
     findings += evidence.examine(estimates)
+    if layout.left_out:
+        findings.append(Finding("not_recorded", layout.left_out, fails=False))
     findings += mixing.examine(job, figures, sampling, count)
     findings.sort(key=lambda finding: not finding.fails)
-    weighed = evidence.describe(estimates, findings) if scouts and job.evidence else None
+    weighed = None
+    if scouts and job.evidence:
+        weighed = evidence.describe(estimates, findings, layout.normalisation)
     if weighed and found:
         modes.share_out(weighed, found, 0.5 / (job.chains * count))
     return Summary(

@@ -9,6 +9,7 @@ from pydantic import AfterValidator, Field, StrictStr, field_validator, model_va
 
 from rahmc_core.spec.arrays import MAX_AXES
 from rahmc_core.spec.base import Flag, Integer, Json, Number, Spec
+from rahmc_core.spec.normalisation import Normalisation
 
 
 def _check_base64(text: str) -> str:
@@ -82,13 +83,18 @@ class ExportedVariable(Spec):
 class ExportedObservation(Spec):
     """Data to put beside the draws. The density does not read them."""
 
-    values: Json = Field(description="A number or nested lists; null where a value is missing.")
+    values: Json = Field(
+        description="A number or nested lists; null where a value is missing, and `Inf` or `-Inf` "
+        "where it is infinite."
+    )
     dims: list[Label] | None = Field(None, description="A name for each axis.")
+    shape: Shape | None = Field(None, description="Only of an array with no entries.")
 
     @field_validator("values")
     @classmethod
     def _values_are_numbers(cls, values: Json) -> Json:
         entries = np.array(values, dtype=object).ravel()
+        entries = entries[(entries != "Inf") & (entries != "-Inf")]
         try:
             numeric = set(map(type, entries)) <= {bool, int, float, type(None)}
             if numeric and all(entry is None or math.isfinite(entry) for entry in entries):
@@ -96,6 +102,14 @@ class ExportedObservation(Spec):
         except OverflowError:
             pass
         raise ValueError("must be finite numbers or nulls, in lists of equal length")
+
+    @model_validator(mode="after")
+    def _shape_is_empty(self) -> Self:
+        if self.shape is not None and (
+            self.values != [] or all(self.shape) or math.prod(filter(None, self.shape)) >= 2**31
+        ):
+            raise ValueError("shape is for an array with no entries, whose values are []")
+        return self
 
 
 class Programs(Spec):
@@ -134,3 +148,6 @@ class ExportedTarget(Spec):
     )
     observed_data: dict[Label, ExportedObservation] = Field({}, description="For ArviZ.")
     constant_data: dict[Label, ExportedObservation] = Field({}, description="For ArviZ.")
+    normalisation: Normalisation | None = Field(
+        None, description="What the exporter found of the density's constants."
+    )

@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import BaseModel, Field
 
 from rahmc_core.spec.base import Json
+from rahmc_core.spec.normalisation import Normalisation
 
 
 class Variable(BaseModel):
@@ -23,8 +24,9 @@ class Variable(BaseModel):
 class Observed(BaseModel):
     """Data that go into ArviZ's container beside the draws."""
 
-    values: Json = Field(description="A number or nested lists.")
+    values: Json = Field(description="A number or nested lists; an infinity is `Inf` or `-Inf`.")
     dims: tuple[str, ...] | None = None
+    shape: tuple[int, ...] | None = Field(None, description="Only of an array with no entries.")
 
 
 class Layout(BaseModel):
@@ -41,3 +43,8 @@ class Layout(BaseModel):
     )
     observed_data: dict[str, Observed] = {}
     constant_data: dict[str, Observed] = {}
+    observations: dict[str, str] | None = Field(
+        None, description="A digest of each observed array. Null if an earlier release stored it."
+    )
+    normalisation: Normalisation = Normalisation()
+    left_out: str | None = Field(None, description="What the model defines that is not recorded.")

@@ -7,6 +7,7 @@ from rahmc_core.spec.exported import ExportedTarget
 from rahmc_core.spec.layout import Layout
 from rahmc_core.spec.likelihood import LikelihoodTarget
 from rahmc_core.spec.limits import Limits
+from rahmc_core.spec.observations import any_observed
 from rahmc_core.spec.stan import StanTarget
 from rahmc_core.spec.targets import BuiltinTarget, ExpressionTarget, Target
 from rahmc_core.targets.builtin import (
@@ -39,6 +40,13 @@ def inspect_target(
     target: Target, limits: Limits = _DEFAULT_LIMITS, plugins: Plugins = _NO_PLUGINS
 ) -> Layout:
     """All checks but those that compile, or load a user's code here. Raises SpecError."""
+    layout = _layout(target, limits, plugins)
+    if layout.observations is not None:
+        return layout
+    return layout.model_copy(update={"observations": any_observed(getattr(target, "data", {}))})
+
+
+def _layout(target: Target, limits: Limits, plugins: Plugins) -> Layout:
     if isinstance(target, ExpressionTarget):
         return Definition(target, limits).layout
     if isinstance(target, BuiltinTarget):

@@ -1,6 +1,7 @@
 """Checks what an exported target says of itself, without loading its programs."""
 
 import math
+import sys
 from collections.abc import Sequence
 
 import jax
@@ -10,6 +11,8 @@ from rahmc_core.spec.errors import SpecError
 from rahmc_core.spec.exported import ExportedTarget
 from rahmc_core.spec.layout import Layout, Observed, Variable
 from rahmc_core.spec.limits import Limits
+from rahmc_core.spec.normalisation import unchecked
+from rahmc_core.spec.observations import digests
 
 # JAX loads modules up to six months old, which is about two minor releases.
 _MINOR_RELEASES_BACK = 2
@@ -44,18 +47,23 @@ def inspect_exported(target: ExportedTarget, limits: Limits) -> Layout:
         coord_types=target.coord_types,
         observed_data={name: Observed(**dict(o)) for name, o in target.observed_data.items()},
         constant_data={name: Observed(**dict(o)) for name, o in target.constant_data.items()},
+        observations=digests((name, o.values) for name, o in target.observed_data.items()),
+        normalisation=target.normalisation
+        or unchecked(target.model_dump(include={"kind", "seeds", "observed_data"})),
     )
 
 
 def _check_version(version: str) -> None:
     theirs, ours = ([int(part) for part in v.split(".")[:2]] for v in (version, jax.__version__))
     if not [ours[0], ours[1] - _MINOR_RELEASES_BACK] <= theirs <= ours:
+        python = f"{sys.version_info.major}.{sys.version_info.minor}"
         raise SpecError(
             "target.jax_version",
             f"the model was exported with JAX {version}, which is too "
             f"{'new' if theirs > ours else 'old'} for this service's JAX {jax.__version__} to "
-            f"load: export it again after `pip install jax=={jax.__version__}`, or have the "
-            "operator change the service's",
+            f"load. Export it again under Python {python}, as the service runs, after `pip install "
+            f"jax=={jax.__version__}`. Or have the operator install JAX {version}, which may need "
+            "the service on your version of Python",
         )
 
 
@@ -102,7 +110,9 @@ def _check_axes(target: ExportedTarget) -> None:
         check("target.variables", variable.name, variable.dims, variable.shape)
     for group in ("observed_data", "constant_data"):
         for name, observed in getattr(target, group).items():
-            check(f"target.{group}", name, observed.dims, np.shape(observed.values))
+            check(
+                f"target.{group}", name, observed.dims, observed.shape or np.shape(observed.values)
+            )
     for dim in _SAMPLE_AXES:
         if dim in lengths:
             raise SpecError("target.coords", f"{dim!r} names an axis of the results: rename it")

@@ -1,8 +1,9 @@
 """Angles whose density a library repeats along the whole line, confined to one turn."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -25,14 +26,15 @@ def within_one_turn(model: Description, angles: Collection[str]) -> Description:
         places = {n: jnp.clip((point[n] / math.tau + 0.5) % 1, _SEAM, 1 - _SEAM) for n in angles}
         return {**point, **{name: jnp.log(p / (1 - p)) for name, p in places.items()}}
 
-    def log_density(point: Arrays) -> jax.Array:
+    def log_density(of_angles: Callable[[Arrays], jax.Array], point: Arrays) -> jax.Array:
         logits = jnp.concatenate([jnp.ravel(point[name]) for name in angles])
         jacobians = math.log(math.tau) + jax.nn.log_sigmoid(logits) + jax.nn.log_sigmoid(-logits)
-        return model.log_density(unrolled(point)) + jacobians.sum()
+        return of_angles(unrolled(point)) + jacobians.sum()
 
     return replace(
         model,
-        log_density=log_density,
+        log_density=partial(log_density, model.log_density),
+        own_log_density=model.own_log_density and partial(log_density, model.own_log_density),
         record=lambda point: model.record(unrolled(point)),
         unconstrain=lambda values: rolled(model.unconstrain(values)),
         seeds={name: np.asarray(seeds) for name, seeds in rolled(model.seeds).items()},

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -15,6 +15,11 @@ LOG_LIKELIHOOD = "log_likelihood."
 _QUICK_COMPILE = {"xla_backend_optimization_level": 0}
 
 
+class Normalisation(NamedTuple):
+    correction: float = 0.0  # added to the log of the density's integral, to give log Z
+    doubts: Sequence[str] = ()  # each names what is not known to be normalised, and the mend
+
+
 @dataclass(frozen=True)
 class Description:
     """A "point" holds an unconstrained array for each parameter, under the parameter's name."""
@@ -24,6 +29,9 @@ class Description:
     record: Callable[[Arrays], Arrays]  # a point to its parameters, and all else to be kept
     unconstrain: Callable[[Arrays], Arrays]  # parameters to a point
     seeds: Arrays  # points, along a leading axis
+    # The library's own way to `log_density`, where it does not run on JAX.
+    own_log_density: Callable[[Arrays], Any] | None = None
+    normalisation: Normalisation = field(default_factory=Normalisation)
     circular: Collection[str] = ()  # parameters that are logits of a place from -pi to pi
     dims: Mapping[str, Sequence[str | None]] = field(default_factory=dict)
     coords: Mapping[str, Any] = field(default_factory=dict)

@@ -13,6 +13,7 @@ from numpyro.distributions import MaskedDistribution, biject_to, constraints
 from numpyro.infer import init_to_feasible
 from numpyro.infer.util import constrain_fn, potential_energy
 from numpyro.ops.provenance import eval_provenance
+from numpyro.primitives import Messenger
 
 from rahmc_client.errors import DataError
 from rahmc_client.exporters.angles import within_one_turn
@@ -20,11 +21,13 @@ from rahmc_client.exporters.description import (
     LOG_LIKELIHOOD,
     Arrays,
     Description,
+    Normalisation,
     discrete_error,
     run_once,
     seed_count,
 )
 from rahmc_client.exporters.errors import ExportError
+from rahmc_client.exporters.numpyro_normalisation import doubts
 
 _Site = dict[str, Any]
 _Model = Callable[[], Any]
@@ -38,6 +41,15 @@ class _Survey(NamedTuple):
     unwrapped: list[str]  # the sites that `CircularReparam` makes
     summed: list[str]  # discrete sites
     plate_depth: int
+    doubts: list[str]  # of the normalisation
+
+
+class _ObservationsInJax(Messenger):
+    """NumPyro compares a NumPy array with its support in NumPy, which a parameter cannot enter."""
+
+    def process_message(self, msg: _Site) -> None:
+        if msg["type"] == "sample" and msg["is_observed"]:
+            msg["value"] = jnp.asarray(msg["value"])
 
 
 def describe(
@@ -48,8 +60,10 @@ def describe(
     coords: Mapping[str, Any],
     dims: Mapping[str, Sequence[str]],
 ) -> Description:
-    model = partial(function, *map(_widen, args), **{k: _widen(v) for k, v in kwargs.items()})
-    survey = _survey(model)
+    model: _Model = partial(
+        function, *map(_widen, args), **{k: _widen(v) for k, v in kwargs.items()}
+    )
+    survey, model = _survey(model), _ObservationsInJax(model)
     if unknown := [name for name in dims if name not in survey.dims]:
         raise ExportError(f"dims names {unknown[0]!r}, but the sites are {', '.join(survey.dims)}")
 
@@ -91,6 +105,7 @@ def describe(
         coords=coords,
         observed_data=survey.observed,
         circular=survey.circular,
+        normalisation=Normalisation(doubts=survey.doubts),
     )
     return within_one_turn(description, survey.unwrapped)
 
@@ -148,6 +163,7 @@ def _survey(model: _Model) -> _Survey:
     shapes: dict[str, tuple[int, ...]] = {}
     dims: dict[str, Sequence[str | None]] = {}
     circular, unwrapped, summed, depths = [], [], [], [0]
+    doubted: list[str] = []
 
     def observations() -> dict[str, Any]:
         feasible = handlers.substitute(handlers.seed(model, 0), substitute_fn=init_to_feasible)
@@ -167,10 +183,40 @@ def _survey(model: _Model) -> _Survey:
                     circular.append(name)
                 elif angle != name and {angle, f"{angle}_factor"} <= trace.keys():
                     unwrapped.append(name)
-        return {n: jnp.asarray(s["value"]) for n, s in trace.items() if _is_observation(s)}
+        doubted.extend([*doubts(trace, unwrapped), *_observed_parameters(model, trace)])
+        return _observed(trace)
 
-    observed = {name: np.asarray(value) for name, value in run_once(observations).items()}
-    return _Survey(shapes, dims, observed, circular, unwrapped, summed, max(depths))
+    observed = {
+        name: np.asarray(value) if np.all(counted) else np.ma.array(value, mask=~counted)
+        for name, (value, counted) in jax.device_get(run_once(observations)).items()
+    }
+    return _Survey(shapes, dims, observed, circular, unwrapped, summed, max(depths), doubted)
+
+
+def _observed(trace: Mapping[str, _Site]) -> dict[str, tuple[jax.Array, jax.Array]]:
+    """Each site's observations, and which of them no mask leaves out."""
+    observed = {}
+    for name, site in trace.items():
+        if _is_observation(site):
+            value, law, counted = jnp.asarray(site["value"]), site["fn"], jnp.array(True)
+            while hasattr(law, "base_dist"):
+                if isinstance(law, MaskedDistribution):
+                    counted &= jnp.reshape(law._mask, jnp.shape(law._mask) + (1,) * law.event_dim)
+                law = law.base_dist
+            fits = jnp.broadcast_shapes(counted.shape, value.shape) == value.shape
+            observed[name] = value, jnp.broadcast_to(counted if fits else True, value.shape)
+    return observed
+
+
+def _observed_parameters(model: _Model, trace: Mapping[str, _Site]) -> list[str]:
+    latent = {name: site["value"] for name, site in trace.items() if _is_latent(site)}
+    sources = eval_provenance(lambda **values: _observed(_trace(model, values)), **latent)
+    return [
+        f"The site {name!r} observes a value that depends on {min(value | mask)!r}, so it is no "
+        "probability of data. Pass the data alone as `obs`."
+        for name, (value, mask) in sources.items()
+        if value | mask
+    ]
 
 
 def _check_sites(trace: Mapping[str, _Site]) -> None:

@@ -3,6 +3,7 @@
 import importlib
 import os
 import sys
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, cast
@@ -93,3 +94,22 @@ def with_checks(log_density: Any) -> Any:
 
     rewrite = in2out(local_check_parameter_to_ninf_switch)
     return rewrite_graph(clone_replace(log_density), include=(), custom_rewrite=rewrite)
+
+
+def interpreted(
+    inputs: Sequence[Any], outputs: Sequence[Any], seed: int | None = None
+) -> Callable[..., Sequence[Any]]:
+    """As PyMC itself computes them, but with nothing compiled: they are wanted at a few points."""
+    from pymc.pytensorf import compile
+    from pytensor.compile.mode import Mode
+
+    mode = Mode(linker="py", optimizer="fast_compile")
+    options = {"on_unused_input": "ignore", "allow_input_downcast": True}
+    function = compile(list(inputs), list(outputs), random_seed=seed, mode=mode, **options)
+
+    def quietly(*values: Any) -> Any:
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")
+            return function(*values)
+
+    return quietly

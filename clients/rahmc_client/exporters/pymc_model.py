@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import jax
@@ -10,6 +11,7 @@ import pymc as pm
 from pymc.backends.arviz import find_constants, find_observations
 from pymc.initial_point import make_initial_point_fn
 from pymc.logprob.transforms import CircularTransform
+from pymc.pytensorf import rewrite_pregrad
 from pytensor.gradient import NullTypeGradError
 from pytensor.graph import clone_replace, graph_inputs
 from pytensor.tensor.sharedvar import TensorSharedVariable
@@ -24,7 +26,8 @@ from rahmc_client.exporters.description import (
     seed_count,
 )
 from rahmc_client.exporters.errors import ExportError
-from rahmc_client.exporters.pymc_graphs import jaxify, with_checks
+from rahmc_client.exporters.pymc_graphs import interpreted, jaxify, with_checks
+from rahmc_client.exporters.pymc_normalisation import normalisation
 
 
 def describe(model: Any, log_likelihood: bool) -> Description:
@@ -42,12 +45,15 @@ def describe(model: Any, log_likelihood: bool) -> Description:
     shapes = {name: np.shape(value) for name, value in start.items()}
     logp = with_checks(model.logp()) if model.check_bounds else model.logp()
     observed = _observed_values(model)
+    seeds = _prior_points(model, start, seed_count(shapes))
     description = Description(
         shapes=shapes,
         log_density=_with_own_gradient(inputs, shapes, logp, observed),
         record=_by_name(inputs, _recorded(model, log_likelihood), observed),
         unconstrain=_inverse_transform(model),
-        seeds=_prior_points(model, start, seed_count(shapes)),
+        seeds=seeds,
+        own_log_density=_own_log_density(model, inputs, logp),
+        normalisation=normalisation(model, _near(model, inputs, start)),
         dims=model.named_vars_to_dims,
         coords={dim: labels for dim, labels in model.coords.items() if labels is not None},
         observed_data=find_observations(model),
@@ -57,6 +63,25 @@ def describe(model: Any, log_likelihood: bool) -> Description:
         rv for rv, to in model.rvs_to_transforms.items() if isinstance(to, CircularTransform)
     ]
     return within_one_turn(description, [rv.name for rv in circular])
+
+
+def _own_log_density(model: Any, inputs: Mapping[str, Any], logp: Any) -> Callable[[Arrays], Any]:
+    """The deterministics are computed only so that a wrong index in one raises."""
+    graphs = [
+        rewrite_pregrad(clone_replace(logp)),
+        *model.replace_rvs_by_values(model.deterministics),
+    ]
+    function = cache(lambda: interpreted(list(inputs.values()), graphs))
+    return lambda point: function()(*(np.asarray(point[name]) for name in inputs))[0]
+
+
+def _near(model: Any, inputs: Mapping[str, Any], start: Arrays) -> list[list[np.ndarray]]:
+    """A few points about the initial one, in the order of `model.value_vars`."""
+    random, own = np.random.default_rng(0), {inputs[name]: start[name] for name in inputs}
+    return [
+        [own[value] + random.uniform(-0.3, 0.3, np.shape(own[value])) for value in model.value_vars]
+        for _ in range(3)
+    ]
 
 
 def _with_own_gradient(

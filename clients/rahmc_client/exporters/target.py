@@ -11,12 +11,14 @@ import jax.numpy as jnp
 import numpy as np
 
 from rahmc_client.errors import RahmcError
+from rahmc_client.exporters import agreement
 from rahmc_client.exporters.description import LOG_LIKELIHOOD, Arrays, Description
 from rahmc_client.exporters.errors import ExportError
 from rahmc_client.exporters.hoisting import DataPool, Hoisted
 from rahmc_client.exporters.labels import encode_coords
 
 _RECORDED_TYPES = {"b": "bool", "i": "int64", "u": "int64", "f": "float64"}
+_MOST_DOUBTS = 3
 _FRAMES = "jax_traceback_in_locations_limit"
 _UNTRACEABLE = (
     jax.errors.ConcretizationTypeError,
@@ -61,8 +63,9 @@ def assemble(model: Description) -> dict[str, Any]:
     position = jax.ShapeDtypeStruct((sum(sizes.values()),), np.float64)
     names: list[str] = []
 
-    def split(position: jax.Array) -> Arrays:
-        parts = jnp.split(position, np.cumsum(list(sizes.values()))[:-1])
+    def split(position: Any) -> Arrays:
+        library = np if isinstance(position, np.ndarray) else jnp
+        parts = library.split(position, np.cumsum(list(sizes.values()))[:-1])
         return {n: part.reshape(model.shapes[n]) for n, part in zip(sizes, parts, strict=True)}
 
     def log_density(position: jax.Array) -> jax.Array:
@@ -92,6 +95,16 @@ def assemble(model: Description) -> dict[str, Any]:
     }
     parameters = [types[name] for name in sizes]
     inverse = Hoisted(unconstrain, parameters, pool)
+    seeds = _seeds(model.seeds, sizes)
+
+    def exported(position: jax.Array) -> jax.Array:
+        return density(position, *pool.arrays)[0]
+
+    tried = agreement.trial_positions(seeds if len(seeds) else np.zeros((1, position.size)))
+    if own := model.own_log_density:
+        agreement.check_against_library(exported, lambda at: own(split(at)), tried)
+    else:
+        agreement.check_against_function(exported, lambda at: (log_density(at), record(at)), tried)
     return {
         "kind": "exported",
         "jax_version": jax.__version__,
@@ -103,10 +116,14 @@ def assemble(model: Description) -> dict[str, Any]:
             "unconstrain": _export(inverse, parameters, pool),
         },
         "data": [_pack(array) for array in pool.arrays],
-        "seeds": _seeds(model.seeds, sizes),
+        "seeds": _pack(seeds) if len(seeds) else None,
         **encode_coords(model.coords),
         "observed_data": _observations(model.observed_data, model),
         "constant_data": _observations(model.constant_data, model),
+        "normalisation": {
+            "correction": model.normalisation.correction,
+            "doubt": " ".join(model.normalisation.doubts[:_MOST_DOUBTS])[:2000] or None,
+        },
     }
 
 
@@ -158,24 +175,24 @@ def _dims(name: str, shape: tuple[int, ...], model: Description) -> list[str] | 
     ]
 
 
-def _seeds(points: Arrays, sizes: Mapping[str, int]) -> dict[str, Any] | None:
+def _seeds(points: Arrays, sizes: Mapping[str, int]) -> np.ndarray:
     columns = [np.reshape(points[name], (len(points[name]), size)) for name, size in sizes.items()]
     positions = np.concatenate(columns, axis=1, dtype=np.float64)
-    positions = positions[np.isfinite(positions).all(axis=1)]
-    return _pack(positions) if len(positions) else None
+    return positions[np.isfinite(positions).all(axis=1)]
 
 
 def _observations(arrays: Arrays, model: Description) -> dict[str, Any]:
+    """They must come back exactly, or PyMC redraws what depends on them from the prior."""
     observations = {}
     for name, given in arrays.items():
         array = np.asarray(given)
-        missing = np.ma.getmaskarray(given) if np.ma.isMaskedArray(given) else False
-        values = np.where(np.isfinite(array) & ~np.asarray(missing), array, np.array(None))
-        if array.size:  # nested lists cannot hold the shape of an empty array
-            observations[name] = {
-                "values": values.tolist(),
-                "dims": _dims(name, array.shape, model),
-            }
+        values = np.where(np.isnan(array) | np.ma.getmaskarray(given), np.array(None), array)
+        infinite = np.isinf(array) & ~np.ma.getmaskarray(given)
+        values[infinite] = np.where(array[infinite] > 0, "Inf", "-Inf").tolist()
+        content = (
+            {"values": values.tolist()} if array.size else {"values": [], "shape": [*array.shape]}
+        )
+        observations[name] = content | {"dims": _dims(name, array.shape, model)}
     return observations
 
 

@@ -53,7 +53,7 @@ def inspect_builtin(target: BuiltinTarget, limits: Limits) -> Layout:
     variables = [Variable(name="q", shape=(builtin.dimension,))]
     if builtin.is_mixture:
         variables.append(Variable(name="component", shape=(), dtype="int64", role="derived"))
-    return Layout(dimension=builtin.dimension, variables=variables)
+    return Layout(dimension=builtin.dimension, variables=variables, observations={})
 
 
 def build_builtin(target: BuiltinTarget, limits: Limits) -> Model:

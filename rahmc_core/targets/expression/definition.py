@@ -14,6 +14,7 @@ from rahmc_core.targets.expression.checks import check_term
 from rahmc_core.targets.expression.constants import Constants
 from rahmc_core.targets.expression.groups import Indexing, named_axes
 from rahmc_core.targets.expression.lowering import Call, Lowering
+from rahmc_core.targets.expression.observed import observations
 from rahmc_core.targets.expression.syntax import Expression
 from rahmc_core.targets.space import Space
 
@@ -53,7 +54,8 @@ class Definition:
         self.log_density = lowering.scalar()
         indexings += lowering.indexings
         _check_labels(target.labels, indexings, [*derived.values(), density])
-        _check_terms(self.log_density, densities | lowering.densities, constants)
+        densities |= lowering.densities
+        _check_terms(self.log_density, densities, constants)
         self.recorded = {
             name: scope[_read_as(name)] for name in target.derived if not name.startswith("_")
         }
@@ -79,6 +81,7 @@ class Definition:
             dimension=self.space.dimension,
             variables=[v.model_copy(update={"dims": dims.get(v.name)}) for v in variables],
             coords={name: labels for name, labels in target.labels.items() if name in named},
+            observations=observations(self.log_density, densities, constants),
         )
 
 

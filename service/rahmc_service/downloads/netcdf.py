@@ -73,6 +73,9 @@ def _groups(selection: Selection, directory: Path) -> dict[str, Any]:
     with Reader(directory) as reader:
         status, layout = reader.status(selection.job_id), reader.layout(selection.job_id)
     layout.variables = selection.variables
+    # NetCDF has no type for other labels, so they stay text.
+    kinds = layout.coord_types.items()
+    layout.coord_types = {dim: kind for dim, kind in kinds if kind in ("datetime", "timedelta")}
     stand_ins = {
         variable.name: np.broadcast_to(0.0, selection.shape(variable))
         for variable in selection.variables

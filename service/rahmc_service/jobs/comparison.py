@@ -1,12 +1,15 @@
 """Jobs ranked by their evidence."""
 
+import contextlib
 from collections.abc import Sequence
 from pathlib import Path
 
 from pydantic import BaseModel, Field
 
-from rahmc_client.ranking import Entrant, data_digests, rank
+from rahmc_client.ranking import Entrant, rank
 from rahmc_core.diagnostics.schema import SummaryWarning
+from rahmc_core.spec.errors import SpecError
+from rahmc_core.spec.observations import any_observed, digests
 from rahmc_service.jobs.intake import stored_job
 from rahmc_service.store import Reader
 
@@ -24,7 +27,7 @@ class Compared(BaseModel):
     probability_error: float | None = None
     reliable: bool = False
     reason: str | None = Field(None, description="Why its log Z is not reliable.")
-    data_differ: bool = Field(False, description="Whether its data are not the best job's.")
+    data_differ: bool = Field(False, description="Whether its observations are not the best job's.")
 
 
 class Comparison(BaseModel):
@@ -37,8 +40,19 @@ class Comparison(BaseModel):
 
 def stored_digests(directory: Path, job_id: str) -> dict[str, str]:
     with Reader(directory) as reader:
-        target, layout = stored_job(reader, job_id).target, reader.layout(job_id)
-    return data_digests(dict(target) | layout.model_dump(include={"observed_data"}))
+        layout = reader.layout(job_id)
+        if layout.observations is not None:
+            return layout.observations
+        target = stored_job(reader, job_id).target
+    # An earlier release stored the job.
+    if target.kind == "expression":
+        from rahmc_core.targets import inspect_target
+
+        with contextlib.suppress(SpecError):  # it may have passed the default limits
+            return inspect_target(target).observations or {}
+    if target.kind == "exported":
+        return digests((name, own.values) for name, own in layout.observed_data.items())
+    return any_observed(getattr(target, "data", {}))
 
 
 def compare(entrants: Sequence[Entrant]) -> Comparison:

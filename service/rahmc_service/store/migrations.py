@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 
 from rahmc_core.jobs.upgrades import to_version_2, to_version_3
 from rahmc_core.spec.base import JsonObject
+from rahmc_core.spec.normalisation import unchecked
 
 
 def to_format_2(db: sqlite3.Connection) -> None:
@@ -20,7 +21,7 @@ def to_format_2(db: sqlite3.Connection) -> None:
 
 
 def to_format_3(db: sqlite3.Connection) -> None:
-    """Chains share a plan, and reports are typed."""
+    """Chains share a plan, reports are typed, and a layout says how the density is normalised."""
     # A row holds the plan of the tasks from its position up to the next row's.
     db.execute(
         "CREATE TABLE plans (job TEXT NOT NULL REFERENCES jobs (id) ON DELETE CASCADE,"
@@ -28,6 +29,28 @@ def to_format_3(db: sqlite3.Connection) -> None:
     )
     for (job_id,) in db.execute("SELECT id FROM jobs").fetchall():
         _upgrade_tasks(db, job_id, to_version_3)
+        _doubt_evidence(db, job_id)
+
+
+def _doubt_evidence(db: sqlite3.Connection, job_id: str) -> None:
+    """Earlier releases took the density of a Stan program or an export for normalised."""
+
+    def read(kind: str) -> JsonObject:
+        query = "SELECT content FROM documents WHERE job = ? AND kind = ?"
+        row = db.execute(query, (job_id, kind)).fetchone()
+        return json.loads(row[0]) if row else {}
+
+    def write(kind: str, document: JsonObject) -> None:
+        content = json.dumps(document, separators=(",", ":")).encode()
+        query = "UPDATE documents SET content = ? WHERE job = ? AND kind = ?"
+        db.execute(query, (content, job_id, kind))
+
+    if not (normalisation := unchecked(read("request")["target"])).doubt:
+        return
+    write("layout", read("layout") | {"normalisation": normalisation.model_dump()})
+    if (evidence := (summary := read("summary")).get("evidence")) and evidence["reliable"]:
+        evidence |= {"reliable": False, "reason": normalisation.doubt}
+        write("summary", summary)
 
 
 def _upgrade_tasks(
