@@ -109,12 +109,15 @@ def _attributes(layout: Json, status: Json, summary: Json | None) -> Json:
         "created_at": status["created_at"],
         "seed": status["seed"],
         "tuning_steps": status["warmup"],
+        "calls": status.get("calls", 0),
     }
     if layout.get("observations") is not None:
         attributes["data_digests"] = json.dumps(layout["observations"])
     if summary:
         attributes["converged"] = int(summary["converged"])
         attributes["warnings"] = "\n".join(warning["message"] for warning in summary["warnings"])
+        if summary.get("stopped_by"):
+            attributes["stopped_by"] = summary["stopped_by"]
         if (evidence := summary.get("evidence")) and evidence["log_z"] is not None:
             attributes |= {name: evidence[name] for name in ("log_z", "log_z_error")}
             attributes["log_z_reliable"] = int(evidence["reliable"])
