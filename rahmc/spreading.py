@@ -84,8 +84,8 @@ def width_of(pool: Any) -> int | None:
     for name in ("size", "num_workers", "_processes", "_max_workers"):
         size = getattr(pool, name, None)
         size = size() if callable(size) else size
-        if isinstance(size, int | np.integer):
-            return max(1, int(size))
+        if isinstance(size, int | np.integer) and size > 0:
+            return int(size)
     return None
 
 

@@ -7,8 +7,8 @@ from typing import TypedDict, TypeGuard, get_args
 from rahmc_core.jobs.budget import calls_made
 from rahmc_core.runtime.tasks import Stage, Task
 
-# Over less of a stage than this, a rate is mostly that of compiling.
-_LEAST_SHARE = 0.02
+# A rate is trusted once it has been seen over this much of a stage, or for this long.
+_LEAST_SHARE, _LEAST_SECONDS = 0.02, 10
 
 
 class Facts(TypedDict):
@@ -62,7 +62,7 @@ class Forecast:
 
     def seconds_left(self, seconds: float, max_seconds: float = math.inf) -> float | None:
         (began, first), (seen, last) = self._first, self._last
-        if last - first < _LEAST_SHARE:
+        if last <= first or (last - first < _LEAST_SHARE and seen - began < _LEAST_SECONDS):
             return None
         end = seen + (1 - last) * (seen - began) / (last - first)
         return max(0.0, min(end, max_seconds) - seconds)

@@ -81,7 +81,9 @@ def run(
             saved = save_draws(job, output or Path(f"{source.stem}.nc"), force)
         safe.set()
         try:
-            summary = job.summary() if (saved or status["stopped_by"]) and not interrupted else None
+            # With no draws a summary is quick, and its modes are all that there is to show.
+            shown = not interrupted if saved else status["state"] != "failed"
+            summary = job.summary() if shown else None
             if as_json:
                 draws_file = saved and str(saved)
                 say_json({"status": status, "summary": summary, "draws_file": draws_file})
