@@ -47,12 +47,16 @@ SHIFT_COST = 0.3
 NEGATION_COST = 0.1
 MOVE_COST = 0.05
 PARTING_COST = 0.3  # for two entries at the same place of an axis that do not move together
+# Under most transforms twins' centres agree as well as descents end, which among many like entries
+# says more than all else.
+EXACT_ERROR = 0.02
+EXACT_GAIN = 3.0
 # The most equal parts of a turn that an angle may be shifted by.
 MOST_PARTS = 12
 # Sources kept for each entry, partial maps kept at each step, and whole maps that are tried.
 OPTIONS = 8
 BEAM = 16
-PROPOSALS = 6
+PROPOSALS = 5
 # Pairs of modes that may fail, with one first mode and in all. A few true pairs give the group.
 FAILURES_PER_MODE = 6
 MOST_FAILURES = 18

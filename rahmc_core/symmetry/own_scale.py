@@ -49,7 +49,7 @@ class OwnScale:
 
     A *lone* coordinate has an entry that depends on it alone, so one difference serves them all.
     The others are *coupled*. Densities are with respect to the first entries that fix the rest,
-    such as all but the last of a simplex.
+    such as all but the last of a simplex. A unit vector's coordinates stand in for its entries.
     """
 
     def __init__(self, density: Density, at: Vector) -> None:
@@ -62,6 +62,7 @@ class OwnScale:
             row[density.spans.get(variable.name, slice(0))] = True
         self.free = spans.any(0)
         at = self._off_seams(at)
+        self._directions = self._unit_vectors(at, spans)
         self._lone_rows, self._lone, shared = self._lone_entries(at)
         self._coupled = np.setdiff1d(np.flatnonzero(self.free), self._lone)
         self.is_known = self.free.any() and len(self._coupled) <= constants.MOST_COUPLED
@@ -71,8 +72,8 @@ class OwnScale:
             self._rows = shared[_independent(self._slopes(at).coupled)]
             moved = self._moved(at, spans)[:, self._rows].any(1)
             self._touching = np.flatnonzero(spans[moved].any(0))[: constants.MOST_COUPLED]
-        # A unit vector has a coordinate to spare, whose own density cannot be told from the rest.
-        self.is_exact = len(self._rows) == len(self._coupled)
+        # The density of a coordinate to spare, such as a length, cannot be told from the rest.
+        self.is_exact = len(self._rows) == len(self._coupled) and not self._directions
         self.lower, self.period = self._circles(at)
 
     @property
@@ -81,7 +82,10 @@ class OwnScale:
         return 4 * (1 + len(self._touching)) * (1 + len(self._coupled))
 
     def values(self, positions: Vectors) -> Entries:
-        return self.density.entries(positions, self.variables)
+        values = self.density.entries(positions, self.variables)
+        for entries, coordinates in self._directions:
+            values[..., entries] = positions[..., coordinates]
+        return values
 
     def gaps(self, differences: Entries) -> Entries:
         """The short way round any circle."""
@@ -170,6 +174,22 @@ class OwnScale:
         at = at + steps
         values = self.values(np.vstack([at, at + moves * steps]))
         return abs(values[1:] - values[0]) > 10 * np.finfo(float).eps * abs(values[0])
+
+    def _unit_vectors(
+        self, at: Vector, spans: Bool[np.ndarray, "variable dimension"]
+    ) -> list[tuple[slice, CoordinateMask]]:
+        """The entries and coordinates of each variable that ignores their length."""
+        at = at + constants.STEP  # off the origin
+        before, after = self.density.entries(np.array([at, 1.1 * at]), self.variables)
+        ends = np.cumsum([0, *(math.prod(variable.shape) for variable in self.variables)])
+        return [
+            (entries, span)
+            for entries, span in zip(map(slice, ends, ends[1:]), spans, strict=True)
+            if 1 < span.sum() == len(own := before[entries])
+            and (np.sign(own) == np.sign(at[span])).all()
+            and abs(own).max() <= 1
+            and np.allclose(own, after[entries], rtol=1e-12, atol=0)
+        ]
 
     def _lone_entries(self, at: Vector) -> tuple[Ints, Ints, Ints]:
         """An entry for each lone coordinate, those coordinates, and the entries that have several.

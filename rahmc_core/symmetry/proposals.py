@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Int
 
 from rahmc_core.kernels.scales import Dense
 from rahmc_core.modes.optima import Optima
+from rahmc_core.runtime.arrays import Ints
 from rahmc_core.spec.layout import Variable
 from rahmc_core.symmetry import constants
 from rahmc_core.symmetry.groups import EntryMap
@@ -36,9 +37,22 @@ class Shape(NamedTuple):
 
 
 def propose(own: OwnScale, first: Shape, second: Shape) -> list[EntryMap]:
-    """From the first onto the second, likeliest first, by a beam search over the entries."""
+    """From the first onto the second. The likeliest that moves no entry comes first."""
     costs, signs, shifts = _options(own, first, second)
     size, kin = len(first.centre), _kinship(own.variables)
+    in_place = np.where(np.arange(len(signs)) % size == np.arange(size)[:, None], costs, np.inf)
+    plain, others = (_cheapest(each, signs, kin, first, second) for each in (in_place, costs))
+    return [
+        EntryMap(np.array(chosen) % size, signs[list(chosen)], shifts[np.arange(size), chosen])
+        for chosen in dict.fromkeys(map(tuple, [*plain[:1], *others[: constants.PROPOSALS]]))
+    ]
+
+
+def _cheapest(
+    costs: np.ndarray, signs: Ints, kin: np.ndarray, first: Shape, second: Shape
+) -> Int[np.ndarray, "map entry"]:
+    """Choices of an option for each entry, with no source taken twice, by a beam search."""
+    size = len(costs)
     options = np.argsort(costs, axis=1, kind="stable")[:, : constants.OPTIONS]
     leading = np.take_along_axis(costs, options[:, :2], 1)
     # Entries that have one clear source come first, and their correlations then guide the rest.
@@ -56,10 +70,7 @@ def propose(own: OwnScale, first: Shape, second: Shape) -> list[EntryMap]:
         kept = np.argsort(trials, kind="stable")[: min(constants.BEAM, np.isfinite(trials).sum())]
         rows, columns = np.divmod(kept, len(own_options))
         beam, totals = np.c_[beam[rows], own_options[columns]], trials[kept]
-    return [
-        EntryMap(chosen % size, signs[chosen], shifts[np.arange(size), chosen])
-        for chosen in beam[: constants.PROPOSALS, np.argsort(order)]
-    ]
+    return beam[:, np.argsort(order)]
 
 
 def _options(own: OwnScale, first: Shape, second: Shape) -> tuple[np.ndarray, ...]:
@@ -76,7 +87,12 @@ def _options(own: OwnScale, first: Shape, second: Shape) -> tuple[np.ndarray, ..
     kinds = [
         (1, 0 * common, 0.0, allowed),
         (-1, 0 * common, constants.NEGATION_COST, allowed & ~fixed),
-        (-1, ends + first.centre, constants.REFLECTION_COST, itself & ~fixed),
+        (
+            -1,
+            ends + first.centre,
+            constants.REFLECTION_COST + constants.EXACT_GAIN,
+            itself & ~fixed,
+        ),
     ]
     if own.period.any():
         turns = _plainest_fraction((ends - first.centre) / period, widths / period)
@@ -89,6 +105,7 @@ def _options(own: OwnScale, first: Shape, second: Shape) -> tuple[np.ndarray, ..
     for sign, shift, cost, possible in kinds:
         misses = np.nan_to_num(own.gaps((ends - sign * first.centre - shift).T).T / widths)
         total = common + cost + _loss(misses / constants.CENTRE_ERROR)
+        total -= constants.EXACT_GAIN * np.exp(-((misses / constants.EXACT_ERROR) ** 2))
         costs.append(np.where(possible, total, np.inf))
     signs = np.repeat([kind[0] for kind in kinds], size)
     return np.hstack(costs), signs, np.nan_to_num(np.hstack([kind[1] for kind in kinds]))

@@ -55,7 +55,10 @@ class Trials:
     def first_that_holds(
         self, proposals: list[EntryMap], first: Optima, second: Optima
     ) -> Symmetry | None:
-        """Of maps that should take the first mode onto the second."""
+        """Of maps that should take the first mode onto the second. One that holds everywhere wins.
+
+        Between clusters of equal size, the weights may stay or move with no effect near the modes.
+        """
         own, count = self._own, constants.FIRST_DRAWS
         others = self._rng.choice(self.draws[self._near], count, replace=False)
         draws = np.vstack([self._draws_of(first, count), others])
@@ -63,13 +66,17 @@ class Trials:
         wanted = np.vstack([proposal(values) for proposal in proposals])
         images = self.positions(wanted, np.tile(starts, (len(proposals), 1)))
         heights, *mapped = own.heights(np.vstack([draws, images])).reshape(-1, len(draws))
+        nearby = None
         for proposal, own_heights in zip(proposals, mapped, strict=True):
             if not self._agree(heights, own_heights, constants.NEAR_MISS).all():
                 continue
             proposal = self._with_mirrors_placed(proposal, first, second)
-            if symmetry := self._holding(proposal, first, second):
+            symmetry, agree = self._tried(proposal, first, second)
+            if agree.all():
                 return symmetry
-        return None
+            if agree[self._near].all():
+                nearby = nearby or symmetry
+        return nearby
 
     def positions(self, wanted: Entries, starts: Vectors) -> Vectors:
         return self._own.positions(wanted, starts, self._reach, self._spread)
@@ -82,7 +89,8 @@ class Trials:
         noise = self._rng.standard_normal((count, len(mode.centre)))
         return mode.centre + self._own.free * mode.scale.spread(noise)
 
-    def _holding(self, entries: EntryMap, first: Optima, second: Optima) -> Symmetry | None:
+    def _tried(self, entries: EntryMap, first: Optima, second: Optima) -> tuple[Symmetry, Mask]:
+        """With the draws at which the density agrees."""
         own, widths = self._own, shapes.widths_of(first.scale)
         around = first.centre + np.vstack([0 * widths, np.diag(widths)])
         starts = np.where(own.free, second.centre, around)
@@ -92,12 +100,10 @@ class Trials:
         matrix = np.where(abs(matrix - whole) * widths < 1e-6 * widths[:, None], whole, matrix)
         symmetry = Symmetry(entries, matrix, centre - matrix @ first.centre, exact=False)
         images = self.images(symmetry, self.draws)
-        agree = self._agree(self.heights, own.heights(images))
-        if not (np.isfinite(matrix).all() and agree[self._near].all()):
-            return None
+        agree = self._agree(self.heights, own.heights(images)) & np.isfinite(matrix).all()
         bends = abs(wrapped(images - symmetry.affine(self.draws), own.density.circular))
         straight = not (bends > constants.NEWTON_MISS * self._widths).any()
-        return symmetry._replace(exact=bool(agree.all() and straight))
+        return symmetry._replace(exact=bool(agree.all() and straight)), agree
 
     def _agree(self, first: Floats, second: Floats, slack: float = 0.0) -> Mask:
         higher = np.fmax(first, second)

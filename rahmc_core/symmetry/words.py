@@ -9,6 +9,8 @@ from rahmc_core.spec.hints import listing
 from rahmc_core.symmetry.groups import EntryMap
 from rahmc_core.symmetry.own_scale import OwnScale
 
+_MOST_NAMED = 3
+
 
 def describe(own: OwnScale, maps: Sequence[EntryMap]) -> str:
     names = np.array([v.name for v in own.variables for _ in np.ndindex(v.shape)])
@@ -17,11 +19,16 @@ def describe(own: OwnScale, maps: Sequence[EntryMap]) -> str:
 
     def named(entries: Mask) -> str:
         """A variable by its name, unless only some of its entries are meant."""
-        labels = [
-            name if entries[names == name].all() else f"{name}{places[entry]}"
-            for entry, name in zip(np.flatnonzero(entries), names[entries].tolist(), strict=True)
-        ]
-        return listing(dict.fromkeys(labels))
+        labels = []
+        for name in dict.fromkeys(names[entries].tolist()):
+            meant = np.flatnonzero(entries & (names == name))
+            if len(meant) == np.count_nonzero(names == name):
+                labels.append(name)
+            elif len(meant) > _MOST_NAMED:
+                labels.append(f"{len(meant)} entries of {name}")
+            else:
+                labels += [f"{name}{places[entry]}" for entry in meant]
+        return listing(labels)
 
     shifted, negated = own.gaps(shift).round(9) != 0, sign < 0
     exchanged = (names[source] != names).any(0)

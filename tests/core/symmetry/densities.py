@@ -24,6 +24,11 @@ def angle(free):
     return (free + np.pi) % (2 * np.pi), 0
 
 
+def direction(free):
+    lengths = np.linalg.norm(free, axis=1)
+    return free / lengths[:, None], -10 * (lengths - 1) ** 2
+
+
 def sticks(free):
     """A simplex by breaking a stick, under which a permutation is not linear."""
     cuts = special.expit(free)

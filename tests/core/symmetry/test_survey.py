@@ -11,6 +11,7 @@ from rahmc_core.symmetry.survey import survey
 from tests.core.symmetry.densities import (
     angle,
     density_of,
+    direction,
     mixture,
     partition_of,
     plain,
@@ -84,6 +85,18 @@ def test_the_labellings_of_a_mixture_are_mapped_onto_one(counts):
             {"size": (plain, 1), "phase": (angle, 1)},
             [[2, -2.7], [-2, 0.4]],
             "a change of sign of size; a shift of the angle phase",
+        ),
+        (
+            lambda axis: 20 * (axis @ [0.48, 0.6, 0.64]) ** 2,
+            {"axis": (direction, 3)},
+            [[0.5] * 3, [-0.5] * 3],
+            "a change of sign of axis",
+        ),
+        (  # a factor with many like entries
+            lambda f, s: -((np.sin(np.arange(1, 41)) - s * f) ** 2 * 9 + f**2).sum(1) - s[:, 0] ** 2,
+            {"f": (plain, 40), "s": (plain, 1)},
+            [[0] * 40 + [2], [0] * 40 + [-2]],
+            "a change of sign of f, s",
         ),
     ],
 )
