@@ -18,6 +18,10 @@ from rahmc_client import (
     from_numpyro,
     from_pymc,
     from_stan,
+    latex,
+    relabel,
+    select,
+    table,
 )
 
 __all__ = [
@@ -38,5 +42,9 @@ __all__ = [
     "from_numpyro",
     "from_pymc",
     "from_stan",
+    "latex",
+    "relabel",
     "sample",
+    "select",
+    "table",
 ]

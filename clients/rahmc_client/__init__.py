@@ -17,7 +17,9 @@ from rahmc_client.exporters import ExportError, from_jax, from_numpyro, from_pym
 from rahmc_client.job import Job
 from rahmc_client.likelihood import from_likelihood
 from rahmc_client.plots.results import corner
+from rahmc_client.solutions import relabel, select
 from rahmc_client.stan import from_stan
+from rahmc_client.tables import latex, table
 from rahmc_client.targets import builtin, expression
 
 __all__ = [
@@ -42,4 +44,8 @@ __all__ = [
     "from_numpyro",
     "from_pymc",
     "from_stan",
+    "latex",
+    "relabel",
+    "select",
+    "table",
 ]

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from rahmc_client.exporters.labels import restore_coords
+from rahmc_client.summary_groups import stacked, with_solutions
 
 Json = dict[str, Any]
 
@@ -24,10 +25,13 @@ _GROUPS = {
 def to_arviz(draws: Mapping[str, np.ndarray], layout: Json, status: Json, summary: Json) -> Any:
     """An `xarray.DataTree` under ArviZ 1, an `InferenceData` before."""
     groups = to_groups(draws, layout, status, summary)
-    attributes = _attributes(layout, status, summary)
+    return container(groups, _attributes(layout, status, summary))
+
+
+def container(groups: Mapping[str, xr.Dataset], attributes: Json) -> Any:
     if arviz := load_arviz():
         return arviz.InferenceData(attrs=attributes, **groups)
-    return xr.DataTree.from_dict(groups | {"/": xr.Dataset(attrs=attributes)})
+    return xr.DataTree.from_dict({**groups, "/": xr.Dataset(attrs=attributes)})
 
 
 def load_arviz() -> Any:
@@ -58,7 +62,8 @@ def to_groups(
     coords = restore_coords(layout)
     groups = {group: _dataset(each, coords) for group, each in variables.items()}
     if summary and summary["modes"]:
-        groups["modes"] = _modes(summary["modes"], groups["posterior"], coords)
+        modes = _modes(summary["modes"], groups["posterior"], coords)
+        groups |= with_solutions(modes, groups["posterior"], summary)
     for dataset in groups.values():
         dataset.attrs.update(_attributes(layout, status, summary))
     return groups
@@ -93,11 +98,8 @@ def _modes(modes: list[Json], posterior: xr.Dataset, coords: Json) -> xr.Dataset
         for name in ("weight", "weight_mcse", "switches", "r_hat", "ess", "log_z", "log_z_error")
     }
     variables["occupancy"] = ((axis, "chain"), np.array([mode["occupancy"] for mode in modes]))
-    for name, draws in posterior.items():
-        if draws.size and any(name in mode["location"] for mode in modes):
-            unknown = np.full(draws.shape[2:], np.nan)
-            places = np.array([mode["location"].get(name, unknown) for mode in modes], float)
-            variables[f"location_{name}"] = ((axis, *draws.dims[2:]), places)
+    for name, places in stacked([mode["location"] for mode in modes], posterior, axis):
+        variables[f"location_{name}"] = places.variable
     return _dataset(variables, coords | {axis: [mode["index"] for mode in modes]})
 
 

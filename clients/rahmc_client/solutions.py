@@ -79,7 +79,7 @@ def solutions_in(groups: Groups) -> list[Solution]:
     weights = weights_in(groups)
     if "solutions" not in groups:
         return [Solution([mode], weight) for mode, weight in weights.items()]
-    modes, owners = np.array(list(weights)), groups["modes"]["solution"].values
+    modes, owners = np.array(list(weights)), groups["modes"]["solution_index"].values
     return [
         Solution(sorted(modes[owners == number].tolist()), weight)
         for number, weight in enumerate(groups["solutions"]["weight"].values.tolist())

@@ -14,7 +14,9 @@ from rahmc_core.diagnostics.schema import (
     SummaryWarning,
     VariableSummary,
 )
+from rahmc_core.diagnostics.solutions import Solutions
 from rahmc_core.runtime.recording import strict
+from rahmc_core.runtime.reports import SolutionsReport
 from rahmc_core.runtime.statistics import stored_name
 from rahmc_core.runtime.tasks import Task
 from rahmc_core.spec.job import Job
@@ -38,7 +40,8 @@ def summarise(job: Job, layout: Layout, tasks: Sequence[Task], count: int, read:
     reports, scouted = [task.report for task in sampling], tasks[0].report
     reported = [chain for report in reports for chain in report.chains]
     findings: list[Finding] = list(density.examine(scouted.density, reports))
-    searched, vouched, found = None, False, []
+    searched, vouched, found, solved = None, False, [], []
+    known = scouted.atlas.solutions if scouted.atlas else SolutionsReport()
     if scouts := scouted.search:
         searched, doubt = search.describe(job, scouts, reported), None
         if searched.round_trips is not None:
@@ -47,9 +50,14 @@ def summarise(job: Job, layout: Layout, tasks: Sequence[Task], count: int, read:
         if count and not vouched:
             findings += search.examine(job, layout, scouts, searched, doubt)
     if count and (atlas := scouted.atlas):
-        found = modes.tabulate(atlas, tasks, statistic("mode"))
+        solutions = Solutions(known, layout, labels := statistic("mode"), read)
+        solutions.judge_folded(figures)
+        found = modes.tabulate(atlas, tasks, solutions.labels_in_atlas)
         findings += modes.examine(job, atlas, found, vouched=vouched)
-        within.add_estimates(within.leading(found, shown), shown, statistic("mode"), read)
+        findings += () if vouched else solutions.examine(reports)
+        found = solutions.with_copies(found, shown)
+        within.add_estimates(within.leading(found, shown), shown, labels, read)
+        solved = solutions.tabulate(found, shown)
     estimates = evidence.Estimates.of(reported)
     findings += evidence.examine(estimates)
     if layout.left_out:
@@ -60,13 +68,16 @@ def summarise(job: Job, layout: Layout, tasks: Sequence[Task], count: int, read:
     if scouts and job.evidence:
         weighed = evidence.describe(estimates, findings, layout.normalisation)
     if weighed and found:
-        modes.share_out(weighed, found, 0.5 / (job.chains * count))
+        modes.share_out(weighed, [*found, *solved], 0.5 / (job.chains * count))
     return Summary(
         converged=not any(finding.fails for finding in findings),
         warnings=[SummaryWarning(**finding._asdict()) for finding in findings],
         draws=count,
         variables={variable.name: _variable(variable, own) for variable, own in figures},
         modes=found,
+        solutions=solved,
+        relabelling=known.relabelling,
+        best=None if known.highest is None else known.best[known.highest],
         search=searched,
         evidence=weighed,
         chains=chains,
