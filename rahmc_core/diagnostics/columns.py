@@ -140,6 +140,8 @@ def _drifts(draws: np.ndarray) -> bool:
 
 def _piled(draws: np.ndarray) -> float:
     """The share of draws that differ from the least or the greatest only in the last digits."""
+    if np.array_equal(draws, draws.astype(np.int32)):  # whole numbers do rest on their bounds
+        return 0.0
     shares = [0.0]
     for end in (draws.min(), draws.max()):
         near = abs(draws - end) <= min(

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from rahmc_core.diagnostics import constants
 from rahmc_core.diagnostics.findings import Finding
 from rahmc_core.runtime.reports import DensityReport, Report
 from rahmc_core.spec.hints import listing
@@ -27,6 +28,22 @@ def examine(found: DensityReport, reports: Sequence[Report]) -> Iterator[Finding
             "counts as outside the support. If that is meant, declare the bound; if not, mass is "
             "missing there.",
             fails=False,
+        )
+    if names := found.beyond_reach:
+        yield Finding(
+            "mass_at_bound",
+            f"The data put {listing(names)} further into the prior's upper tail than a transform "
+            "of the unit cube can reach, so mass is missing. Widen the prior, or give the priors "
+            "as a dict of SciPy distributions, which reach further.",
+            variable=names[0],
+        )
+    elif (share := found.undefined_share) > constants.NOTABLE_WEIGHT / 10:
+        yield Finding(
+            "nan_density",
+            f"The log density is NaN or +inf next to where the draws are. That counts as outside "
+            f"the support, and by the values nearby {share:.1%} of the mass or more may be "
+            "missing. If it is meant, return -inf there; if not, mend the function.",
+            fails=share > constants.NOTABLE_WEIGHT,
         )
     if names := found.level_tails:
         yield Finding(

@@ -66,6 +66,7 @@ def examine(
     yield from _movement(job, parameters)
     yield from _rounding(parameters)
     yield from _agreement(job, judged)
+    yield from _walkers(job, tasks)
     yield from _divergences(job, tasks)
     derived = _Entries([(v, own) for v, own in figures if v.role == "derived"])
     if (high := derived["r_hat"] > 1.05).any():
@@ -157,6 +158,17 @@ def cut_back(job: Job, task: Task, diverging: np.ndarray) -> Task:
         tolerated_divergences=task.report.tolerated_divergences * count / task.draws_done,
     )
     return replace(task, draws_done=count, report=report)
+
+
+def _walkers(job: Job, tasks: Sequence[Task]) -> Iterator[Finding]:
+    needed = constants.LEAST_ESS_PER_CHAIN * job.chains
+    for task in tasks:
+        if (ess := task.report.walkers_ess) is not None and ess < needed:
+            yield Finding(
+                "low_ess",
+                f"The walkers that make up the chains differ so much that the effective sample "
+                f"size is only {ess:.0f}, below {needed}. {_MORE}.",
+            )
 
 
 def _divergences(job: Job, tasks: Sequence[Task]) -> Iterator[Finding]:

@@ -11,6 +11,7 @@ from rahmc_core.chains.auto import AutoState
 from rahmc_core.chains.block import block_width
 from rahmc_core.chains.labelling import Labeller
 from rahmc_core.chains.segment import BlockState, advance_chains
+from rahmc_core.gradient_free import waves as batches
 from rahmc_core.kernels.dynamics import build_dynamics
 from rahmc_core.runtime.model import Model
 from rahmc_core.runtime.pacing import Pacer
@@ -45,6 +46,10 @@ def _numerics() -> Iterator[None]:
 
 
 def first_wave(job: Job, layout: Layout) -> list[Task]:
+    return batches.first_wave(job) or _first_with_gradient(job, layout)
+
+
+def _first_with_gradient(job: Job, layout: Layout) -> list[Task]:
     if job.sampler.tuning == "auto":
         return _scouts(waves.first_scouts(job, layout))
     return _chains(job, layout, None)
@@ -54,6 +59,10 @@ def first_wave(job: Job, layout: Layout) -> list[Task]:
 def next_wave(
     job: Job, layout: Layout, finished: Sequence[Task], *, workers: int = 1
 ) -> list[Task]:
+    if batches.owns(finished[0]):
+        return batches.next_wave(job, layout, finished, workers) or _first_with_gradient(
+            job, layout
+        )
     states = [unpack(task.state) for task in finished]
     spent = sum(task.warmup_gradients for task in finished)
     if states[0] is None:  # an upgrade of the store has sent the job back to its start
@@ -72,6 +81,8 @@ def advance(
     job: Job, model: Model, task: Task, *, draws: int, seconds: float, calls: int | None = None
 ) -> Segment:
     """Work for about `seconds`, or until the task's chains have `draws` draws each."""
+    if batches.owns(task):
+        return batches.advance(job, model, task, draws, Pacer(seconds), calls)
     pacer, state = Pacer(seconds), unpack(task.state)
     if isinstance(state, BlockState):
         return advance_chains(job, model, task, state, draws, pacer)

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from rahmc_core.jobs.gradient_free_upgrade import lacked_gradient, to_batches
 from rahmc_core.runtime.old_reports import report_to_version_3
 from rahmc_core.runtime.packing import read_tree, write_tree
 from rahmc_core.spec.base import JsonObject
@@ -65,6 +66,8 @@ def to_version_3(tasks: Sequence[JsonObject]) -> list[JsonObject]:
     """An `auto` job starts again unless it has kept draws, which are those that every chain has."""
     if _is_auto(tasks) and not all(task["draws_done"] for task in tasks):
         return [_restart(3)]
+    if lacked_gradient(tasks):
+        return to_batches(tasks)
     return [_task_to_version_3(task) for task in tasks]
 
 

@@ -16,6 +16,7 @@ class Stream(IntEnum):
     LADDER_SAMPLING = 7
     EVIDENCE = 8
     EVIDENCE_WARMUP = 9
+    BATCHES = 20
 
 
 def generator(seed: int, stream: Stream, *place: int) -> np.random.Generator:

@@ -82,6 +82,8 @@ class DensityReport(Record):
     nan_gradient: list[str] = []  # parameters
     level_tails: list[str] = []
     sentinel: float | None = None  # the highest log density, if it looks like a stand-in for -inf
+    undefined_share: float = 0.0  # of the mass that would lie where the density is NaN
+    beyond_reach: list[str] = []  # parameters whose mass runs past the last digits of the unit cube
 
 
 class Progress(Record):
@@ -113,5 +115,6 @@ class Report(Record):
     nan_gradients: int = 0
     unassigned: JsonObject | None = None  # the highest optimum met that the atlas lacks
     evidence_gradients: int = 0
+    walkers_ess: float | None = None  # where each chain is several walkers: by how those differ
     # With a folded atlas, for each of its modes: draws in all, and those that needed no folding.
     folds: list[tuple[int, int]] = []

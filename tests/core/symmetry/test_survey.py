@@ -93,7 +93,9 @@ def test_the_labellings_of_a_mixture_are_mapped_onto_one(counts):
             "a change of sign of axis",
         ),
         (  # a factor with many like entries
-            lambda f, s: -((np.sin(np.arange(1, 41)) - s * f) ** 2 * 9 + f**2).sum(1) - s[:, 0] ** 2,
+            lambda f, s: (
+                -((np.sin(np.arange(1, 41)) - s * f) ** 2 * 9 + f**2).sum(1) - s[:, 0] ** 2
+            ),
             {"f": (plain, 40), "s": (plain, 1)},
             [[0] * 40 + [2], [0] * 40 + [-2]],
             "a change of sign of f, s",
