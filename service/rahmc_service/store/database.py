@@ -8,6 +8,7 @@ from rahmc_service.errors import StartupError
 from rahmc_service.store.migrations import to_format_2, to_format_3
 
 FILE = "jobs.sqlite"
+_INCREMENTAL = 2
 
 Migration = str | Callable[[sqlite3.Connection], None]
 
@@ -84,8 +85,10 @@ def prepare(connection: sqlite3.Connection, migrations: Sequence[Migration] = MI
             f"the store has format {version}, which is newer than this release's format "
             f"{len(migrations)}: upgrade rahmc, or choose another --data-dir"
         )
-    if version == 0:
-        connection.execute("PRAGMA auto_vacuum = FULL")
+    # A deletion must write little, to work on a full disk. Its pages are given back afterwards.
+    if connection.execute("PRAGMA auto_vacuum").fetchone()[0] != _INCREMENTAL:
+        connection.execute(f"PRAGMA auto_vacuum = {_INCREMENTAL}")
+    connection.execute("PRAGMA secure_delete = FAST")
     connection.execute("PRAGMA journal_mode = WAL")
     connection.execute("PRAGMA journal_size_limit = 16777216")
     for number, step in enumerate(migrations[version:], version + 1):

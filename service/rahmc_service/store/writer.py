@@ -7,7 +7,7 @@ import sqlite3
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,14 +18,14 @@ from rahmc_core.diagnostics.schema import StopReason
 from rahmc_core.runtime.tasks import Segment, Task
 from rahmc_core.spec.job import Job
 from rahmc_core.spec.layout import Variable
-from rahmc_service.errors import StartupError, StorageError
+from rahmc_service.errors import Refusal, StartupError, StorageError
 from rahmc_service.schemas import Failure, Status
 from rahmc_service.store import database
 from rahmc_service.store.draws import DrawArray
 from rahmc_service.store.reader import VARIABLES, Document, Reader
+from rahmc_service.store.room import REFUSED, Room
 
-# Given up when the disk is full, so that a job can still be failed, cancelled or deleted.
-_RESERVE_BYTES = 1_000_000
+_FREE = "If the disk is full, free some room on it"
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Store(Reader):
     def __init__(self, directory: Path) -> None:
         super().__init__(directory.expanduser().resolve())
         self.scratch = self.directory / "scratch"
-        self._reserve = self.directory / "reserve"
+        self._room = Room(self.directory)
         self._writing = threading.Lock()
         self._unwritten: dict[str, dict[str, Any]] = {}
         with ExitStack() as opened:
@@ -61,7 +61,10 @@ class Store(Reader):
                     "stop that one, or choose another --data-dir"
                 ) from None
             except (OSError, sqlite3.Error) as error:
-                raise StartupError(f"cannot open the store in {self.directory}: {error}") from None
+                advice = f". {_FREE}" * isinstance(error, sqlite3.OperationalError)
+                raise StartupError(
+                    f"cannot open the store in {self.directory}: {error}{advice}"
+                ) from None
             self._opened = opened.pop_all()
 
     def close(self) -> None:
@@ -71,7 +74,6 @@ class Store(Reader):
 
     def add(self, request: bytes, submission: Submission, key: Key | None) -> str:
         job_id, job = secrets.token_hex(8), submission.job
-        self._keep_reserve()
         with self._transaction() as db:
             db.execute(
                 "INSERT INTO jobs (id, kind, obeys_stop, created_at, name, seed, chains, warmup,"
@@ -123,7 +125,6 @@ class Store(Reader):
 
     def reopen(self, job_id: str, draws: int, key: Key | None) -> None:
         """Queue an ended job again, to run to exactly `draws`."""
-        self._keep_reserve()
         cleared = dict.fromkeys(["finished_at", "converged", "stopped_by", "error"])
         queued = {"state": "queued", "draws": draws, "obeys_stop": False}
         with self._transaction() as db:
@@ -152,25 +153,46 @@ class Store(Reader):
         self._end(job_id, _ending("failed") | {"error": failure.model_dump_json()})
 
     def delete(self, job_id: str) -> None:
-        self._write_urgently("DELETE FROM jobs WHERE id = :id", {"id": job_id})
+        """Works on a full disk, since it is the way out."""
+        query, draws = "DELETE FROM jobs WHERE id = :id", self._draws_path(job_id)
+        try:
+            self._write_urgently(query, {"id": job_id})
+        except StorageError:  # the reserve is lost, so the draws must make the room
+            shutil.rmtree(draws, ignore_errors=True)
+            try:
+                self._write_urgently(query, {"id": job_id})
+            except StorageError as error:
+                message = f"the job is only partly deleted: {error}. {_FREE}, and delete it again"
+                raise Refusal(507, None, message) from error
         self._unwritten.pop(job_id, None)
-        shutil.rmtree(self._draws_path(job_id), ignore_errors=True)
+        shutil.rmtree(draws, ignore_errors=True)
+        with self._writing, suppress(*REFUSED):
+            self._room.shrink(self._db)
 
     def _open(self, opened: ExitStack) -> None:
         self.directory.mkdir(mode=0o700, parents=True, exist_ok=True)
         lock = filelock.FileLock(self.directory / "lock", timeout=0, thread_local=False)
         opened.enter_context(lock)
-        self._db = database.connect(self.directory)
-        opened.callback(self._db.close)
-        database.prepare(self._db)
         # Sweep what a download or a deletion left when the service was killed.
+        for path in self.scratch.glob("download-*"):
+            path.unlink()
+        self._db = self._room.urgently(self._connect)
+        opened.callback(self._room.retake)  # of what closing frees
+        opened.callback(self._db.close)
         known = {self._draws_path(row["id"]) for row in self._db.execute("SELECT id FROM jobs")}
         for path in set(self.directory.glob(f"draws/{'[0-9a-f]' * 16}.zarr")) - known:
             shutil.rmtree(path, ignore_errors=True)
-        for path in self.scratch.glob("download-*"):
-            path.unlink()
+        with suppress(*REFUSED):
+            self._room.shrink(self._db)
+
+    def _connect(self) -> sqlite3.Connection:
         self.scratch.mkdir(exist_ok=True)
         (self.directory / "draws").mkdir(exist_ok=True)
+        with ExitStack() as failing:
+            db = failing.enter_context(closing(database.connect(self.directory)))
+            database.prepare(db)
+            failing.pop_all()
+        return db
 
     def _end(self, job_id: str, columns: dict[str, Any]) -> None:
         """Never fails. An ending that the disk refuses holds until the service stops."""
@@ -182,19 +204,13 @@ class Store(Reader):
             self._unwritten[job_id] = columns
 
     def _write_urgently(self, query: str, values: dict[str, Any]) -> None:
-        with suppress(StorageError):
-            with self._transaction() as db:
-                db.execute(query, values)
-            return
-        with _storage_errors():
-            self._reserve.unlink(missing_ok=True)
-        with self._transaction() as db:
-            db.execute(query, values)
+        def write() -> None:
+            with self._db:
+                self._db.execute(query, values)
 
-    def _keep_reserve(self) -> None:
         with self._writing, _storage_errors():
-            if not self._reserve.exists() or self._reserve.stat().st_size < _RESERVE_BYTES:
-                self._reserve.write_bytes(secrets.token_bytes(_RESERVE_BYTES))
+            self._db.execute("PRAGMA synchronous = FULL")
+            self._room.urgently(write)
 
     def _status(self, db: sqlite3.Connection, row: Any) -> Status:
         return super()._status(db, {**row, **self._unwritten.get(row["id"], {})})
@@ -204,15 +220,20 @@ class Store(Reader):
         """Without `flush`, a power cut may undo the change whole: fine for repeatable work."""
         with self._writing, _storage_errors():
             self._db.execute(f"PRAGMA synchronous = {'FULL' if flush else 'NORMAL'}")
-            with self._db:
-                yield self._db
+            try:
+                with self._db:
+                    yield self._db
+                    self._room.require(self._db)
+            except REFUSED:
+                self._room.empty_log(self._db)  # which the attempt may have filled the disk with
+                raise
 
 
 @contextmanager
 def _storage_errors() -> Iterator[None]:
     try:
         yield
-    except (OSError, sqlite3.OperationalError) as error:
+    except REFUSED as error:
         raise StorageError(getattr(error, "strerror", None) or str(error)) from error
 
 
