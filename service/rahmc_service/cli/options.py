@@ -23,7 +23,9 @@ DataFiles = Annotated[
 Columns = Annotated[
     str | None, Option(metavar="A,B,...", help="Names for the columns of data with no header.")
 ]
-Sheet = Annotated[str | None, Option(help="The sheet of a workbook, by name or number from 1.")]
+Sheet = Annotated[
+    str | None, Option(help="A workbook's sheet or a FITS extension, by name or number from 1.")
+]
 Chains = Annotated[int | None, Option(help="Replaces the job's number of chains.")]
 Draws = Annotated[int | None, Option(help="Replaces the job's kept draws per chain.")]
 Warmup = Annotated[int | None, Option(help="Replaces the job's warm-up iterations.")]

@@ -1,74 +1,25 @@
-"""What Arrow reads: Parquet files, and long tables of plain text."""
+"""Long tables of plain text, which Arrow reads quickly."""
 
-import io
 import re
 from typing import Any
 
 import numpy as np
 
-from rahmc_service.datafiles.errors import FileError, NotNumbersError, quoted
 from rahmc_service.datafiles.layout import Table
-from rahmc_service.datafiles.numbers import DATES
-from rahmc_service.datafiles.packed import too_large
 from rahmc_service.datafiles.rows import ONE_COLUMN, SPACES
-from rahmc_service.datafiles.source import Options, Source
-
-PARQUET = b"PAR1"
-
-
-def parquet_source(content: bytes, options: Options) -> Source:
-    import pyarrow
-    from pyarrow import parquet
-
-    try:
-        names = parquet.read_schema(io.BytesIO(content)).names
-        # Repeated text stays packed.
-        file = parquet.ParquetFile(io.BytesIO(content), read_dictionary=names)
-    except (pyarrow.ArrowException, OSError, KeyError):
-        raise FileError("is not a whole Parquet file: write it again") from None
-    groups = [file.metadata.row_group(at) for at in range(file.num_row_groups)]
-    values = sum(g.column(at).num_values for g in groups for at in range(g.num_columns))
-    if max(8 * values, sum(group.total_byte_size for group in groups)) > options.max_bytes:
-        raise too_large(options.max_bytes)
-
-    def read(at: int, labels: bool) -> Any:
-        try:
-            column = file.read([names[at]], use_threads=False).column(0)
-        except (pyarrow.ArrowException, OSError):
-            raise FileError(f"column {quoted(names[at])} is damaged: write it again") from None
-        return _values(column, names[at], labels)
-
-    return Source(names, read, file.metadata.num_rows)
-
-
-def _values(column: Any, name: str, labels: bool) -> list[Any]:
-    from pyarrow import types
-
-    place, kind = f"column {quoted(name)}", column.type
-    if types.is_temporal(kind) and not labels:
-        raise NotNumbersError(f"{place} holds dates: {DATES}")
-    if (gaps := column.is_null(nan_is_null=True).to_numpy(zero_copy_only=False)).any():
-        raise FileError(
-            f"{place}, row {gaps.argmax() + 1}: the value is missing: drop the row or fill it in"
-        )
-    if types.is_decimal(kind):
-        return list(map(float, column.to_pylist()))
-    if types.is_integer(kind) or types.is_floating(kind) or types.is_boolean(kind):
-        if not (finite := np.isfinite(array := column.to_numpy(zero_copy_only=False))).all():
-            raise FileError(f"{place}, row {finite.argmin() + 1}: the value is infinite")
-        return array.tolist()
-    if not labels:
-        raise NotNumbersError(f"{place} holds no plain numbers: use it only as an index")
-    return [str(value) for value in column.to_numpy(zero_copy_only=False)]
+from rahmc_service.datafiles.summaries import CENTRAL, central_label
 
 
 def plain_columns(body: str, head: Table, types: dict[int, type]) -> dict[int, list[Any]] | None:
     """These columns of all the rows that follow a header; None if any line needs a closer look."""
     import pyarrow
-    from pyarrow import csv
+    from pyarrow import compute, csv
 
     body = body.rstrip("\n")
     if any(mark in body for mark in ("#", "%", "!", "//", "\\")) or head.separator == "&":
+        return None
+    totals = compute.match_substring_regex([body], f"(?i){CENTRAL}")[0].as_py()
+    if totals and not any(map(central_label, head.rows)):  # there it would be a usual value
         return None
     if head.separator == SPACES and ("  " in body or "\n " in body or "\t" in body):
         body = re.sub(r" ?\n ?", "\n", re.sub(r"[ \t]+", " ", body)).strip(" ")

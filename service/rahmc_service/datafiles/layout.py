@@ -9,8 +9,10 @@ from rahmc_service.datafiles import headers
 from rahmc_service.datafiles.errors import FileError, quoted
 from rahmc_service.datafiles.headers import NAME_THEM, as_header, has_number
 from rahmc_service.datafiles.names import loosely
-from rahmc_service.datafiles.numbers import is_number
+from rahmc_service.datafiles.numbers import is_failed, is_number
 from rahmc_service.datafiles.rows import MARK, ONE_COLUMN, SPACES, Row, split_rows
+from rahmc_service.datafiles.summaries import without_summary
+from rahmc_service.datafiles.units import is_units
 
 SAMPLE_ROWS, _JUDGED_ROWS = 1000, 200
 _SEPARATORS = ["\t", ";", ",", "|", ONE_COLUMN, SPACES, "&"]
@@ -32,32 +34,69 @@ class Table(NamedTuple):
     rows: list[Row]
     skipped: list[int]  # lines that are neither blank, the header nor data
     has_row_names: bool = False  # which were dropped
+    failures: Sequence[Row] = ()  # rows with nothing but a spreadsheet's errors
+    notes: Sequence[str] = ()
+
+
+class _Heading(NamedTuple):
+    separator: str
+    header: Row
 
 
 def find_table(text: str, used: Collection[str], columns: Sequence[str] | None) -> Table:
     separators = _SEPARATORS
     if declared := _DECLARED.match(text):
         separators, text = [declared[1]], text[declared.end() - 1 :]
-    wanted, sample = set(map(loosely, used)), text[:_SAMPLE_LENGTH].split("\n")[:SAMPLE_ROWS]
-    guesses, doubts, start = [], [], "".join(sample) + SPACES + ONE_COLUMN
-    for separator in separators if declared else [own for own in separators if own in start]:
-        rows = _first(split_rows(sample, separator, strict=False))
-        try:
-            header = _header(rows, separator, wanted, columns)
-        except FileError as doubt:
-            doubts.append(doubt)
-        else:
-            guesses.append((_fit(header, rows, wanted), separator, header))
-    best = max(guesses, key=lambda guess: guess[0], default=None)
-    if best is None or (doubts and not any(best[0][:2])):
-        raise min(doubts, key=lambda doubt: str(doubt) == _NO_HEADER)
-    _, separator, header = best
+    sample = text[:_SAMPLE_LENGTH].split("\n")[:SAMPLE_ROWS]
+    start = "".join(sample) + SPACES + ONE_COLUMN
+    splits = {
+        separator: _first(split_rows(sample, separator, strict=False))
+        for separator in separators
+        if declared or separator in start
+    }
+    separator, header = _heading(splits, used, columns)
     return _below(header, list(split_rows(text.split("\n"), separator, strict=True)), separator)
 
 
 def table_in(rows: list[Row], used: Collection[str], columns: Sequence[str] | None) -> Table:
     """Of cells that need no splitting, and that write decimals with a point."""
-    return _below(_header(_first(rows), ",", set(map(loosely, used)), columns), rows, ",")
+    return _below(_heading({",": _first(rows)}, used, columns).header, rows, ",")
+
+
+def _heading(
+    splits: dict[str, list[Row]], used: Collection[str], columns: Sequence[str] | None
+) -> _Heading:
+    """The file alone decides, so that a job reads what the preview showed.
+
+    Only a row that has more of the names in `used` can overrule that choice.
+    """
+    try:
+        shown = _best_heading(splits, set(), columns)
+    except FileError:
+        if not used:
+            raise
+        return _best_heading(splits, set(map(loosely, used)), columns)
+    # Even with no job, this finds two rows that give the same names in different orders.
+    wanted = set(map(loosely, used or filter(None, shown.header.cells)))
+    named = _best_heading(splits, wanted, columns)
+    return max(shown, named, key=lambda own: len(headers.matched(own.header, wanted)))
+
+
+def _best_heading(
+    splits: dict[str, list[Row]], wanted: set[str], columns: Sequence[str] | None
+) -> _Heading:
+    guesses, doubts = [], []
+    for separator, rows in splits.items():
+        try:
+            header = _header(rows, separator, wanted, columns)
+        except FileError as doubt:
+            doubts.append(doubt)
+        else:
+            guesses.append((_fit(header, rows, wanted), _Heading(separator, header)))
+    best = max(guesses, key=lambda guess: guess[0], default=None)
+    if best is None or (doubts and not any(best[0][:2])):
+        raise min(doubts, key=lambda doubt: str(doubt) == _NO_HEADER)
+    return best[1]
 
 
 def _first(rows: Iterable[Row]) -> list[Row]:
@@ -82,13 +121,19 @@ def _header(
         raise FileError(f"does not have the {len(columns)} columns that `columns` names")
     # A narrower row above the rest may be a title, but only if it holds words.
     first = next(row for row in data if row.width == width or is_number(row.cells[0]))
-    return Row(first.line - 1, list(columns), "given")
+    gaps = (row for row in rows if not row.mark and any(map(_is_stated_gap, row.cells)))
+    line = min([first.line, *(row.line for row in gaps if row.width == width)])
+    return Row(line - 1, list(columns), "given")
+
+
+def _is_stated_gap(cell: str) -> bool:
+    return is_failed(cell) or cell in ("NA", "NaN", "nan")
 
 
 def _fit(header: Row, rows: Sequence[Row], wanted: set[str]) -> tuple[float, ...]:
     """Larger for the right separator: it shows names, splits rows evenly and yields numbers."""
     body = [row for row in rows if row.line > header.line and not (row.mark or row.is_rule)]
-    body = [_without_remark(row, header.width) for row in body]
+    body = [_without_remark(row, header.width) for row in body[len(_units(body, header)) :]]
     even = [row for row in body if row.width - 1 <= header.width <= len(row.cells)]
     with_numbers = sum(has_number(row) * (1 - 0.2 * (row.width > header.width)) for row in even)
     share = round(with_numbers / (len(body) or 1), 1)
@@ -98,6 +143,10 @@ def _fit(header: Row, rows: Sequence[Row], wanted: set[str]) -> tuple[float, ...
 def _below(header: Row, rows: list[Row], separator: str) -> Table:
     body = [row for row in rows if row.line > header.line]
     body = body[_subheadings(body, header) :]
+    units = _units(body, header)
+    notes = [f"Row {row.line} is taken for units." for row in units]
+    if repeats := [row.cells for row in units]:  # as under the header of each page
+        body = [row for row in body if row.cells not in repeats]
     # Where every row starts with a mark and no space, that is part of a label, such as #12.
     labelled = all(row.mark for row in body)
     kept, names, width = list[Row](), list(map(loosely, header.cells)), header.width
@@ -114,11 +163,42 @@ def _below(header: Row, rows: list[Row], separator: str) -> Table:
                 f"row {row.line} starts another table, with other columns: give each table a "
                 "file of its own"
             )
+    kept, failures = _apart_from_failures(kept, width)
+    comments = {row.line for row in body if row.mark and not row.is_rule}
+    if len(data := without_summary(kept, comments)) < len(kept):
+        end = kept[len(data)].line
+        notes.append(f"The rows from {end} on are taken for a summary, and left out.")
+        kept, failures = data, [row for row in failures if row.line < end]
     lines = {header.line * (header.mark != "given"), *(row.line for row in kept)}
     skipped = [row.line for row in rows if row.line not in lines]
     if has_row_names := _has_row_names(header, kept, separator):
         kept = [row._replace(cells=row.cells[1:]) for row in kept]
-    return Table(separator, header, kept, skipped, has_row_names)
+        notes.append("The first value of each row is taken for its name, as R writes it.")
+    return Table(separator, header, kept, skipped, has_row_names, failures, notes)
+
+
+def _units(body: Sequence[Row], header: Row) -> list[Row]:
+    units = list[Row]()
+    for row in itertools.islice((row for row in body if not (row.mark or row.is_rule)), 3):
+        data = headers.data_under(row, body[:SAMPLE_ROWS])
+        if not (data and is_units(row, units[-1] if units else header, data)):
+            break
+        units.append(row)
+    return units
+
+
+def _apart_from_failures(rows: list[Row], width: int) -> tuple[list[Row], list[Row]]:
+    """A formula that is filled down past the data, or beside it, spoils only its own column."""
+    kept, failures = list[Row](), list[Row]()
+    for row in rows:
+        if len(row.cells) > width and any(map(is_failed, row.cells[width:])):
+            beside = [cell * (not is_failed(cell)) for cell in row.cells[width:]]
+            row = row._replace(cells=row.cells[:width] + beside)
+            if not row.width:
+                continue
+        failed = all(map(is_failed, filter(None, row.cells))) and row.width
+        (failures if failed else kept).append(row)
+    return kept, failures
 
 
 def _subheadings(body: Sequence[Row], header: Row) -> int:
@@ -158,7 +238,7 @@ def _without_remark(row: Row, width: int) -> Row:
     for at in range(max(width - 1, 0), len(cells)):
         if at >= width and MARK.match(cells[at]):
             return row._replace(cells=cells[:at])
-        if remark := _REMARK.search(cells[at]):
+        if (remark := _REMARK.search(cells[at])) and not is_failed(cells[at]):
             return row._replace(cells=[*cells[:at], cells[at][: remark.start()].strip()])
     return row
 

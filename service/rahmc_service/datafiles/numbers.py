@@ -1,6 +1,7 @@
 """The cells of one column as numbers, whichever way the file writes them."""
 
 import contextlib
+import functools
 import math
 import re
 from collections.abc import Callable, Iterable, Sequence
@@ -25,6 +26,19 @@ _TO_PYTHON = {
     mark: str.maketrans(f"{mark}dD", ".ee", f"{other} '") for mark, other in _OTHER.items()
 }
 _MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "-", "--", ".", "?"}
+# What a spreadsheet shows in a cell that it could not work out, in the more common languages.
+FAILED_CELL = re.compile(
+    r"#(?:N/[ABD]|NA|NV|\u041d/\u0414|[¡¿]?(?:[\w.]{3,9}/0|VAL(?:UE|EUR|ORE?)|WERT|WAARDE|REF|RIF|VERW"
+    r"|BEZUG|NAME|NAAM|NOM(?:E|BRE)?|N[UÚ]M|ZAHL|GETAL|NUL[LO]?|SPILL|CALC|FIELD|ERROR|UNCALCULATED"
+    r"|ЗНАЧ|ССЫЛКА|ИМЯ|ЧИСЛО)[!?])(?!\w)|Err:\d{3}",
+    re.IGNORECASE,
+)
+# By their codes in Excel's binary formats.
+EXCEL_ERRORS = {
+    **{0: "#NULL!", 7: "#DIV/0!", 15: "#VALUE!", 23: "#REF!"},
+    **{29: "#NAME?", 36: "#NUM!", 42: "#N/A"},
+}
+UNCALCULATED = "#UNCALCULATED!"
 _DATE = re.compile(r"\d{4}-\d\d-\d\d([T ].*)?|\d\d?[./]\d\d?[./]\d{4}( .*)?")
 DATES = (
     "write dates as numbers, such as days from the first. In pandas, with t = pd.to_datetime(t), "
@@ -39,11 +53,25 @@ class CellError(ValueError):
 
 
 def is_number(cell: str) -> bool:
-    return bool(_possible_marks(cell.translate(_TYPOGRAPHY)))
+    cell = cell if cell.isascii() else cell.translate(_TYPOGRAPHY)
+    return bool(_NUMBER["."].fullmatch(cell) or _NUMBER[","].fullmatch(cell))
+
+
+@functools.lru_cache(maxsize=10_000)
+def with_rounding(number: str) -> tuple[float, float]:
+    """Its value, and half a unit of its last digit."""
+    number = number.translate(_TYPOGRAPHY)
+    text = number.translate(_TO_PYTHON[_possible_marks(number)[0]]).lower()
+    digits, _, exponent = text.partition("e")
+    return float(text), float(f"0.{'0' * len(digits.partition('.')[2])}5e{exponent or 0}")
 
 
 def is_missing(cell: str) -> bool:
-    return cell.lower() in _MISSING
+    return cell.lower() in _MISSING or is_failed(cell)
+
+
+def is_failed(cell: str) -> bool:
+    return bool(FAILED_CELL.fullmatch(cell))
 
 
 def are_labels(cells: Sequence[str]) -> bool:
@@ -55,7 +83,7 @@ def are_labels(cells: Sequence[str]) -> bool:
         return False
     if gaps := set(filter(is_missing, set(cells))):
         index = min(map(cells.index, gaps))
-        raise CellError(index, _not_a_number(cells[index], cells))
+        raise CellError(index, not_a_number(cells[index], cells))
     return True
 
 
@@ -120,7 +148,7 @@ def _first_fault(cells: Sequence[str]) -> CellError:
     first_with: dict[str, int] = {}
     for index, cell in enumerate(cells):
         if not (marks := _possible_marks(cell)):
-            return CellError(index, _not_a_number(cell, cells))
+            return CellError(index, not_a_number(cell, cells))
         first_with.setdefault(marks, index)
     earlier, later = sorted([first_with["."], first_with[","]])
     return CellError(
@@ -130,8 +158,10 @@ def _first_fault(cells: Sequence[str]) -> CellError:
     )
 
 
-def _not_a_number(cell: str, cells: Sequence[str]) -> str:
-    if cell.lower() in _MISSING:
+def not_a_number(cell: str, cells: Sequence[str]) -> str:
+    if cell == UNCALCULATED:
+        return "its formula was never calculated: recalculate it in a spreadsheet, and save it"
+    if is_missing(cell):
         shown = f" ({quoted(cell)})" if cell else ""
         return f"the value is missing{shown}: drop the row or fill it in"
     if cell.lower().lstrip("+-") in ("inf", "infinity"):

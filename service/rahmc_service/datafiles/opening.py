@@ -4,37 +4,65 @@ import io
 import zipfile
 from collections.abc import Collection
 from pathlib import PurePath
+from typing import Any
 
-from rahmc_service.datafiles import columnar, packed, workbooks
+import numpy as np
+
+from rahmc_service.datafiles import columnar, packed, summaries, workbooks
 from rahmc_service.datafiles.arrays import NPY, Archive, json_source
 from rahmc_service.datafiles.catalogues import catalogue_table
 from rahmc_service.datafiles.errors import FileError
+from rahmc_service.datafiles.fits import FITS, fits_source
 from rahmc_service.datafiles.layout import SAMPLE_ROWS, find_table, table_in
 from rahmc_service.datafiles.names import match_names
 from rahmc_service.datafiles.numbers import is_missing
+from rahmc_service.datafiles.parquet import PARQUET, parquet_source
 from rahmc_service.datafiles.rows import split_rows
 from rahmc_service.datafiles.source import Options, Source
-from rahmc_service.datafiles.tables import check_rows, table_source
+from rahmc_service.datafiles.tables import table_source
 from rahmc_service.datafiles.text import decode, parse_json
+from rahmc_service.datafiles.typed import refuse_rows
 
 # Characters. A shorter text is read sooner than Arrow is loaded.
 _LONG = 500_000
+_MASK = ".mask"
 
 
 def open_source(content: bytes, filename: str, used: Collection[str], options: Options) -> Source:
+    """For previews and jobs alike. `used` settles only which of two rows names the columns."""
+    return _masked(_by_format(content, filename, used, options))
+
+
+def _masked(source: Source) -> Source:
+    """astropy writes the value under a mask as it is, and the mask as a column of its own."""
+    places = {name: at for at, name in enumerate(source.names)}
+
+    def read(at: int, labels: bool) -> Any:
+        if (mask := places.get(source.names[at] + _MASK)) is not None:
+            flags = np.array(source.read(mask, True))
+            if flags.dtype == bool:
+                refuse_rows(source.names[at], flags, "masked: drop the row or fill it in")
+        return source.read(at, labels)
+
+    return source._replace(read=read)
+
+
+def _by_format(content: bytes, filename: str, used: Collection[str], options: Options) -> Source:
     content, filename = packed.unpacked(content, filename, options.max_bytes)
     path, zipped = PurePath(filename), content.startswith(packed.ZIP)
     if content.startswith(workbooks.OLD_EXCEL) or (zipped and _is_workbook(content)):
-        rows, sheet = workbooks.sheet_rows(content, options)
+        rows, note = workbooks.sheet_rows(content, options)
         lines = {row.line: row.mark + ", ".join(row.cells).strip(", ") for row in rows}
         source = table_source(table_in(rows, used, options.columns), lines.__getitem__)
-        return source._replace(notes=[f"The sheet is {sheet!r}.", *source.notes])
+        return source._replace(notes=[note, *source.notes])
     if zipped or path.suffix.lower() == ".npz":
         return Archive(content, options.max_values).source()
     if content.startswith(NPY):
         return Archive.of_one(content, path.stem, options.max_values).source(options.columns)
-    if content.startswith(columnar.PARQUET):
-        return columnar.parquet_source(content, options)
+    if content.startswith(PARQUET):
+        return parquet_source(content, options)
+    if content.startswith(FITS):
+        return fits_source(content, options)
     # Numbers are the same in every legacy code page, and a misread name matches nothing.
     text = decode(content, fallback="cp1252")
     if path.suffix.lower() == ".json" or "".join(text[:100].split()).startswith(('{"', "[{")):
@@ -64,9 +92,13 @@ def _quickly(text: str, used: Collection[str], options: Options) -> Source | Non
         head = table_source(table, ["", *lines].__getitem__)
         places = match_names(head.names, used, ()).values() if used else range(len(head.names))
         firsts = {at: head.read(at, True) for at in places}
-        last = text[-10_000:].rstrip("\n").rpartition("\n")[2]
-        check_rows(table._replace(rows=[*table.rows, *split_rows([last], table.separator, True)]))
+        ending = text[-10_000:].rstrip("\n").rpartition("\n")[2]
+        last = list(split_rows([ending], table.separator, True))
     except FileError:
+        return None
+    if any(summaries.may_sum_up(row, table.rows) for row in last):
+        return None
+    if any(name.endswith(_MASK) for name in head.names):
         return None
     types = {at: type(values[0]) for at, values in firsts.items()}
     if not types or bool in types.values() or table.has_row_names:

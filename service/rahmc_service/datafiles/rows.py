@@ -6,13 +6,12 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from rahmc_service.datafiles.errors import FileError
+from rahmc_service.datafiles.numbers import FAILED_CELL
 
 SPACES = " "
 # No text holds it, so that a whole line is one cell.
 ONE_COLUMN = "\0"
 MARK = re.compile(r"#+|%+|!+|//+|;+|\\")
-# What a spreadsheet writes in a cell that it could not work out.
-_FAILED_CELL = re.compile(r"#(N/A|NA|NV|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)", re.IGNORECASE)
 _REMARK = re.compile(r'((?:[^"#]|"[^"]*")+) # ')
 _RULE = re.compile(r"[-=_*+|:#%~,;\s\u2500-\u257f]*")
 
@@ -22,6 +21,10 @@ class Row(NamedTuple):
     cells: list[str]  # without the mark
     mark: str = ""  # of a comment, with the space after it if there is one
     quoted: bool = False  # whether its first cell was
+    spaced: bool = False  # whether a space follows a separator, as in a sentence
+
+    def cell(self, at: int) -> str:
+        return self.cells[at] if at < len(self.cells) else ""
 
     @property
     def width(self) -> int:
@@ -42,7 +45,7 @@ class Row(NamedTuple):
 def split_rows(lines: Sequence[str], separator: str, strict: bool) -> Iterator[Row]:
     """Blank lines are left out. A comment is one line, whatever quotes it holds."""
     ready = [_prepared(line, separator) for line in lines]
-    number = 0
+    number, spaced = 0, f"{separator} " if separator in ",;" else ONE_COLUMN
     while number < len(ready):
         line, first = ready[number], number
         mark = _mark(line, separator)
@@ -66,7 +69,7 @@ def split_rows(lines: Sequence[str], separator: str, strict: bool) -> Iterator[R
         cells = [cell.strip() for cell in cells] or [""]
         # A lone "" is how a missing value is written in a file of one column.
         if any(cells) or mark or line.strip() == '""':
-            yield Row(first + 1, cells, mark, line.startswith('"'))
+            yield Row(first + 1, cells, mark, line.startswith('"'), spaced in line)
 
 
 def _prepared(line: str, separator: str) -> str:
@@ -83,7 +86,7 @@ def _prepared(line: str, separator: str) -> str:
 def _mark(line: str, separator: str) -> str:
     start = len(line) - len(line.lstrip(" "))
     found = MARK.match(line, start)
-    if not found or (found[0][0] == ";" and separator != SPACES) or _FAILED_CELL.match(line, start):
+    if not found or (found[0][0] == ";" and separator != SPACES) or FAILED_CELL.match(line, start):
         return ""
     return line[: found.end() + (line[found.end() : found.end() + 1] in (" ", "\t"))]
 

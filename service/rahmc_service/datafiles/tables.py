@@ -1,7 +1,6 @@
 """Tables of text, such as CSV. Rows are counted as a spreadsheet does, from the file's top."""
 
 import functools
-import re
 from collections.abc import Callable
 
 from rahmc_service.datafiles.errors import FileError, NotNumbersError, quoted
@@ -11,15 +10,17 @@ from rahmc_service.datafiles.numbers import (
     are_labels,
     is_number,
     marks_shown,
+    not_a_number,
     read_column,
 )
 from rahmc_service.datafiles.rows import SPACES, Row
 from rahmc_service.datafiles.source import Source
 
-_TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt|mean|average) ?:?", re.IGNORECASE)
 
-
-def check_rows(table: Table) -> None:
+def _check_rows(table: Table) -> None:
+    if not table.rows and table.failures:
+        row = table.failures[0]
+        raise FileError(f"row {row.line}: {not_a_number(max(row.cells), row.cells)}")
     if not table.rows:
         raise FileError("has a header but no rows of data")
     width = table.header.width
@@ -30,20 +31,13 @@ def check_rows(table: Table) -> None:
             )
         if table.separator == SPACES and row.width < width:
             _refuse_width(table, row, "a value is missing, so drop the row or fill it in")
-    *others, last = table.rows
-    for at, cell in enumerate(last.cells):
-        if _TOTAL.fullmatch(cell) and not any(_cell(row, at) == cell for row in others):
-            raise FileError(f"row {last.line} is labelled {quoted(cell)}: remove rows of totals")
 
 
 def table_source(table: Table, text_of: Callable[[int], str]) -> Source:
-    check_rows(table)
+    _check_rows(table)
     names = table.header.cells[: table.header.width]
     skipped = [(line, text_of(line)) for line in table.skipped]
-    notes = ["The first value of each row is taken for its name, as R writes it."]
-    return Source(
-        names, _column_reader(table), len(table.rows), skipped, notes * table.has_row_names
-    )
+    return Source(names, _column_reader(table), len(table.rows), skipped, table.notes)
 
 
 def _column_reader(table: Table) -> Callable[[int, bool], list]:
@@ -58,16 +52,18 @@ def _column_reader(table: Table) -> Callable[[int, bool], list]:
         return shown == {mark} or (mark == usual and len(shown) != 1)
 
     def read(at: int, labels: bool) -> list:
-        cells = [_cell(row, at) for row in table.rows]
+        failures = [row for row in table.failures if row.cell(at)]
+        rows = sorted([*table.rows, *failures]) if failures else table.rows
+        cells = [row.cell(at) for row in rows]
         try:
             if labels and are_labels(cells):
                 return cells
             return read_column(cells, is_decimal)
         except CellError as error:
-            name, line = table.header.cells[at], table.rows[error.index].line
+            name, line = table.header.cells[at], rows[error.index].line
             kind = FileError if any(map(is_number, cells)) else NotNumbersError
             message = f"column {quoted(name)}, row {line}: {error}"
-            if error.index == 0 and _looks_like_units(table.rows):
+            if error.index == 0 and not failures and _looks_like_units(rows):
                 message += f". If row {line} holds units or more names, remove it"
             raise kind(message) from None
 
@@ -76,10 +72,6 @@ def _column_reader(table: Table) -> Callable[[int, bool], list]:
 
 def _looks_like_units(rows: list[Row]) -> bool:
     return [any(map(is_number, row.cells)) for row in rows[:2]] == [False, True]
-
-
-def _cell(row: Row, at: int) -> str:
-    return row.cells[at] if at < len(row.cells) else ""
 
 
 def _refuse_width(table: Table, row: Row, mend: str) -> None:

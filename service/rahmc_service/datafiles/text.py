@@ -16,7 +16,6 @@ _MARKS = [
 _NOT_TEXT = {
     b"PK\x03\x04": "a zip archive: unpack it first",
     b"\x1f\x8b": "compressed: unpack it first",
-    b"SIMPLE  =": "a FITS file: save its table as CSV or Parquet",
     b"\x89HDF": "an HDF5 file: save its arrays with numpy.savez",
 }
 _FENCE = re.compile(r"^```\w*[ \t]*$", re.MULTILINE)

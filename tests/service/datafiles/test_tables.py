@@ -37,6 +37,7 @@ SAME = {
     "title that is a column's name": "Mass,,\n" + CLEAN,
     "comments": "# count, mass\n" + CLEAN + "# the end\n",
     "padded header": CLEAN.replace("site,count,mass", " site , count ,\u00a0mass "),
+    "units": CLEAN.replace("mass\n", "mass\n,,g\n"),
     "capitals": CLEAN.replace("count,mass", "Count,MASS"),
     "empty last column": CLEAN.replace("\n", ",\n"),
     "quoted separator and line break": CLEAN.replace("Oslo", '"Oslo,\nNorway"'),
@@ -65,7 +66,7 @@ REFUSED = {
     "overflow": (CLEAN.replace("980.0", "1e999"), "row 4: '1e999' is too large"),
     "text": (CLEAN.replace("980.0", "<5"), "row 4: '<5' is not a number"),
     "dates": ("mass\n2024-01-05\n2024-02-05\n", "write dates as numbers"),
-    "units": (CLEAN.replace("mass\n", "mass\n,,g\n"), "If row 2 holds units"),
+    "unknown units": (CLEAN.replace("mass\n", "mass\n,,stone\n"), "If row 2 holds units"),
     "totals": (CLEAN + "Total,15,2230.25\n", "row 5 is labelled 'Total'"),
     "unquoted separator": (CLEAN.replace("Oslo", "Oslo,Norway"), "row 3 has 4 values"),
     "stray quote": (CLEAN.replace("Oslo", '"Oslo'), "row 3 opens a quote"),
@@ -200,6 +201,8 @@ def test_columns_name_a_table_that_has_no_header():
     assert read_data(("run four\n" + ROWS).encode(), "f", EXPECTED, named) == EXPECTED
     with pytest.raises(FileError, match="the 2 columns that `columns` names"):
         read_data(ROWS.encode(), "f", EXPECTED, Options(columns=["count", "mass"]))
+    with pytest.raises(FileError, match="row 1: the value is missing"):
+        read_data(b"#N/A\n1.5\n", "f", options=Options(columns=["mass"]))
 
 
 def test_a_preview_shows_values_groups_faults_and_skipped_lines():
