@@ -42,6 +42,12 @@ def stan_json(data: Any) -> dict[str, Any]:
 
 
 def _value(value: Any, field: str) -> Any:
+    if np.ma.is_masked(value):
+        raise DataError(
+            field,
+            f"has masked entries ({np.ma.count_masked(value)} in all), and Stan would read the "
+            "values under the mask: drop them, or fill them in",
+        )
     if hasattr(value, "__array__"):
         value = np.asarray(value).tolist()
     if isinstance(value, list | tuple | range):

@@ -46,6 +46,8 @@ class Model:
     vectorises: bool = True
     # Words an error that a compiled program raised while running this model.
     explain: Callable[[Exception], str] = str
+    # Sees each segment's draws, and raises SamplingError if they show the model to be at fault.
+    check_draws: Callable[[Vectors], None] | None = None
     # (values by name, data) -> (log density without the Jacobian, its gradient by name).
     user_density: Callable[[Data, Data], tuple[jax.Array, Data]] | None = None
     log_density: Callable[[Vector, Data], jax.Array] | None = None

@@ -45,7 +45,7 @@ def test_a_program_gives_its_modes_evidence_shapes_and_generated_quantities(serv
 FREE = "parameters { real x; } "
 REFUSED = {
     "a file": ('#include "/etc/hostname"\n' + FREE, "code", "line 1: paste in"),
-    "no data": ("data { int n; } " + FREE, "data", "unknown data variable n"),
+    "no data": ("data { int n; } " + FREE, "data", "n: int"),
     "no parameter": ("generated quantities { real x = 1; }", "code", "nothing to sample"),
     "no end": (FREE + "model { real y = x; while (y < 1e9) y = sin(y); }", "code", "no end"),
     "no room": (

@@ -18,6 +18,7 @@ _JITTER = 0.5
 # Two orders of arithmetic differ by far less, and no posterior is moved by so little.
 _TOLERANCE = {"rtol": 1e-6, "atol": 1e-3}
 _MOST_SECONDS = 3  # for a library's interpreter, after which it is asked at no more points
+MOST_ENTRIES = 10**8  # in one array of a model that is tried here: about a gigabyte
 _MARK = 0.6180339887  # any valid scale, rate or chance that no model holds by accident
 
 

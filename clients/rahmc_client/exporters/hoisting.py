@@ -81,6 +81,8 @@ class Hoisted:
         arrays = zip(data, _evaluate(steps, data), strict=True)
         self._data = {value: pool.add(array, value.origin) for value, array in arrays}
         self.result_types = traced.out_avals
+        made = (value.aval for step in self._steps for value in step.outputs)
+        self.largest = max((getattr(aval, "size", 0) for aval in made), default=0)
 
     def __call__(self, *arguments: Any) -> tuple[Any, ...]:
         count = len(self._arguments)

@@ -101,7 +101,9 @@ def assemble(model: Description) -> dict[str, Any]:
         return density(position, *pool.arrays)[0]
 
     tried = agreement.trial_positions(seeds if len(seeds) else np.zeros((1, position.size)))
-    if own := model.own_log_density:
+    if max(density.largest, recorder.largest) > agreement.MOST_ENTRIES:
+        pass  # a service refuses it without making the array
+    elif own := model.own_log_density:
         agreement.check_against_library(exported, lambda at: own(split(at)), tried)
     else:
         agreement.check_against_function(exported, lambda at: (log_density(at), record(at)), tried)

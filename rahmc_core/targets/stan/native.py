@@ -28,6 +28,8 @@ define internal ptr @data(ptr %frame, i64 %list, i64 %index) {
   ret ptr %data
 }
 define ptr @handler(ptr %frame) {
+  %complaint = alloca ptr
+  store ptr null, ptr %complaint
   %extension = call ptr @word(ptr %frame, i64 1)
   %plain = icmp eq ptr %extension, null
   br i1 %plain, label %compute, label %extended
@@ -48,11 +50,14 @@ compute:
   %gradient = call ptr @data(ptr %frame, i64 14, i64 1)
   %function = call ptr @word(ptr %addresses, i64 0)
   %model = call ptr @word(ptr %addresses, i64 1)
-  %code = call i32 %function(ptr %model, i32 1, i32 1, ptr %position, ptr %lp, ptr %gradient, ptr null)
+  %code = call i32 %function(ptr %model, i32 1, i32 1, ptr %position, ptr %lp, ptr %gradient, ptr %complaint)
   %rejected = icmp ne i32 %code, 0
   br i1 %rejected, label %reject, label %done
 reject:
   store double 0xFFF0000000000000, ptr %lp
+  %note = call ptr @word(ptr %addresses, i64 2)
+  %message = load ptr, ptr %complaint
+  call void %note(ptr %message, ptr %position)
   br label %done
 done:
   ret ptr null
