@@ -9,7 +9,13 @@ from rahmc_service.datafiles.errors import FileError
 from rahmc_service.datafiles.names import loosely
 from rahmc_service.datafiles.numbers import is_missing, is_number
 from rahmc_service.datafiles.rows import MARK, SPACES, Row
-from rahmc_service.datafiles.units import is_plain, is_title, is_units, reads_as_names
+from rahmc_service.datafiles.units import (
+    is_plain,
+    is_surely_header,
+    is_title,
+    is_units,
+    reads_as_names,
+)
 
 NAME_THEM = "name them with `columns`, as in --columns t,y,e"
 # Words that make a sentence of a comment.
@@ -151,6 +157,8 @@ def _likely(rows: Sequence[Row]) -> Row | None:
     usual = usual_width(data or rows)
     fitting = [row for row in above if _is_wordy(row) and row.width >= usual]
     header = max(reversed(fitting), key=lambda row: _is_complete(row, data), default=None)
+    if len(fitting) > 1 and data and is_surely_header(fitting[-2], fitting[-1], data):
+        header = fitting[-2]
     if above and data and _is_unusual_header(above[-1], header, data):
         header = above[-1]
     if header and data:

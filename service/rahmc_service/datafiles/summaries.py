@@ -128,10 +128,13 @@ def _refuse_ending(rows: Sequence[Row], start: int, apart: bool) -> None:
 
 
 def _is_unlabelled_summary(ending: Sequence[Row], above: Sequence[Row], apart: bool) -> bool:
-    """Or its labels are unknown. Rounded numbers show it only in rows that stand out."""
+    """Or its labels are unknown. One rounded number shows it only in a row that stands out."""
     if len(ending) > len(_UNLABELLED):
         return False
     if any(_agrees(row, above, _UNLABELLED, exact=True) for row in ending[:2]):
+        return True
+    pair = zip(ending, map(_named_by, ("mean", "sd")), strict=False)
+    if sum(_agrees(row, above, statistics) for row, statistics in pair) == 2:
         return True
     stands_out = apart or _is_odd(Row(0, ending[0].cells[:1]), above)
     return stands_out and all(_agrees(row, above, _UNLABELLED) for row in ending)

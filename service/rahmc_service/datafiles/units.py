@@ -49,7 +49,9 @@ def is_units(row: Row, names: Row, below: Sequence[Row]) -> bool:
         return unlike_names or not is_title(names, row, below)
     if "1" in row.cells or is_title(names, row, below) or not all(map(_is_word, words)):
         return False
-    if any(_USUAL_NAME.fullmatch(loosely(word)) for word in words):
+    if known and is_plain(names) and (unlike_names or _is_more_usual(names, row)):
+        return True
+    if _usual_names(row):
         return False
     if unlike_names:
         return known > 0 or (len(set(words)) > 1 and is_plain(names))
@@ -68,6 +70,19 @@ def reads_as_names(units: Row, above: Row) -> bool:
 def is_plain(row: Row) -> bool:
     """Whether each cell is one word, as names most often are and the parts of a title are not."""
     return all(row.cells[1 : row.width]) and not any(" " in cell for cell in row.cells)
+
+
+def is_surely_header(upper: Row, lower: Row, below: Sequence[Row]) -> bool:
+    """As `t,y,e` is above words that are not known as units."""
+    return is_plain(upper) and _is_more_usual(upper, lower) and not is_title(upper, lower, below)
+
+
+def _is_more_usual(upper: Row, lower: Row) -> bool:
+    return _usual_names(upper) > max(_usual_names(lower), (upper.width - 1) // 2)
+
+
+def _usual_names(row: Row) -> int:
+    return sum(bool(_USUAL_NAME.fullmatch(loosely(cell))) for cell in row.cells[:100])
 
 
 def _has_label(filled: dict[int, str], numeric: set[int], below: Sequence[Row]) -> bool:

@@ -10,6 +10,9 @@ COLUMNS = [[1, 2, 4], [12.5, -3.25, 8.0], [0.5, 0.25, 0.75]]
 TOPS = [
     *(f"t,y,e\n{units}" for units in ["h,uJy,uJy", "ms,mV,mV", "yr,,", ",K,", "min,°C,%"]),
     *(f"t,y,e\n{units}" for units in ["BJD,km s-1,m/s", "-,g,g", "nm,W/m^2,1", "s,m,kg"]),
+    "t,y,e\ny,m,m",
+    "t,y,e\ny,kg,g",
+    "t,y,e\nGeV,pb,fb",
     "t,y,e\nmoults,beetles,beetles",
     "t,y,e\nint,float,float\ns,V,V",
     "t,y,e\n\ndays,mag,mag\n",
@@ -46,6 +49,13 @@ def test_a_row_of_units_is_skipped_and_noted_with_any_separator(separator):
     found = preview_data(f"t,y,e\ns,V,V\n{ROWS}".replace(",", separator).encode(), "f")
     assert [column.first for column in found.columns] == COLUMNS
     assert (found.skipped[0].line, found.notes) == (2, ["Row 2 is taken for units."])
+
+
+def test_unknown_units_get_the_same_complaint_in_a_preview_and_in_a_job():
+    content = f"t,y,e\nmoults,beetles,spread\n{ROWS}".encode()
+    with pytest.raises(FileError, match="If row 2 holds units") as refusal:
+        read_data(content, "f", {"y"})
+    assert preview_data(content, "f").columns[1].problem in str(refusal.value)
 
 
 def test_a_name_in_the_title_does_not_displace_the_header():
@@ -87,6 +97,7 @@ def test_a_labelled_summary_that_is_set_apart_is_left_out(ending):
 
 SUMMED_UP = {
     "mean and SD": (TABLE + "Mean,6\nSD,2.9\n", 6),
+    "mean and SD under other labels": (TABLE + "M,6.0\ns,2.9\n", 6),
     "SD alone": (TABLE + "SD,2.91\n", 6),
     "a range": (TABLE + "Min,3.1\nMax,9.9\n", 6),
     "a mean that is out of date": (TABLE + "Mean,5.2\nSEM,1.1\n", 6),
