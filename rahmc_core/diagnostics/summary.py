@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rahmc_core.diagnostics import density, evidence, mixing, modes, search, within
+from rahmc_core.diagnostics import density, draft, evidence, mixing, modes, search, within
 from rahmc_core.diagnostics.columns import Figures, Read, figures_of
 from rahmc_core.diagnostics.findings import Finding
 from rahmc_core.diagnostics.schema import (
@@ -58,6 +58,9 @@ def summarise(job: Job, layout: Layout, tasks: Sequence[Task], count: int, read:
         found = solutions.with_copies(found, shown)
         within.add_estimates(within.leading(found, shown), shown, labels, read)
         solved = solutions.tabulate(found, shown)
+    best = None if known.highest is None else known.best[known.highest]
+    if not count:
+        found, best = draft.modes_so_far(job, tasks), best or draft.best_so_far(tasks)
     estimates = evidence.Estimates.of(reported)
     findings += evidence.examine(estimates)
     if layout.left_out:
@@ -67,7 +70,7 @@ def summarise(job: Job, layout: Layout, tasks: Sequence[Task], count: int, read:
     weighed = None
     if scouts and job.evidence:
         weighed = evidence.describe(estimates, findings, layout.normalisation)
-    if weighed and found:
+    if weighed and found and count:
         modes.share_out(weighed, [*found, *solved], 0.5 / (job.chains * count))
     return Summary(
         converged=not any(finding.fails for finding in findings),
@@ -77,7 +80,7 @@ def summarise(job: Job, layout: Layout, tasks: Sequence[Task], count: int, read:
         modes=found,
         solutions=solved,
         relabelling=known.relabelling,
-        best=None if known.highest is None else known.best[known.highest],
+        best=best,
         search=searched,
         evidence=weighed,
         chains=chains,

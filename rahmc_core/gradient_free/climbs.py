@@ -86,13 +86,14 @@ class Climb:
         self.phase = "done" if self.stalls > 1 or left <= 0 or hopeless else "slope"
 
     def take_curvature(self, chart: Chart, found: Answered) -> None:
-        dimension, bends = len(self.root), self._differences(found.heights)[1]
+        dimension, (slope, bends) = len(self.root), self._differences(found.heights)
         first, second = np.triu_indices(dimension, 1)
         curvature = np.diag(bends[:dimension])
         curvature[first, second] = bends[dimension:] - (bends[first] + bends[second]) / 2
         levels, axes = np.linalg.eigh(curvature, "U")
-        self.root = self.root @ axes
-        self.root, self.phase = self.root * _stretch(chart, self.root, levels), "done"
+        stretch = _stretch(chart, self.root @ axes, levels)
+        self.root, self.step = self.root @ axes * stretch, slope[:dimension] @ axes * stretch
+        self.phase = "line"
 
     def _differences(self, heights: Floats) -> tuple[Floats, Floats]:
         """First and second. A side with no density is taken to fall as the other does."""
@@ -122,6 +123,10 @@ def tell(
             peaks.root[climb.peak] = climb.root
         elif climb.phase == "line":
             climb.take_line(own, highest)
+            if climb.peak >= 0:  # that was its last step, by the whole curvature
+                climb.phase = "done"
+                for column, value in zip(peaks.tops, climb.top, strict=True):
+                    column[climb.peak] = value[0]
         else:
             climb.take_slope(chart, own)
     moving = [climb for climb in climbs if climb.peak < 0]

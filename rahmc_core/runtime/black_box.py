@@ -13,6 +13,7 @@ Table = TypeVar("Table", bound=Array)
 class BlackBox(NamedTuple):
     # For each position: the log density with the Jacobian, then the model's variables end to end.
     evaluate: Callable[[Vectors], Vectors]
+    parameters: Callable[[Vectors], Vectors]  # end to end, at no cost in calls
     on_cube: CoordinateMask  # the coordinates that are logits of a share of a prior or of a range
     has_ends: Callable[[], CoordinateMask]  # those among them whose parameters are bounded
     grain: int = 1  # rows may be cut at its multiples alone, or the last bits would change

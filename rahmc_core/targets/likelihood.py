@@ -92,6 +92,7 @@ def build_likelihood(target: LikelihoodTarget, limits: Limits, plugins: Plugins)
         log_density=log_density,
         black_box=BlackBox(
             calls.evaluate,
+            calls.parameters,
             on_cube=np.ones(len(names), bool),
             has_ends=calls.has_ends,
             grain=source.grain,
@@ -117,11 +118,14 @@ class _Calls:
         log_jacobian = (special.log_expit(logits) + special.log_expit(-logits)).sum(1)
         return np.c_[table[:, 0] + log_jacobian, table[:, 1 : self.size], table[:, 0]]
 
+    def parameters(self, logits: Vectors) -> Vectors:
+        return self._guarded(self._source.transformed, logits)
+
     def has_ends(self) -> CoordinateMask:
         """Whether each parameter stops changing towards both ends of its side of the cube."""
         sides = np.eye(len(self._source.names))
         low, lower, high, higher = (
-            self._parameters(logit * sides).diagonal() for logit in (-10, -20, 10, 20)
+            self.parameters(logit * sides).diagonal() for logit in (-10, -20, 10, 20)
         )
         return abs(lower - low) + abs(higher - high) < 0.01 * abs(high - low)
 
@@ -140,9 +144,9 @@ class _Calls:
             wanted = np.array([values[name] for name in names], float).reshape(len(names))
         except (KeyError, TypeError, ValueError):
             raise SpecError(field, f"needs one number for each of {listing(names)}") from None
-        spread = np.ptp(self._parameters(np.outer([-1, 1], np.ones(len(names)))), axis=0) + 1e-300
+        spread = np.ptp(self.parameters(np.outer([-1, 1], np.ones(len(names)))), axis=0) + 1e-300
         found = optimize.root(
-            lambda at: (self._parameters(at[None])[0] - wanted) / spread, 0 * wanted
+            lambda at: (self.parameters(_within_reach(at[None]))[0] - wanted) / spread, 0 * wanted
         )
         if not abs(found.fun).max() < 1e-6:
             raise SpecError(field, "is a point that the prior transform does not reach: move it")
@@ -156,9 +160,6 @@ class _Calls:
 
     def _values(self, logits: Vectors) -> Vectors:
         return self.evaluate(_within_reach(logits))[:, 1:]
-
-    def _parameters(self, logits: Vectors) -> Vectors:
-        return self._guarded(self._source.transformed, _within_reach(logits))
 
     def _guarded(self, function: Callable[[Vectors], Vectors], logits: Vectors) -> Vectors:
         try:

@@ -82,14 +82,19 @@ def build_plugin(target: PluginTarget, limits: Limits, plugins: Plugins) -> Mode
 
 
 def _black_box(space: Space, target: PluginTarget, call: PluginCall) -> BlackBox:
+    columns = 1 + sum(math.prod(own.shape) for own in target.parameters.values())
+
     @jax.jit
     def constrain(position: Vector) -> jax.Array:
         values, log_jacobian = space.constrain(position, space.data)
         return ravel_pytree([log_jacobian, *(values[name] for name in target.parameters)])[0]
 
-    def evaluate(positions: Vectors) -> Vectors:
+    def constrained(positions: Vectors) -> Vectors:
         # One at a time: a row's last bit must not depend on its place in a batch.
-        table = np.array([constrain(position) for position in positions])
+        return np.reshape([np.asarray(constrain(own)) for own in positions], (-1, columns))
+
+    def evaluate(positions: Vectors) -> Vectors:
+        table = constrained(positions)
         table[:, 0] += call(table[:, 1:])[:, 0]
         return table
 
@@ -98,7 +103,7 @@ def _black_box(space: Space, target: PluginTarget, call: PluginCall) -> BlackBox
         if own.lower is not None and own.upper is not None and not own.constraint:
             ranges = np.broadcast_to(own.upper - own.lower, own.shape)
             bounded[space.spans[name]] = np.isfinite(ranges).ravel()
-    return BlackBox(evaluate, on_cube=bounded, has_ends=lambda: bounded)
+    return BlackBox(evaluate, lambda at: constrained(at)[:, 1:], bounded, lambda: bounded)
 
 
 def _check_signature(function: Callable[..., object], target: PluginTarget) -> None:

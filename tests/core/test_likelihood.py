@@ -144,6 +144,26 @@ def test_extra_values_the_log_likelihood_and_a_discrete_prior_are_recorded():
     assert draws["log_l"] == pytest.approx(expected)
 
 
+def test_mirror_images_are_one_solution_with_its_best_point():
+    def log_likelihood(x):
+        return normal(abs(x[:, :1]), 4, 0.3) + normal(x[:, 1:], 1, 2), {"size": abs(x[:, 0])}
+
+    _, summary = run(in_box(log_likelihood))
+    assert [sorted(solution.modes) for solution in summary.solutions] == [[0, 1]]
+    assert summary.best.variables["size"] == pytest.approx(4, abs=0.03)
+    assert summary.best.variables["x1"] == pytest.approx(1, abs=0.2)
+    assert summary.best.log_density == pytest.approx(-np.log(2 * np.pi * 0.6 * 400), abs=0.01)
+
+
+@pytest.mark.parametrize(("calls", "places"), [(100, 1), (4000, 2)])
+def test_a_job_that_is_stopped_early_has_its_best_point_and_the_modes_so_far(calls, places):
+    _, summary = run(in_box(unlike), stop={"max_calls": calls})
+    assert (summary.draws, summary.converged, len(summary.modes)) == (0, False, places)
+    assert unlike(np.array(list(summary.best.variables.values()))) > -30
+    if places == 2:
+        assert [mode.weight for mode in summary.modes] == pytest.approx([0.7, 0.3], abs=0.05)
+
+
 def by_hand(target, goals, workers, seconds, calls=None, **fields):
     job, plugins = (
         Job.model_validate({"target": target, "seed": 1} | fields),
