@@ -67,6 +67,8 @@ def corner_figure(
                 if not np.isnan(truths[column]):
                     axes.axvline(truths[column], **_TRUTH)
                 _dress(axes, "x", scales[column], labels[column] if row == size - 1 else None)
+        if size <= _FEW_PANELS:
+            figure.align_labels()
         _legend(figure, groups, converged, beside=size == 1)
     return figure
 
@@ -128,7 +130,8 @@ def _dress(axes: Axes, side: str, scale: Scale, label: Mapping[str, Any] | None)
     axis, ticks = getattr(axes, f"{side}axis"), scale.ticks()
     crowded = side == "x" and sum(len(text) + 2 for _, text in ticks) > 24
     slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
-    axis.set_ticks([at for at, _ in ticks], [text if label else "" for _, text in ticks], **slant)
+    numbers = [text.replace("-", "\N{MINUS SIGN}") if label else "" for _, text in ticks]
+    axis.set_ticks([at for at, _ in ticks], numbers, **slant)
     getattr(axes, f"set_{side}lim")(0, scale.length)
     if label:
         axis.label.set(**label)
