@@ -83,6 +83,8 @@ def advance(
     """Work for about `seconds`, or until the task's chains have `draws` draws each."""
     if batches.owns(task):
         return batches.advance(job, model, task, draws, Pacer(seconds), calls)
+    if job.call_seconds:
+        model = replace(model, stated_cost=1e6 * job.call_seconds)
     pacer, state = Pacer(seconds), unpack(task.state)
     if isinstance(state, BlockState):
         return advance_chains(job, model, task, state, draws, pacer)

@@ -27,6 +27,12 @@ _LIBRARY_CALL, _PYTHON_CALL = 1e3, 5e4
 # Microseconds. A Stan program's operations are out of sight, so only its sizes say anything. A
 # datum costs from 0.001 in a product of matrices to 0.1 in a loop over a mixture.
 _STAN_CALL, _STAN_COORDINATE, _STAN_DATUM = 20.0, 0.1, 0.02
+# Microseconds for one solve and each coordinate's sensitivities. Systems of 2 and 8 equations took
+# 30 to 70 with an explicit method, and 260 to 500 with an implicit one.
+_EXPLICIT_SOLVE, _IMPLICIT_SOLVE = 60.0, 450.0
+# Up to this many microseconds a gradient, the whole first search takes a few seconds. The least
+# share of it still buys some dozens of descents.
+_CHEAP, _LEAST_SEARCH = 100.0, 1 / 16
 # Microseconds. A density with no gradient is often a simulation, so its calls are spent sparingly.
 _SLOW_CALL = 500.0
 _UNKNOWN_TURNS = 20  # of a loop that ends on a tolerance
@@ -56,8 +62,15 @@ def _size(value: object, most: int) -> int:
     return value.size if isinstance(value, np.ndarray) else int(isinstance(value, int | float))
 
 
-def interpreted_cost(dimension: int, data: object) -> float:
-    return _STAN_CALL + _STAN_COORDINATE * dimension + _STAN_DATUM * _size(data, 2**62)
+def interpreted_cost(dimension: int, data: object, explicit: int = 0, implicit: int = 0) -> float:
+    """`explicit` and `implicit` count the places where the program calls such a solver."""
+    solves = (explicit * _EXPLICIT_SOLVE + implicit * _IMPLICIT_SOLVE) * (dimension + 1)
+    return _STAN_CALL + _STAN_COORDINATE * dimension + _STAN_DATUM * _size(data, 2**62) + solves
+
+
+def search_share(cost: float) -> float:
+    """Of the gradients that a cheap density's search gets. It falls as `affordable` does."""
+    return min(max(math.sqrt(_CHEAP / (cost + OVERHEAD)), _LEAST_SEARCH), 1.0)
 
 
 def affordable(seconds: float, cost: float) -> float:

@@ -68,6 +68,13 @@ class Job(Spec):
     )
     stop: Stop | None = Field(None, description="Sample on until these goals are met.")
     evidence: Flag = Field(True, description="Whether to estimate log Z, if tuning is `auto`.")
+    call_seconds: Number | None = Field(
+        None,
+        gt=0,
+        le=86_400,
+        description="About how long the density takes at one point, with its gradient if it has "
+        "one. It sizes the search for modes. By default it is estimated from the target.",
+    )
     sampler: Sampler = Field(Sampler(), description="The sampler's settings.")
 
     @model_validator(mode="before")

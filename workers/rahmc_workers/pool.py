@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
+_ROWS_PER_CALL = 32
+
 # A cancelled call gets this long to end by itself, which keeps its actor warm.
 _GRACE_SECONDS = 3.0
 _PROBE_TIMEOUT = 30.0
@@ -95,6 +97,9 @@ class Pool:
         except BaseException:
             self._roster.release(worker)
             raise
+        # The operator's own code may take as long as the job says, for a vectorised call's rows.
+        if job.call_seconds and job.target.kind in ("likelihood", "plugin"):
+            seconds += _ROWS_PER_CALL * job.call_seconds
         return await self._call(worker, "advance", arguments, job_id, seconds)
 
     async def check(self, job: "Job") -> None:

@@ -25,7 +25,7 @@ from rahmc_core.targets.stan import native
 from rahmc_core.targets.stan.data import complete
 from rahmc_core.targets.stan.program import StanError, StanProgram, advice_on
 from rahmc_core.targets.stan.quantities import computable, may_be_incomplete
-from rahmc_core.targets.stan.solvers import with_fewer_steps
+from rahmc_core.targets.stan.solvers import count_solvers, with_fewer_steps
 from rahmc_core.targets.stan.trial import check_code, layout_of, read, shapes_of
 
 _LATER_BLOCKS = ("generated quantities", "transformed parameters")
@@ -79,7 +79,7 @@ def build_stan(target: StanTarget, limits: Limits) -> Model:
         record=record,
         unconstrain=calls.unconstrain,
         spans=calls.spans,
-        stated_cost=interpreted_cost(layout.dimension, given),
+        stated_cost=interpreted_cost(layout.dimension, given, *count_solvers(code)),
         vectorises=False,
         explain=calls.explain,
         check_draws=calls.check_draws,

@@ -9,8 +9,18 @@ import re
 # For each output time. Ordinary problems take tens; this many cost a millisecond or two.
 MOST_STEPS = 1000
 _CALL = re.compile(r"\b(integrate_)?ode_(rk45|ckrk|bdf|adams)(_tol)?\s*\(")
+_EXPLICIT = re.compile(r"\b((integrate_)?ode_(rk45|ckrk)(_tol)?|integrate_1d)\s*\(")
+_IMPLICIT = re.compile(
+    r"\b((integrate_)?ode_(bdf|adams|adjoint)|dae|algebra_solver|solve_(newton|powell))\w*\s*\("
+)
 _NOT_CODE = re.compile(r'"[^"]*"|//[^\n]*|/\*.*?\*/', re.DOTALL)
 _DEFAULT_TOLERANCE = {"rk45": "1e-6", "ckrk": "1e-6", "bdf": "1e-10", "adams": "1e-10"}
+
+
+def count_solvers(code: str) -> tuple[int, int]:
+    """The calls of explicit and of implicit solvers that a gradient has to pay for."""
+    code = re.split(r"\bgenerated\s+quantities\b", _NOT_CODE.sub(" ", code))[0]
+    return len(_EXPLICIT.findall(code)), len(_IMPLICIT.findall(code))
 
 
 def with_fewer_steps(code: str) -> str | None:
