@@ -9,7 +9,7 @@ from rahmc_core.runtime.recording import numbers_per_draw
 from rahmc_core.runtime.statistics import with_statistics
 from rahmc_core.scouting.starts import given_start
 from rahmc_core.spec.errors import SpecError
-from rahmc_core.spec.hints import over_limit
+from rahmc_core.spec.hints import listing, over_limit
 from rahmc_core.spec.job import Job
 from rahmc_core.spec.layout import Layout
 from rahmc_core.spec.limits import Limits
@@ -29,6 +29,7 @@ def validate_job(
     _within("thin", job.thin, "max_iterations", limits)
     _within("sampler.steps", job.sampler.steps or 0, "max_steps", limits)
     layout = with_statistics(job, inspect_target(job.target, limits, plugins))
+    _check_integers(job, layout)
     check_draws(job, layout, job.draws, limits)
     if job.stop and job.stop.max_draws:
         check_draws(job, layout, job.stop.max_draws, limits, "stop.max_draws")
@@ -37,6 +38,18 @@ def validate_job(
     if job.init and job.target.kind in ("expression", "builtin"):
         check_init(job, build_model(job.target, limits))
     return layout
+
+
+def _check_integers(job: Job, layout: Layout) -> None:
+    if not (names := listing(layout.integer_parameters())):
+        return
+    if job.sampler.tuning != "auto":
+        raise SpecError(
+            "sampler.tuning",
+            f"'{job.sampler.tuning}' follows the gradient, which cannot move an integer "
+            f"({names}): use 'auto'",
+        )
+    raise SpecError("target", f"integer parameters ({names}) cannot be sampled yet: sum them out")
 
 
 def check_init(job: Job, model: Model) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -14,6 +15,18 @@ from rahmc_core.spec.layout import Layout
 Data = Mapping[str, Array]
 # Values by name as a user gives them: numbers, nested lists or arrays.
 Values = Mapping[str, Json]
+
+
+class Integers(NamedTuple):
+    """The coordinates whose floors are integer parameters. The gradient is 0 along them.
+
+    Both bounds are values that can be taken, so the density is -inf unless
+    `lower <= position < upper + 1`. They are infinite where there is none, or no integer.
+    """
+
+    mask: CoordinateMask
+    lower: Vector
+    upper: Vector
 
 
 @dataclass(frozen=True)
@@ -64,6 +77,15 @@ class Model:
             if variable.periodic and variable.name in self.spans:
                 declared[self.spans[variable.name]] = True
         return declared
+
+    def integers(self) -> Integers:
+        size = self.layout.dimension
+        mask, lower, upper = np.zeros(size, bool), np.full(size, -np.inf), np.full(size, np.inf)
+        for variable in self.layout.variables:
+            if variable.integer_bounds:
+                mask[span := self.spans[variable.name]] = True
+                lower[span], upper[span] = (end.ravel() for end in variable.bounds())
+        return Integers(mask, lower, upper)
 
     def parameters_of(self, coordinates: CoordinateMask) -> list[str]:
         """Those that own a coordinate that is true."""

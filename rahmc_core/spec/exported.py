@@ -10,6 +10,7 @@ from pydantic import AfterValidator, Field, StrictStr, field_validator, model_va
 from rahmc_core.spec.arrays import MAX_AXES
 from rahmc_core.spec.base import Flag, Integer, Json, Number, Spec
 from rahmc_core.spec.normalisation import Normalisation
+from rahmc_core.spec.parameters import check_whole
 
 
 def _check_base64(text: str) -> str:
@@ -66,11 +67,36 @@ class ExportedVariable(Spec):
         description="The two ends of a parameter that lies on a circle. Each of its coordinates "
         "is then the logit of an entry's place between them.",
     )
+    integer_bounds: Annotated[list[Json], Field(min_length=2, max_length=2)] | None = Field(
+        None,
+        description="The least and greatest values of an integer parameter, which is the floor of "
+        "its coordinates. Each broadcasts to `shape`, with null for no bound.",
+    )
+
+    @model_validator(mode="after")
+    def _integer_fits(self) -> Self:
+        if self.integer_bounds is None:
+            return self
+        if (self.role, self.dtype, self.periodic) != ("parameter", "int64", None) or (
+            self.coordinates != math.prod(self.shape)
+        ):
+            raise ValueError(
+                "integer_bounds are for an int64 parameter, with a coordinate an entry"
+            )
+        try:
+            lower, upper = (np.array(end, float) for end in self.integer_bounds)
+            fits = np.broadcast_shapes(lower.shape, upper.shape, self.shape) == tuple(self.shape)
+        except (TypeError, ValueError, OverflowError):
+            fits = False
+        if not fits or (lower > upper).any():
+            raise ValueError("integer_bounds must broadcast to shape, with the lower first")
+        check_whole("integer_bounds", np.append(lower, upper))
+        return self
 
     @model_validator(mode="after")
     def _role_fits(self) -> Self:
-        if self.role == "parameter" and self.dtype != "float64":
-            raise ValueError("a parameter must be float64: sum discrete ones out of the model")
+        if self.role == "parameter" and self.dtype != "float64" and not self.integer_bounds:
+            raise ValueError("a parameter must be float64, or int64 with integer_bounds")
         if self.role != "parameter" and self.coordinates:
             raise ValueError("only a parameter has coordinates")
         if self.periodic and not self.periodic[0] < self.periodic[1]:

@@ -2,6 +2,7 @@
 
 from typing import Literal
 
+import numpy as np
 from pydantic import BaseModel, Field
 
 from rahmc_core.spec.base import Json
@@ -19,6 +20,23 @@ class Variable(BaseModel):
     periodic: tuple[Json, Json] | None = Field(
         None, description="The ends that are joined: numbers, or lists that broadcast to `shape`."
     )
+    integer_bounds: tuple[Json, Json] | None = Field(
+        None,
+        description="Of a parameter that is the floor of its coordinates: its least and greatest "
+        "values, which broadcast to `shape`. Null within stands for no bound.",
+    )
+
+    def bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        """`integer_bounds` in its shape, infinite where there is none."""
+        lower, upper = (
+            np.broadcast_to(
+                np.where(np.isnan(own := np.array(end, float)), missing, own), self.shape
+            )
+            for end, missing in zip(
+                self.integer_bounds or (None, None), (-np.inf, np.inf), strict=True
+            )
+        )
+        return lower, upper
 
 
 class Observed(BaseModel):
@@ -48,3 +66,6 @@ class Layout(BaseModel):
     )
     normalisation: Normalisation = Normalisation()
     left_out: str | None = Field(None, description="What the model defines that is not recorded.")
+
+    def integer_parameters(self) -> list[str]:
+        return [variable.name for variable in self.variables if variable.integer_bounds]

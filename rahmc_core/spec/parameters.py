@@ -10,6 +10,17 @@ from rahmc_core.spec.arrays import MAX_AXES, LowerBound, UpperBound, describe_en
 from rahmc_core.spec.base import Flag, Integer, Json, Spec
 
 _MAX_NAME_LENGTH = 60
+LARGEST_INTEGER = 2.0**52  # up to which a float has room for the middle of its cell
+
+
+def check_whole(side: str, bound: np.ndarray) -> None:
+    """Of an integer parameter."""
+    faulty = np.isfinite(bound) & ((bound != np.floor(bound)) | (abs(bound) > LARGEST_INTEGER))
+    if faulty.any():
+        raise ValueError(
+            f"{side} is {bound[first_index(np.asarray(faulty))]:.15g}, but an integer's bounds are "
+            "whole numbers, within 2**52 of 0: round it, or leave it out"
+        )
 
 
 def _check_name(name: str) -> str:
@@ -44,6 +55,9 @@ class Parameter(Spec):
     periodic: Flag = Field(
         False, description="Joins `lower` to `upper`, as for an angle or a time of day."
     )
+    integer: Flag = Field(
+        False, description="Takes whole numbers, from `lower` to `upper` with both included."
+    )
 
     @field_validator("shape", mode="before")
     @classmethod
@@ -66,16 +80,27 @@ class Parameter(Spec):
         return self
 
     @model_validator(mode="after")
+    def _integer_fits(self) -> Self:
+        if not self.integer:
+            return self
+        if self.periodic or self.constraint:
+            other = "periodic" if self.periodic else "a constraint"
+            raise ValueError(f"give either integer or {other}, not both")
+        for side, bound in [("lower", self.lower), ("upper", self.upper)]:
+            check_whole(side, np.zeros(0) if bound is None else bound)
+        return self
+
+    @model_validator(mode="after")
     def _bounds_leave_room(self) -> Self:
         if self.lower is None or self.upper is None:
             return self
         if self.lower.size > 1 and self.upper.size > 1 and self.lower.shape != self.upper.shape:
             raise ValueError("give lower and upper the same shape, or make one a single number")
         lower, upper = np.broadcast_arrays(self.lower, self.upper)
-        if (lower >= upper).any():
-            at = first_index(lower >= upper)
+        if (empty := lower > upper if self.integer else lower >= upper).any():
+            at, order = first_index(empty), "at most" if self.integer else "below"
             where = f" at {describe_entry(at)}" if at else ""
-            raise ValueError(f"lower ({lower[at]:g}) must be below upper ({upper[at]:g}){where}")
+            raise ValueError(f"lower ({lower[at]:g}) must be {order} upper ({upper[at]:g}){where}")
         if (np.isfinite(half := upper / 2 - lower / 2) & (half > 8e307)).any():
             raise ValueError("lower and upper are too far apart for a 64-bit float: drop one")
         return self

@@ -157,12 +157,14 @@ def _unconstrain(
     for index, parameter in enumerate(parameters):
         if (value := given.get(parameter.name)) is None:
             continue
+        slack = 0 if parameter.integer_bounds else 1e-5
         if not np.isfinite(position[owners == index]).all() or not np.allclose(
-            returned[parameter.name], value, rtol=1e-5, atol=1e-5
+            returned[parameter.name], value, rtol=slack, atol=slack
         ):
+            kind = "whole number" if parameter.integer_bounds else "value"
             hint = f", and any of {left_out[:10]} that its bounds depend on" if left_out else ""
             raise SpecError(
                 f"{field}.{parameter.name}",
-                f"is outside the parameter's support, or on its edge: give a value inside{hint}",
+                f"is outside the parameter's support, or on its edge: give a {kind} inside{hint}",
             )
     return position

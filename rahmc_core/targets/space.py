@@ -15,7 +15,7 @@ from rahmc_core.spec.hints import over_limit, printable, suggest
 from rahmc_core.spec.layout import Variable
 from rahmc_core.spec.limits import Limits
 from rahmc_core.spec.parameters import Parameter
-from rahmc_core.targets.transforms import CONSTRAINTS, Bounded, Periodic, Transform
+from rahmc_core.targets.transforms import CONSTRAINTS, Bounded, Periodic, Transform, Whole
 
 
 class Space:
@@ -36,7 +36,13 @@ class Space:
             )
         transforms = {name: transform for name, (transform, _) in self._parts.items()}
         self.variables = [
-            Variable(name=name, shape=t.shape, periodic=t.ends if isinstance(t, Periodic) else None)
+            Variable(
+                name=name,
+                shape=t.shape,
+                dtype="int64" if isinstance(t, Whole) else "float64",
+                periodic=t.ends if isinstance(t, Periodic) else None,
+                integer_bounds=t.bounds if isinstance(t, Whole) else None,
+            )
             for name, t in transforms.items()
         ]
         self.spans = {name: span for name, (_, span) in self._parts.items()}
@@ -97,7 +103,8 @@ def _transform(parameter: Parameter) -> Transform:
         return CONSTRAINTS[parameter.constraint](shape)
     lower = np.array(-np.inf) if parameter.lower is None else parameter.lower
     upper = np.array(np.inf) if parameter.upper is None else parameter.upper
-    return (Periodic if parameter.periodic else Bounded)(shape, lower, upper)
+    kind = Whole if parameter.integer else Periodic if parameter.periodic else Bounded
+    return kind(shape, lower, upper)
 
 
 def _unconstrain(transform: Transform, value: np.ndarray) -> np.ndarray:

@@ -15,8 +15,10 @@ from jax.typing import ArrayLike
 
 from rahmc_core.runtime.arrays import Array
 from rahmc_core.runtime.model import Data
+from rahmc_core.runtime.recording import strict
 from rahmc_core.spec.arrays import describe_entry, first_index
 from rahmc_core.spec.base import Json
+from rahmc_core.spec.parameters import LARGEST_INTEGER
 from rahmc_core.targets.vectorised.logarithms import log1p
 
 # How far a sum or a norm that should be 1 may miss it.
@@ -99,6 +101,34 @@ class Periodic(Bounded):
     def unconstrain(self, value: np.ndarray) -> np.ndarray:
         place = ((value - self.lower) / (self.upper - self.lower) % 1).clip(1e-15, 1 - 1e-15)
         return np.log(place / (1 - place))
+
+
+class Whole(Transform):
+    """An integer is the floor of its coordinate, so that Z is a sum over its values."""
+
+    def __init__(self, shape: tuple[int, ...], lower: np.ndarray, upper: np.ndarray) -> None:
+        super().__init__(shape)
+        self.bounds = strict(lower), strict(upper)
+        self.data["lower"] = np.array(np.maximum(lower, -LARGEST_INTEGER), float)
+        self.data["upper"] = np.array(np.minimum(upper, LARGEST_INTEGER), float)
+
+    def constrain(self, free: jax.Array, data: Data) -> Constrained:
+        whole = jnp.floor(free)
+        inside = (whole >= data["lower"]) & (whole <= data["upper"])
+        # A value outside is replaced, so that no index leaves its array.
+        nearest = jnp.where(whole > data["upper"], data["upper"], data["lower"])
+        return jnp.where(inside, whole, nearest), jnp.where(inside.all(), 0.0, -jnp.inf)
+
+    def unconstrain(self, value: np.ndarray) -> np.ndarray:
+        _require(np.asarray(value == np.floor(value)), "an integer parameter takes whole numbers")
+        for side, outside in [("lower", np.less), ("upper", np.greater)]:
+            bound = np.broadcast_to(self.data[side], value.shape)
+            if (faulty := np.asarray(outside(value, bound))).any():
+                at = first_index(faulty)
+                raise ValueError(
+                    f"{describe_entry(at)} is {value[at]:g}, past its {side} bound, {bound[at]:g}"
+                )
+        return value + 0.5
 
 
 def _half_line(free: jax.Array, data: Data) -> tuple[jax.Array, jax.Array]:

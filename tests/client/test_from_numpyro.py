@@ -126,7 +126,7 @@ def test_masked_observations_are_left_out():
 
 
 def discrete():
-    numpyro.sample("switch", dist.Poisson(0.5))
+    numpyro.sample("counts", dist.Multinomial(5, np.array([0.5, 0.5])))
 
 
 def subsampled():
@@ -142,7 +142,7 @@ def branching():
 @pytest.mark.parametrize(
     ("model", "options", "complaint"),
     [
-        (discrete, {}, "'switch' is discrete.*finite range"),
+        (discrete, {}, "'counts' is discrete.*together"),
         (subsampled, {}, "remove subsample_size"),
         (branching, {}, "jnp.where"),
         (lambda: None, {}, "nothing to sample"),

@@ -164,7 +164,7 @@ def black_box(x):
 @pytest.mark.parametrize(
     ("declare", "complaint"),
     [
-        (lambda: pm.Poisson("count", 3), "'count' is discrete.*pm.Mixture"),
+        (lambda: pm.Multinomial("counts", 3, [0.5, 0.5]), "'counts' is discrete.*together"),
         (lambda: pm.Normal("y", observed=1), "nothing to sample"),
         (lambda: pm.Potential("p", black_box(pm.Normal("x"))), "black_box.*plugin"),
         (

@@ -161,7 +161,7 @@ def variable(**fields):
         ({"variables": [variable(name="draw")]}, "names an axis"),
         ({"variables": [variable(coordinates=0)]}, "nothing to sample"),
         ({"variables": [variable(coordinates=2)]}, "rows of 2 finite"),
-        ({"variables": [variable(dtype="int64")]}, "sum discrete ones out"),
+        ({"variables": [variable(dtype="int64")]}, "int64 with integer_bounds"),
         ({"variables": [variable(dims=["a", "b"])]}, "has 1 axes"),
         ({"variables": [variable(dims=["a"])], "coords": {"a": [1, 2]}}, "has length 3"),
         ({"observed_data": {"y": {"values": [[1], [1, 2]]}}}, "equal length"),

@@ -11,6 +11,7 @@ import numpy as np
 from rahmc_client.exporters.errors import ExportError
 
 Arrays = Mapping[str, Any]
+Bounds = tuple[np.ndarray, np.ndarray]  # both included, and infinite where there is none
 LOG_LIKELIHOOD = "log_likelihood."
 _QUICK_COMPILE = {"xla_backend_optimization_level": 0}
 
@@ -33,6 +34,7 @@ class Description:
     own_log_density: Callable[[Arrays], Any] | None = None
     normalisation: Normalisation = field(default_factory=Normalisation)
     circular: Collection[str] = ()  # parameters that are logits of a place from -pi to pi
+    integers: Mapping[str, Bounds] = field(default_factory=dict)  # floors of their coordinates
     dims: Mapping[str, Sequence[str | None]] = field(default_factory=dict)
     coords: Mapping[str, Any] = field(default_factory=dict)
     observed_data: Arrays = field(default_factory=dict)
@@ -50,8 +52,8 @@ def run_once(function: Callable[..., Any], *arguments: Any) -> Any:
     return jax.jit(function, compiler_options=_QUICK_COMPILE)(*arguments)
 
 
-def discrete_error(names: Sequence[str], mend: str) -> ExportError:
+def joint_integers_error(name: str) -> ExportError:
     return ExportError(
-        f"{', '.join(map(repr, names))} {'is' if len(names) == 1 else 'are'} discrete, and only "
-        f"continuous parameters can be sampled: {mend}"
+        f"{name!r} is discrete, and its entries must change together, so it cannot be sampled: "
+        "write it as one count after another, or observe it"
     )

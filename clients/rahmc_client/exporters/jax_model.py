@@ -6,7 +6,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from rahmc_client.exporters.description import Arrays, Description, discrete_error
+from rahmc_client.exporters.description import Arrays, Description
 from rahmc_client.exporters.errors import ExportError
 
 
@@ -47,7 +47,10 @@ def _name(path: tuple[Any, ...]) -> str:
 def _real(name: str, leaf: Any) -> np.ndarray:
     kind = np.asarray(leaf).dtype.kind
     if kind in "biu" and type(leaf) is not int:
-        raise discrete_error([name], "sum it out of the density, or give its example as floats")
+        raise ExportError(
+            f"{name!r} is discrete, and a JAX function takes only real parameters: sum it out of "
+            "the density, or give its example as floats"
+        )
     if kind in "cOSUmM":
         raise ExportError(f"{name!r} in the example position is not a real number or array")
     return np.asarray(leaf, np.float64)

@@ -20,13 +20,15 @@ from rahmc_client.exporters.angles import within_one_turn
 from rahmc_client.exporters.description import (
     LOG_LIKELIHOOD,
     Arrays,
+    Bounds,
     Description,
     Normalisation,
-    discrete_error,
+    joint_integers_error,
     run_once,
     seed_count,
 )
 from rahmc_client.exporters.errors import ExportError
+from rahmc_client.exporters.integers import in_cells
 from rahmc_client.exporters.numpyro_normalisation import doubts
 
 _Site = dict[str, Any]
@@ -40,6 +42,7 @@ class _Survey(NamedTuple):
     circular: list[str]
     unwrapped: list[str]  # the sites that `CircularReparam` makes
     summed: list[str]  # discrete sites
+    integers: list[str]  # the other discrete sites, which are sampled
     plate_depth: int
     doubts: list[str]  # of the normalisation
 
@@ -73,8 +76,14 @@ def describe(
             "write that site and its observations as one dist.MixtureSameFamily"
         )
 
+    def given_integers(point: Arrays) -> tuple[_Model, Arrays]:
+        """The model with those fixed, and the rest of the point."""
+        rest = {name: value for name, value in point.items() if name not in survey.integers}
+        return handlers.condition(model, {name: point[name] for name in survey.integers}), rest
+
     def log_density(point: Arrays) -> jax.Array:
-        seeded = handlers.seed(model, 0)
+        conditioned, point = given_integers(point)
+        seeded = handlers.seed(conditioned, 0)
         if not survey.summed:
             return -potential_energy(seeded, (), {}, point)
         from numpyro.contrib.funsor import config_enumerate, enum
@@ -83,9 +92,13 @@ def describe(
         return -potential_energy(summing, (), {}, point, enum=True)
 
     def record(point: Arrays) -> Arrays:
-        values = constrain_fn(handlers.seed(model, 0), (), {}, point, return_deterministic=True)
+        conditioned, rest = given_integers(point)
+        values = constrain_fn(
+            handlers.seed(conditioned, 0), (), {}, rest, return_deterministic=True
+        )
         if survey.summed:
-            values = {name: values[name] for name in _unaffected(model, survey, point)}
+            values = {name: values[name] for name in _unaffected(conditioned, survey, rest)}
+        values |= {name: point[name] for name in survey.integers}
         if log_likelihood:
             trace = _trace(model, {name: values[name] for name in point})
             values |= {LOG_LIKELIHOOD + name: _log_prob(trace[name]) for name in survey.observed}
@@ -93,7 +106,7 @@ def describe(
 
     def unconstrain(values: Arrays) -> Arrays:
         trace = _trace(model, values)
-        return {name: biject_to(trace[name]["fn"].support).inv(values[name]) for name in values}
+        return {name: _unconstrained(trace[name]) for name in values}
 
     description = Description(
         shapes=survey.shapes,
@@ -107,6 +120,7 @@ def describe(
         circular=survey.circular,
         normalisation=Normalisation(doubts=survey.doubts),
     )
+    description = in_cells(description, _bounds(model, survey.integers))
     return within_one_turn(description, survey.unwrapped)
 
 
@@ -131,6 +145,49 @@ def _is_latent(site: _Site) -> bool:
 
 def _is_discrete(site: _Site) -> bool:
     return _is_latent(site) and site["fn"].support.is_discrete
+
+
+def _is_summed(site: _Site) -> bool:
+    return _is_discrete(site) and site["fn"].has_enumerate_support
+
+
+def _entry_support(site: _Site) -> Any:
+    return getattr(site["fn"].support, "base_constraint", site["fn"].support)
+
+
+def _unconstrained(site: _Site) -> jax.Array:
+    support = site["fn"].support
+    return site["value"] if support.is_discrete else biject_to(support).inv(site["value"])
+
+
+def _bounds(model: _Model, names: Sequence[str]) -> dict[str, Bounds]:
+    """A bound that depends on another site is left out. The density is zero beyond it."""
+
+    def ends(**values: jax.Array) -> dict[str, list[jax.Array]]:
+        trace, found = _trace(model, values), {}
+        for name in names:
+            support = _entry_support(trace[name])
+            usual = (0, 1) if support is constraints.boolean else (-np.inf, np.inf)
+            sides = zip(("lower_bound", "upper_bound"), usual, strict=True)
+            found[name] = [jnp.asarray(getattr(support, side, end), float) for side, end in sides]
+        return found
+
+    def latent() -> Arrays:
+        feasible = handlers.substitute(handlers.seed(model, 0), substitute_fn=init_to_feasible)
+        return {
+            n: s["value"] for n, s in handlers.trace(feasible).get_trace().items() if _is_latent(s)
+        }
+
+    if not names:
+        return {}
+    values = run_once(latent)
+    sources, bounds = eval_provenance(ends, **values), {}
+    for name, (lower, upper) in run_once(lambda given: ends(**given), values).items():
+        lower, upper = np.broadcast_arrays(
+            -np.inf if sources[name][0] else lower, np.inf if sources[name][1] else upper
+        )
+        bounds[name] = lower, upper
+    return bounds
 
 
 def _unaffected(model: _Model, survey: _Survey, point: Arrays) -> list[str]:
@@ -163,7 +220,7 @@ def _survey(model: _Model) -> _Survey:
     shapes: dict[str, tuple[int, ...]] = {}
     dims: dict[str, Sequence[str | None]] = {}
     circular, unwrapped, summed, depths = [], [], [], [0]
-    doubted: list[str] = []
+    doubted, integers = list[str](), list[str]()
 
     def observations() -> dict[str, Any]:
         feasible = handlers.substitute(handlers.seed(model, 0), substitute_fn=init_to_feasible)
@@ -173,13 +230,16 @@ def _survey(model: _Model) -> _Survey:
             if site["type"] in ("sample", "deterministic"):
                 dims[name] = _plate_dims(site)
                 depths.extend(-plate.dim for plate in site.get("cond_indep_stack", ()))
-            if _is_discrete(site):
+            if _is_summed(site):
                 summed.append(name)
+            elif _is_discrete(site):
+                integers.append(name)
+                shapes[name] = jnp.shape(site["value"])
             elif _is_latent(site):
                 transform = biject_to(site["fn"].support)
                 shapes[name] = tuple(transform.inverse_shape(jnp.shape(site["value"])))
-                support, angle = site["fn"].support, name.removesuffix("_unwrapped")
-                if getattr(support, "base_constraint", support) is constraints.circular:
+                angle = name.removesuffix("_unwrapped")
+                if _entry_support(site) is constraints.circular:
                     circular.append(name)
                 elif angle != name and {angle, f"{angle}_factor"} <= trace.keys():
                     unwrapped.append(name)
@@ -190,7 +250,9 @@ def _survey(model: _Model) -> _Survey:
         name: np.asarray(value) if np.all(counted) else np.ma.array(value, mask=~counted)
         for name, (value, counted) in jax.device_get(run_once(observations)).items()
     }
-    return _Survey(shapes, dims, observed, circular, unwrapped, summed, max(depths), doubted)
+    return _Survey(
+        shapes, dims, observed, circular, unwrapped, summed, integers, max(depths), doubted
+    )
 
 
 def _observed(trace: Mapping[str, _Site]) -> dict[str, tuple[jax.Array, jax.Array]]:
@@ -220,10 +282,9 @@ def _observed_parameters(model: _Model, trace: Mapping[str, _Site]) -> list[str]
 
 
 def _check_sites(trace: Mapping[str, _Site]) -> None:
-    discrete = {name: site["fn"] for name, site in trace.items() if _is_discrete(site)}
-    if endless := [name for name, law in discrete.items() if not law.has_enumerate_support]:
-        raise discrete_error(endless, "give it a finite range to sum over, or pass it as `obs`")
     for name, site in trace.items():
+        if _is_discrete(site) and isinstance(_entry_support(site), constraints.multinomial):
+            raise joint_integers_error(name)
         if site["type"] == "plate" and site["args"][1] not in (None, site["args"][0]):
             raise ExportError(f"the plate {name!r} subsamples its data: remove subsample_size")
         if _is_observation(site):
@@ -255,7 +316,7 @@ def _prior_points(model: _Model, shapes: Mapping[str, tuple[int, ...]]) -> Array
     def draw(key: jax.Array) -> Arrays:
         seeded = handlers.substitute(handlers.seed(model, key), substitute_fn=from_prior)
         trace = handlers.trace(seeded).get_trace()
-        return {n: biject_to(trace[n]["fn"].support).inv(trace[n]["value"]) for n in shapes}
+        return {n: _unconstrained(trace[n]) for n in shapes}
 
     def from_prior(site: _Site) -> Any:
         if not _is_latent(site) or _is_discrete(site):

@@ -70,7 +70,8 @@ def jaxify(
     """`observed` holds the values of those variables that PyTensor should not look into.
 
     It would simplify the graph by what it found, such as counts with no zero among them, and
-    other data would then give other code. `with_gradient` follows a lone output by its gradients.
+    other data would then give other code. `with_gradient` follows a lone output by its gradients
+    for the real inputs.
     """
     from pymc.pytensorf import rewrite_pregrad
     from pymc.sampling.jax import get_jaxified_graph
@@ -81,7 +82,8 @@ def jaxify(
     graphs = clone_replace(list(outputs), blanks)
     if with_gradient:
         stable = rewrite_pregrad(graphs[0])
-        graphs = [stable, *cast(list, grad(stable, list(inputs), disconnected_inputs="ignore"))]
+        real = [value for value in inputs if value.dtype.startswith("float")]
+        graphs = [stable, *cast(list, grad(stable, real, disconnected_inputs="ignore"))]
     function = get_jaxified_graph([*inputs, *blanks.values()], graphs)
     return lambda *values: function(*values, *map(jax.numpy.asarray, observed.values()))
 
@@ -113,3 +115,8 @@ def interpreted(
             return function(*values)
 
     return quietly
+
+
+def kind_of(op: Any) -> str:
+    """A distribution's name, which changes less between versions than its class's place."""
+    return type(op).__name__.strip("_").removesuffix("RV")

@@ -22,11 +22,13 @@ from rahmc_client.exporters.description import (
     LOG_LIKELIHOOD,
     Arrays,
     Description,
-    discrete_error,
+    joint_integers_error,
     seed_count,
 )
 from rahmc_client.exporters.errors import ExportError
+from rahmc_client.exporters.integers import in_cells
 from rahmc_client.exporters.pymc_graphs import interpreted, jaxify, with_checks
+from rahmc_client.exporters.pymc_integers import bounds_of
 from rahmc_client.exporters.pymc_normalisation import normalisation
 
 
@@ -34,10 +36,9 @@ def describe(model: Any, log_likelihood: bool) -> Description:
     model = pm.modelcontext(model)
     if not isinstance(model, pm.Model):
         raise ExportError(f"from_pymc takes a pymc.Model, not a {type(model).__name__}")
-    if discrete := [rv.name for rv in model.free_RVs if not rv.dtype.startswith("float")]:
-        raise discrete_error(
-            discrete, "sum it out with pm.Mixture or pymc_extras.marginalize, or observe it"
-        )
+    discrete = [rv for rv in model.free_RVs if not rv.dtype.startswith("float")]
+    if joint := [rv.name for rv in discrete if rv.owner.op.ndim_supp]:
+        raise joint_integers_error(joint[0])
     if not model.free_RVs:
         raise ExportError("the model has no parameter, so there is nothing to sample")
     inputs = {rv.name: model.rvs_to_values[rv] for rv in model.free_RVs}
@@ -62,6 +63,7 @@ def describe(model: Any, log_likelihood: bool) -> Description:
     circular = [
         rv for rv, to in model.rvs_to_transforms.items() if isinstance(to, CircularTransform)
     ]
+    description = in_cells(description, {rv.name: bounds_of(rv, model) for rv in discrete})
     return within_one_turn(description, [rv.name for rv in circular])
 
 
@@ -78,10 +80,11 @@ def _own_log_density(model: Any, inputs: Mapping[str, Any], logp: Any) -> Callab
 def _near(model: Any, inputs: Mapping[str, Any], start: Arrays) -> list[list[np.ndarray]]:
     """A few points about the initial one, in the order of `model.value_vars`."""
     random, own = np.random.default_rng(0), {inputs[name]: start[name] for name in inputs}
-    return [
-        [own[value] + random.uniform(-0.3, 0.3, np.shape(own[value])) for value in model.value_vars]
-        for _ in range(3)
-    ]
+
+    def moved(value: np.ndarray) -> np.ndarray:
+        return value + random.uniform(-0.3, 0.3, value.shape) if value.dtype.kind == "f" else value
+
+    return [[moved(np.asarray(own[value])) for value in model.value_vars] for _ in range(3)]
 
 
 def _with_own_gradient(
@@ -93,7 +96,7 @@ def _with_own_gradient(
     """JAX's gradient of a `switch` is NaN if that of the branch not taken is. PyTensor's is not."""
     try:
         both = jaxify(list(inputs.values()), [logp], observed, with_gradient=True)
-        jax.eval_shape(both, *(np.zeros(shapes[name]) for name in inputs))
+        jax.eval_shape(both, *(np.zeros(shapes[name], own.dtype) for name, own in inputs.items()))
     # A TypeError is for a loop's gradient whose length JAX cannot see. JAX may yet have its own.
     except (NotImplementedError, NullTypeGradError, TypeError):
         alone = _by_name(inputs, {"logp": logp}, observed)
@@ -111,7 +114,10 @@ def _with_own_gradient(
     @log_density.defjvp
     def _(values: Sequence[jax.Array], changes: Sequence[jax.Array]) -> tuple[Any, Any]:
         value, *gradients = both(*values)
-        return value, sum((g * c).sum() for g, c in zip(gradients, changes, strict=True))
+        real = (change for change in changes if change.dtype != jax.dtypes.float0)
+        return value, sum(
+            ((g * c).sum() for g, c in zip(gradients, real, strict=True)), np.zeros((), value.dtype)
+        )
 
     return lambda point: log_density(*(point[name] for name in inputs))
 
@@ -189,6 +195,7 @@ def _prior_points(model: Any, start: Arrays, count: int) -> Arrays:
         first = np.asarray(start[rv.name])
         drawn = np.reshape([point[rv.name] for point in points], (len(points), *first.shape))
         nearby = first + random.uniform(-2, 2, drawn.shape)
+        nearby = nearby if rv.dtype.startswith("float") else nearby.round()
         usable = np.isfinite(drawn) & (rv in strategies)
         seeds[rv.name] = np.concatenate([first[None], np.where(usable, drawn, nearby)])
     return seeds

@@ -17,7 +17,7 @@ from pytensor.graph import ancestors
 from scipy import special
 
 from rahmc_client.exporters.description import Normalisation
-from rahmc_client.exporters.pymc_graphs import interpreted
+from rahmc_client.exporters.pymc_graphs import interpreted, kind_of
 
 # By the names of their operations' classes, less "RV".
 _NORMALISED = {
@@ -70,17 +70,13 @@ def normalisation(model: Any, points: Sequence[Sequence[np.ndarray]]) -> Normali
     return Normalisation(correction, doubts)
 
 
-def _kind(op: Any) -> str:
-    return type(op).__name__.strip("_").removesuffix("RV")
-
-
 def _shortfall(rv: Any, model: Any, evaluate: Evaluate) -> float:
     """The true log density less PyMC's."""
     op, *inner = _operations([rv], [other for other in model.basic_RVs if other is not rv])
     is_density = rv in model.free_RVs and rv.dtype.startswith("float")
-    corrected = _CORRECTIONS.get(_kind(op)) if _is_pymcs(op) else None
+    corrected = _CORRECTIONS.get(kind_of(op)) if _is_pymcs(op) else None
     for part in inner if corrected else [op, *inner]:
-        kind = _kind(part)
+        kind = kind_of(part)
         if kind in ("Flat", "HalfFlat"):
             raise _Unknown(f"has the improper prior {kind}, so Z has no scale. Give a proper one")
         known = _is_pymcs(part) and kind in _NORMALISED | (set() if is_density else _WITH_ATOMS)

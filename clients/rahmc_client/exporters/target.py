@@ -93,7 +93,7 @@ def assemble(model: Description) -> dict[str, Any]:
         name: jax.ShapeDtypeStruct(aval.shape, aval.dtype)
         for name, aval in zip(names, recorder.result_types, strict=True)
     }
-    parameters = [types[name] for name in sizes]
+    parameters = [jax.ShapeDtypeStruct(types[name].shape, np.float64) for name in sizes]
     inverse = Hoisted(unconstrain, parameters, pool)
     seeds = _seeds(model.seeds, sizes)
 
@@ -101,6 +101,11 @@ def assemble(model: Description) -> dict[str, Any]:
         return density(position, *pool.arrays)[0]
 
     tried = agreement.trial_positions(seeds if len(seeds) else np.zeros((1, position.size)))
+    for side in (0, 1) if model.integers else ():  # where an index is most likely to be too far out
+        corner = dict(split(tried[0]))
+        for name, ends in model.integers.items():
+            corner[name] = np.where(np.isfinite(ends[side]), ends[side], corner[name])
+        tried = np.vstack([tried, np.concatenate([np.ravel(corner[name]) for name in sizes])])
     if max(density.largest, recorder.largest) > agreement.MOST_ENTRIES:
         pass  # a service refuses it without making the array
     elif own := model.own_log_density:
@@ -155,6 +160,10 @@ def _recordable(name: str, value: Any) -> jax.Array:
 
 def _variable(name: str, kind: Any, sizes: Mapping[str, int], model: Description) -> dict[str, Any]:
     role = "log_likelihood" if name.startswith(LOG_LIKELIHOOD) else "derived"
+    extra: dict[str, Any] = {"periodic": [-math.pi, math.pi]} if name in model.circular else {}
+    if name in model.integers:
+        ends = (np.where(np.isfinite(end), end, np.array(None)) for end in model.integers[name])
+        extra["integer_bounds"] = [end.tolist() for end in ends]
     return {
         "name": name,
         "shape": list(kind.shape),
@@ -162,7 +171,7 @@ def _variable(name: str, kind: Any, sizes: Mapping[str, int], model: Description
         "role": "parameter" if name in sizes else role,
         "dims": _dims(name.removeprefix(LOG_LIKELIHOOD), kind.shape, model),
         "coordinates": sizes.get(name, 0),
-    } | ({"periodic": [-math.pi, math.pi]} if name in model.circular else {})
+    } | extra
 
 
 def _dims(name: str, shape: tuple[int, ...], model: Description) -> list[str] | None:

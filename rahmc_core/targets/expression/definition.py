@@ -40,7 +40,7 @@ class Definition:
         for expression in filter(None, [*derived.values(), density, pointwise]):
             _check_names(expression, declared)
 
-        scope = {_read_as(v.name): graph.parameter(v.name, v.shape) for v in self.space.variables}
+        scope = {_read_as(v.name): _parameter(v) for v in self.space.variables}
         scope |= {_read_as(name): graph.data(name, array) for name, array in target.data.items()}
         constants = Constants(limits.max_array_elements)
         densities: dict[graph.Node, Call] = {}
@@ -83,6 +83,12 @@ class Definition:
             coords={name: labels for name, labels in target.labels.items() if name in named},
             observations=observations(self.log_density, densities, constants),
         )
+
+
+def _parameter(variable: Variable) -> graph.Node:
+    if variable.integer_bounds:
+        return graph.integer_parameter(variable.name, *variable.bounds())
+    return graph.parameter(variable.name, variable.shape)
 
 
 def _check_labels(

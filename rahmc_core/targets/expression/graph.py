@@ -67,6 +67,8 @@ class Node:
                 self.largest, self.extent = arg.largest, arg.extent
         self.stepped |= self.varies and (self.integer or op == "floor")
         self.value: np.ndarray | None = None
+        # The least and greatest values of an integer parameter.
+        self.bounds: tuple[np.ndarray, np.ndarray] | None = None
         self.serial = next(_serials)
 
     @property
@@ -144,6 +146,14 @@ def parameter(name: str, shape: Shape) -> Node:
     node = Node("parameter", [], shape, name=name)
     node.source = Source.PARAMETER
     return node
+
+
+def integer_parameter(name: str, lower: np.ndarray, upper: np.ndarray) -> Node:
+    """The bounds have its shape. The floor changes no value, but makes the gradient 0."""
+    node = parameter(name, lower.shape)
+    node.bounds = lower, upper
+    magnitude = min(float(np.abs(node.bounds).max(initial=0)), _LARGEST_EXACT / 2)
+    return Node("floor", [node], node.shape, magnitude=magnitude, entrywise=True)
 
 
 def data(name: str, array: np.ndarray) -> Node:

@@ -22,6 +22,7 @@ from rahmc_core.targets.expression.graph import (
 )
 from rahmc_core.targets.expression.kernels import ARRAY
 from rahmc_core.targets.expression.linalg import arange
+from rahmc_core.targets.expression.witnesses import extreme_values
 
 # The gradient of a gather is a scatter, which keeps XLA from compiling the leapfrog loop as one
 # function. Up to this many comparisons, selecting and summing is the faster way.
@@ -50,6 +51,7 @@ def subscript(x: Node, items: list[Item], constants: Constants) -> Node:
                     f"a mask of shape {list(item.shape)} does not fit shape {list(x.shape[axis:])}"
                 )
             if item.varies:
+                _check_reach(number(item), length, constants)
                 resolved.append(_computed(number(item), length, misses))
             else:
                 resolved.append(_known(number(item), length, constants))
@@ -128,6 +130,16 @@ def _known(index: Node, length: int, constants: Constants) -> Node | int:
 def _culprit(values: np.ndarray, faulty: np.ndarray) -> str:
     at = first_index(np.asarray(faulty))
     return f"index {values[at]:.15g}" + (f" ({describe_entry(at)})" if at else "")
+
+
+def _check_reach(index: Node, length: int, constants: Constants) -> None:
+    for values in extreme_values(index, constants):
+        if length and (outside := np.asarray((values < -length) | (values >= length))).any():
+            raise ExpressionError(
+                f"this index can be {values[first_index(outside)]:.15g} within the parameters' "
+                f"bounds, but indices run from 0 to {length - 1}: narrow `lower` and `upper`, or "
+                f"write minimum(..., {length - 1})"
+            )
 
 
 def _computed(index: Node, length: int, misses: list[Node]) -> Node:

@@ -1,0 +1,133 @@
+"""An integer parameter is the floor of a coordinate, in expressions and in exports."""
+
+import itertools
+
+import numpy as np
+import pytest
+from pydantic import ValidationError
+from scipy import special, stats
+
+from rahmc_client import ExportError, expression, from_numpyro, from_pymc
+from rahmc_core import SpecError
+from rahmc_core.jobs.validation import validate_job
+from rahmc_core.spec.job import Job
+from rahmc_core.targets import evaluate
+from tests.own_models import build, densities, parse, records
+
+MEANS = np.array([-1.0, 0.5, 3.0])
+CHOICE = {"integer": True, "lower": 1, "upper": 3}
+
+
+def in_an_expression():
+    density = "normal_logpdf(2, means[k - 1] + x, 1) - log(3)"
+        " + poisson_logpmf(n, 2) + normal_logpdf(x, n, 1)"
+    parameters = {"k": CHOICE, "n": {"integer": True, "lower": 0}, "x": {}}
+    return expression(density, parameters, {"means": MEANS}, {"total": "k + n"})
+
+
+def in_pymc(shift=1):
+    import pymc as pm
+    import pytensor
+
+    with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""), pm.Model():
+        k, n = pm.DiscreteUniform("k", 1, 3), pm.Poisson("n", 2)
+        pm.Normal("y", pm.Data("means", MEANS)[k - shift] + pm.Normal("x", n), observed=2)
+        pm.Deterministic("total", k + n)
+        return from_pymc()
+
+
+def in_numpyro():
+    import jax.numpy as jnp
+    import numpyro
+    import numpyro.distributions as dist
+
+    class Choice(dist.DiscreteUniform):
+        has_enumerate_support = False
+
+    def model():
+        k, n = numpyro.sample("k", Choice(1, 3)), numpyro.sample("n", dist.Poisson(2))
+        x = numpyro.sample("x", dist.Normal(n))
+        numpyro.sample("y", dist.Normal(jnp.asarray(MEANS)[k - 1] + x), obs=2.0)
+        numpyro.deterministic("total", k + n)
+
+    return from_numpyro(model)
+
+
+@pytest.mark.filterwarnings("ignore:PyTensor could not link")
+@pytest.mark.parametrize("make", [in_an_expression, in_pymc, in_numpyro])
+def test_each_value_has_a_flat_cell_and_there_is_nothing_outside_the_bounds(make):
+    model = build(make())
+    mask, lower, upper = model.integers()
+    assert (mask.tolist(), lower[:2].tolist(), upper[:2].tolist()) == (
+        [1, 1, 0],
+        [1, 0],
+        [3, np.inf],
+    )
+    positions = [[3, 4, 0.3], [3.99, 4.5, 0.3], [4, 4, 0.3], [0.99, 4, 0.3], [2, -0.01, 0.3]]
+    values, gradients = densities(model, positions)
+    exact = stats.norm.logpdf([2, 0.3], [3.3, 4]).sum() + stats.poisson.logpmf(4, 2) - np.log(3)
+    np.testing.assert_allclose(values, [exact, exact, -np.inf, -np.inf, -np.inf])
+    np.testing.assert_allclose(gradients[1], [0, 0, -1.3 + 3.7])
+    drawn = records(model, positions[1:2])
+    assert [(drawn[n].dtype.kind, drawn[n][0]) for n in ("k", "total")] == [("i", 3), ("i", 7)]
+    np.testing.assert_array_equal(model.unconstrain({"k": 3, "n": 0}, "init"), [3.5, 0.5, np.nan])
+    for start in (1.5, 4):
+        with pytest.raises(SpecError, match=r"init\.k: .*(whole|upper bound)"):
+            model.unconstrain({"k": start}, "init")
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore")
+def test_a_pymc_model_may_have_only_integers_and_impute_counts():
+    import pymc as pm
+
+    with pm.Model():
+        on = pm.Bernoulli("on", 0.3, shape=2)
+        trials = pm.Categorical("trials", [0.2, 0.3, 0.5])
+        pm.Binomial("y", trials, 0.2 + 0.3 * on.sum(), observed=np.ma.masked_less([0, -1], 0))
+        model = build(from_pymc())
+    assert model.integers().upper.tolist() == [1, 1, 2, 2]
+    cells = list(itertools.product(range(2), range(2), range(3), range(3)))
+    chances = stats.binom.pmf([0, 1, 2], 2, 0.3)
+    exact = [0.2, 0.3, 0.5] @ np.array([0.8, 0.5, 0.2]) ** np.arange(3)[:, None] @ chances
+    assert special.logsumexp(densities(model, cells)[0]) == pytest.approx(np.log(exact))
+    assert model.layout.normalisation.doubt is None
+    with pytest.raises(ExportError, match="past the end"):
+        in_pymc(shift=0)
+
+
+def test_evaluating_a_point_gives_no_slope_along_an_integer():
+    found = evaluate(build(in_an_expression()), {"k": 1, "n": 0, "x": 0})
+    assert found.gradient == {"k": 0, "n": 0, "x": 3}
+
+
+@pytest.mark.parametrize(
+    ("change", "complaint"),
+    [
+        ({"lower": 0.5}, "lower is 0.5, but an integer's bounds are whole"),
+        ({"lower": 4}, r"lower \(4\) must be at most upper"),
+        ({"periodic": True}, "either integer or periodic"),
+    ],
+)
+def test_a_wrong_declaration_names_its_field(change, complaint):
+    with pytest.raises(ValidationError, match=rf"parameters\.k\n.*{complaint}"):
+        parse(expression("k", {"k": CHOICE | change}))
+
+
+@pytest.mark.parametrize(
+    ("index", "change", "reach"),
+    [("k", {}, "3"), ("k - 1", {"upper": None}, "999999999"), ("sum(k) - 3", {"shape": [2]}, "3")],
+)
+def test_an_index_that_can_leave_its_array_is_refused(index, change, reach):
+    def model(text):
+        return build(expression(f"means[{text}]", {"k": CHOICE | change}, {"means": MEANS}))
+
+    with pytest.raises(SpecError, match=rf"target\.log_density: this index can be {reach} "):
+        model(index)
+    assert model(f"minimum({index}, 2)").integers().mask.all()
+
+
+def test_the_papers_tunings_refuse_integers():
+    sampler = {"tuning": "fixed", "step_size": 0.3, "friction": 0.5, "steps": 8}
+    with pytest.raises(SpecError, match=r"sampler\.tuning: .*integer \(k, n\)"):
+        validate_job(Job.model_validate({"target": in_an_expression(), "sampler": sampler}))
