@@ -11,6 +11,7 @@ from rahmc_core.runtime.statistics import stored_name
 from rahmc_core.spec.layout import Layout
 from rahmc_service.store import DrawArray
 from rahmc_service.web.entries import Entry
+from rahmc_service.web.solutions import Solved
 
 Json = dict[str, Any]
 
@@ -30,29 +31,37 @@ class Stored(NamedTuple):
     chains: int
     draws: int
     mode: int | None = None  # whose draws alone are plotted
+    solved: Solved | None = None  # with it, solutions take the place of modes
 
     def values(self, entry: Entry) -> np.ndarray:
         """Shaped (chain, draw), with NaN for what cannot be plotted."""
-        values = self._column(entry.variable.name, entry.column).astype(float)
-        return np.where(np.abs(values) < _LARGEST, values, np.nan)
+        if self.solved and (labels := self._statistic("mode")) is not None:
+            variables = list(self.array.variables.values())
+            values = self.solved.values(entry, labels, variables, self._read)
+        else:
+            values = self._read(entry.variable.name, entry.column, entry.column + 1)[..., 0]
+        return np.where(np.abs(values) < _LARGEST, values.astype(float), np.nan)
+
+    def modes(self) -> np.ndarray | None:
+        labels = self._statistic("mode")
+        return self.solved.numbers(labels) if self.solved and labels is not None else labels
 
     def on_show(self) -> np.ndarray:
-        modes = None if self.mode is None else self.statistic("mode")
+        modes = None if self.mode is None else self.modes()
         return np.ones((self.chains, self.draws), bool) if modes is None else modes == self.mode
 
     def diverged(self) -> np.ndarray:
         """Of the draws on show."""
-        flags = self.statistic("diverging")
+        flags = self._statistic("diverging")
         return self.on_show() & (False if flags is None else flags)
 
-    def statistic(self, name: str) -> np.ndarray | None:
+    def _statistic(self, name: str) -> np.ndarray | None:
         variables = self.array.variables
         name = stored_name(Layout(dimension=0, variables=list(variables.values())), name)
-        return self._column(name, 0) if name in variables else None
+        return self._read(name, 0, 1)[..., 0] if name in variables else None
 
-    def _column(self, name: str, column: int) -> np.ndarray:
-        every = range(self.chains), range(self.draws)
-        return self.array.read(name, *every, slice(column, column + 1))[..., 0]
+    def _read(self, name: str, first: int, last: int) -> np.ndarray:
+        return self.array.read(name, range(self.chains), range(self.draws), slice(first, last))
 
 
 def spread(wanted: np.ndarray, most: int, *, by_chain: bool = False) -> tuple[np.ndarray, int]:
@@ -67,7 +76,7 @@ def spread(wanted: np.ndarray, most: int, *, by_chain: bool = False) -> tuple[np
 
 
 def pair(stored: Stored, x: Entry, y: Entry) -> Json:
-    on_show, diverged, modes = stored.on_show(), stored.diverged(), stored.statistic("mode")
+    on_show, diverged, modes = stored.on_show(), stored.diverged(), stored.modes()
     (points, _), (crosses, _) = spread(on_show, PAIR_POINTS), spread(diverged, CROSSES)
 
     def axis(entry: Entry) -> Json:
@@ -102,7 +111,7 @@ def where_divergent(stored: Stored, entries: Sequence[Entry]) -> list[Json]:
 
 def by_chain(stored: Stored, entry: Entry, shown: range) -> Json:
     """The trace, histogram and ranks of each chain in `shown`. Ranks are among all chains."""
-    every, modes, on_show = stored.values(entry), stored.statistic("mode"), stored.on_show()
+    every, modes, on_show = stored.values(entry), stored.modes(), stored.on_show()
     counted, counted_step = spread(on_show, COUNTED_DRAWS, by_chain=True)
     traced, trace_step = spread(on_show[shown], TRACE_POINTS, by_chain=True)
     values, chains = every[counted], np.nonzero(counted)[0]

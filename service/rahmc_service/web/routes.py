@@ -16,6 +16,8 @@ from rahmc_service.http.routes.shared import IdempotencyKey, JobId, reply
 from rahmc_service.processes.offload import Lane
 from rahmc_service.web import corner, model, plots, remedies, tables
 from rahmc_service.web.entries import Coords, Entry, entries_of, find_entry
+from rahmc_service.web.overview import overview
+from rahmc_service.web.solutions import Solved
 
 router = APIRouter()
 
@@ -32,13 +34,25 @@ class _Viewed:
     """The job that a request is about."""
 
     def __init__(
-        self, job_id: JobId, request: Request, service: Current, mode: Mode = None
+        self,
+        job_id: JobId,
+        request: Request,
+        service: Current,
+        mode: Mode = None,
+        by: Literal["mode", "solution"] = "mode",
     ) -> None:
         self._service, self._recent = service, request.app.state.recent_summaries
         self.status = service.store.status(job_id)
         array = service.store.draws(job_id)
         self.variables = array.variables
-        self.stored = plots.Stored(array, self.status.chains, self.status.kept_draws, mode)
+        self.by_solution = by == "solution"
+        self._stored = plots.Stored(array, self.status.chains, self.status.kept_draws, mode)
+
+    async def stored(self) -> plots.Stored:
+        if not self.by_solution:
+            return self._stored
+        solved = await self.work(Solved.of, await self.summary(fresh=False))
+        return self._stored._replace(solved=solved)
 
     def chains_from(self, first: int) -> range:
         if first >= self.status.chains:
@@ -85,7 +99,8 @@ def get_variables(job: Viewed) -> Response:
 async def get_overview(job: Viewed, first_chain: Index = 0, fresh: bool = True) -> Response:
     shown = job.chains_from(first_chain)
     summary = await job.summary(fresh=fresh)
-    return await job.answer(tables.overview, summary, job.variables, await job.coords(), shown)
+    arguments = summary, job.variables, await job.coords(), shown, job.by_solution
+    return await job.answer(overview, *arguments)
 
 
 @router.get("/jobs/{id}/estimates")
@@ -99,16 +114,16 @@ async def get_estimates(
 ) -> Response:
     """From the summary behind the latest overview."""
     summary, page = await job.summary(fresh=False), slice(offset, offset + limit)
-    if job.stored.mode is not None:
-        summary = await service.summaries.of_mode(job.status.id, job.stored.mode)
-    coords = await job.coords()
-    return await job.answer(tables.estimates, summary, job.variables, coords, search, order, page)
+    stored, coords = await job.stored(), await job.coords()
+    if stored.mode is not None and not stored.solved:
+        summary = await service.summaries.of_mode(job.status.id, stored.mode)
+    return await job.answer(tables.estimates, summary, stored, coords, search, order, page)
 
 
 @router.get("/jobs/{id}/chains")
 async def get_chains(job: Viewed, x: str, x_column: Index = 0, first_chain: Index = 0) -> Response:
     (entry,) = await job.entries((x, x_column, "x"))
-    return await job.answer(plots.by_chain, job.stored, entry, job.chains_from(first_chain))
+    return await job.answer(plots.by_chain, await job.stored(), entry, job.chains_from(first_chain))
 
 
 @router.get("/jobs/{id}/pair")
@@ -116,7 +131,7 @@ async def get_pair(
     job: Viewed, x: str, y: str, x_column: Index = 0, y_column: Index = 0
 ) -> Response:
     across, up = await job.entries((x, x_column, "x"), (y, y_column, "y"))
-    return await job.answer(plots.pair, job.stored, across, up)
+    return await job.answer(plots.pair, await job.stored(), across, up)
 
 
 @router.get("/jobs/{id}/divergent")
@@ -124,7 +139,7 @@ async def get_divergent(job: Viewed) -> Response:
     parameters = [own for own in job.variables.values() if own.role == "parameter"]
     parameters.sort(key=lambda own: math.prod(own.shape))  # a funnel's neck is mostly a scalar
     entries = list(islice(entries_of(parameters, await job.coords()), _SEARCHED_ENTRIES))
-    return await job.answer(plots.where_divergent, job.stored, entries)
+    return await job.answer(plots.where_divergent, await job.stored(), entries)
 
 
 @router.get("/jobs/{id}/corner")
@@ -134,8 +149,9 @@ async def get_corner(job: Viewed, entries: str, format: Literal["png", "svg", "p
         asked = [(*own, "entries") for own in _ENTRIES.validate_json(entries)]
     except ValidationError:
         raise Refusal(422, "entries", f"list 1 to {MOST_SHOWN} names, each with a column") from None
-    arguments = job.stored, await job.entries(*asked), await job.summary(fresh=False), format
-    return Response(await job.work(corner.picture, *arguments), media_type=_PICTURES[format])
+    arguments = await job.stored(), await job.entries(*asked), await job.summary(fresh=False)
+    picture = await job.work(corner.picture, *arguments, format)
+    return Response(picture, media_type=_PICTURES[format])
 
 
 @router.get("/jobs/{id}/model")

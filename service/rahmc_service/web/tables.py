@@ -1,58 +1,26 @@
-"""Parts of a summary, small whatever the model's size. It runs in side processes."""
+"""The table of estimates, a page at a time. It runs in side processes."""
 
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
 
-from rahmc_client.plots.entries import most_telling
 from rahmc_core.diagnostics.constants import LEAST_ESS_PER_CHAIN, r_hat_limit
-from rahmc_core.diagnostics.schema import ModeSummary, Summary, VariableSummary
+from rahmc_core.diagnostics.schema import Summary
 from rahmc_core.spec.layout import Variable
 from rahmc_service.web.entries import Coords, Entry, entries_of
-from rahmc_service.web.strays import without_strays
+from rahmc_service.web.plots import Stored
 
 Json = dict[str, Any]
 Order = Literal["model", "r_hat", "ess"]
 
-_MOST_DERIVED = 6  # entries in the answer
-
-
-def overview(
-    content: bytes, variables: Mapping[str, Variable], coords: Coords, shown: range
-) -> Json:
-    """All but the table of estimates, with what is given by chain cut to those `shown`."""
-    summary = Summary.model_validate_json(content)
-    summary.modes = without_strays(summary)
-    strays = 1 - sum(mode.weight for mode in summary.modes) if summary.modes else 0
-    parameters = [variable for variable in variables.values() if variable.role == "parameter"]
-    entries = list(entries_of(parameters, coords))
-    locations = np.array([_location(mode, parameters) for mode in summary.modes])
-    weights = np.array([mode.weight for mode in summary.modes])
-    telling = most_telling(locations, weights, _figure(summary, parameters, "sd"))
-    answered = _derived(summary, variables, coords) + [entries[at] for at in telling]
-    chains = slice(shown.start, shown.stop)
-    return summary.model_dump(exclude={"variables", "modes", "chains"}) | {
-        "telling": [entries[at].described() | {"place": at} for at in telling],
-        "answered": [entry.described() for entry in answered],
-        "strays": round(strays * summary.draws * len(summary.chains)),
-        "modes": [
-            mode.model_dump(exclude={"location", "variables"})
-            | {"location": location[telling].tolist(), "occupancy": mode.occupancy[chains]}
-            | {"estimates": _estimates(mode, answered)}
-            for mode, location in zip(summary.modes, locations, strict=True)
-        ],
-        "chains": [
-            chain.model_dump(exclude={"settings"}) | {"settings": _scalars(chain.settings)}
-            for chain in summary.chains[chains]
-        ],
-    }
+_ESTIMATES = ("mean", "sd", "q5", "q50", "q95")
+_DIAGNOSTICS = ("mcse_mean", "ess_bulk", "ess_tail", "r_hat")
 
 
 def estimates(
     content: bytes,
-    variables: Mapping[str, Variable],
+    stored: Stored,
     coords: Coords,
     search: str,
     order: Order,
@@ -60,9 +28,9 @@ def estimates(
 ) -> Json:
     """A page of the rows whose labels hold `search`."""
     summary = Summary.model_validate_json(content)
-    listed = [variables[name] for name in summary.variables]
+    listed = [stored.array.variables[name] for name in summary.variables]
     entries = list(entries_of(listed, coords))
-    figures = {name: _figure(summary, listed, name) for name in VariableSummary.model_fields}
+    figures = {name: figure_of(summary, listed, name) for name in _ESTIMATES + _DIAGNOSTICS}
     worst_first = {
         "model": np.zeros(len(entries)),
         "r_hat": -figures["r_hat"],
@@ -74,7 +42,9 @@ def estimates(
     return {
         "total": len(rows),
         "rows": [
-            entries[row].described() | {name: float(own[row]) for name, own in figures.items()}
+            entries[row].described()
+            | {name: float(own[row]) for name, own in figures.items()}
+            | (_by_solution(stored, entries[row]) if stored.solved else {})
             for row in rows[page]
         ],
         "most_r_hat": r_hat_limit(sum(map(_is_judged, entries))),
@@ -82,46 +52,23 @@ def estimates(
     }
 
 
-def _derived(summary: Summary, variables: Mapping[str, Variable], coords: Coords) -> list[Entry]:
-    """Those that the answer has room for, each whole. They are often what was asked."""
-    entries: list[Entry] = []
-    derived = [own for own in variables.values() if own.role == "derived"]
-    for variable in sorted(derived, key=lambda own: math.prod(own.shape)):
-        if len(entries) + math.prod(variable.shape) > _MOST_DERIVED:
-            break
-        if (_figure(summary, [variable], "sd") > 0).any():
-            entries += entries_of([variable], coords)
-    return entries
-
-
-def _estimates(mode: ModeSummary, entries: Sequence[Entry]) -> list[list[float]]:
-    """The 5%, 50% and 95% points of each entry; or its peak, if the summary had no room."""
-    if (own := mode.variables) is None:
-        return [[math.nan, _location(mode, [e.variable])[e.column], math.nan] for e in entries]
-    return [
-        [_joined([getattr(own[e.variable.name], q)])[e.column] for q in ("q5", "q50", "q95")]
-        for e in entries
-    ]
-
-
-def _figure(summary: Summary, variables: Sequence[Variable], name: str) -> np.ndarray:
-    """Within one mode, some figures are missing for a whole variable."""
+def figure_of(summary: Summary, variables: Sequence[Variable], name: str) -> np.ndarray:
+    """Of every entry, end to end. Within one mode, some are missing for a whole variable."""
     figures = [np.array(getattr(summary.variables[own.name], name), float) for own in variables]
-    return _joined(
-        [np.broadcast_to(f, own.shape) for f, own in zip(figures, variables, strict=True)]
-    )
+    shaped = zip(figures, variables, strict=True)
+    return np.concatenate([np.broadcast_to(figure, own.shape).ravel() for figure, own in shaped])
 
 
-def _location(mode: ModeSummary, parameters: Sequence[Variable]) -> np.ndarray:
-    return _joined([mode.location.get(v.name, [None] * math.prod(v.shape)) for v in parameters])
+def _by_solution(stored: Stored, entry: Entry) -> Json:
+    """The summary's estimates are of the draws as they were sampled, and so pool the copies."""
+    from rahmc_core.diagnostics.columns import moments  # it loads ArviZ
 
-
-def _joined(nested: Sequence[Any]) -> np.ndarray:
-    return np.concatenate([np.array(values, float).ravel() for values in nested])
-
-
-def _scalars(settings: Json) -> Json:
-    return {name: value for name, value in settings.items() if not isinstance(value, list | dict)}
+    values = stored.values(entry)[stored.on_show()]
+    values = values[~np.isnan(values), None]
+    ends = entry.ends and (np.array(entry.ends[:1]), np.array(entry.ends[1:]))
+    found = moments(values, ends) if values.size else {}
+    figures = {name: float(found[name][0]) if found else None for name in _ESTIMATES}
+    return figures | dict.fromkeys(["mcse_mean"] if stored.mode is None else _DIAGNOSTICS)
 
 
 def _is_judged(entry: Entry) -> bool:

@@ -102,7 +102,8 @@ def test_a_narrowed_view_shows_all_of_its_mode_and_lasts_through_a_reload(page, 
     assert float(bar.evaluate("bar => bar.style.getPropertyValue('--weight')")[:-1]) < 15
     name, content = saved(page, "PDF")
     assert name == f"a-b-c-corner-mode-{light}-{job_id}.pdf"
-    assert content.startswith(b"%PDF")
+    assert b"/FontFile2" in content  # TrueType
+    assert b"/Type3" not in content
 
     page.goto(f"/#/jobs/{job_id}?mode=77")
     expect(region(page, "Estimates")).to_contain_text("Over all modes together")

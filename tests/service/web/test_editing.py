@@ -164,3 +164,15 @@ def test_word_of_an_outage_goes_when_the_service_is_back(form):
     expect(said).to_have_count(2)
     form.context.set_offline(False)
     expect(said).to_have_count(0)
+
+
+def test_a_stan_program_says_what_data_it_needs_and_counts_the_rows_itself(form, service):
+    pytest.importorskip("stanli")
+    press(form, "A Stan program")
+    field(form, "Stan program").fill(
+        "data { int N; vector[N] value; } parameters { real mu; } model { value ~ normal(mu, 1); }"
+    )
+    press(form, "Start sampling")
+    expect_fault(field(form, "Data files"), "value: vector[N]")
+    field(form, "Pasted data").fill(FIRST.decode())
+    assert run(form, service)["value"] == [5, 7]

@@ -19,7 +19,7 @@ def test_a_job_is_watched_cancelled_extended_downloaded_and_deleted(page, servic
         page.get_by_role("link", name="watched").click()
         verdict = region(page, "Verdict")
         expect(verdict).to_contain_text("this may still change")
-        expect(region(page, "Progress").get_by_role("progressbar")).to_have_count(4)
+        expect(region(page, "Progress").get_by_role("progressbar")).to_have_count(1 + 4)
         name = region(page, "Estimates").get_by_role("button", name="mu", exact=True)
         name.focus()
         for live in (region(page, "Progress"), verdict, region(page, "Estimates")):
@@ -39,8 +39,8 @@ def test_a_job_is_watched_cancelled_extended_downloaded_and_deleted(page, servic
     expect_fault(more, "at least 1")
     more.fill("7")
     more.press("Enter")
-    expect(region(page, "Progress")).to_be_hidden()
-    assert service.status(job_id)["kept_draws"] == kept + 7
+    expect(page.get_by_role("dialog")).to_be_hidden()
+    assert service.wait(job_id)["kept_draws"] == kept + 7
     expect(region(page, "Pair")).to_contain_text(f"{4 * (kept + 7):,} draws")
 
     assert download(page, "Draws as CSV") == (
@@ -193,3 +193,18 @@ def test_names_stay_text(page, service):
     press(page, "Delete")
     expect(page.get_by_role("dialog")).to_contain_text(MARKUP)
     expect(page.locator(":is(main, dialog) :is(img:not(.corner), b)")).to_have_count(0)
+
+
+@pytest.mark.slow
+def test_progress_moves_before_any_draw(page, service):
+    target = {"kind": "builtin", "name": "gaussian_mixture"}
+    job_id = service.submit({"target": target, "seed": 1, "warmup": 100, "thin": 10**8, "draws": 1})
+    try:
+        page.goto(f"/#/jobs/{job_id}")
+        progress = region(page, "Progress")
+        found = r"% of this stage.*\d calls.*2 modes so far"
+        expect(progress).to_contain_text(re.compile(found))
+        expect(progress).not_to_have_text(progress.text_content())
+    finally:
+        service.json("POST", f"/jobs/{job_id}/cancel")
+    expect(region(page, "Verdict")).to_contain_text("No draws")

@@ -19,7 +19,8 @@ def test_pages_of_estimates_make_up_the_summary(service, plain_job):
     ]
     rows = {row["label"]: row for page in pages for row in page["rows"]}
     variables = service.summary(plain_job)["variables"]
-    assert all(rows["x[1, 2]"][name] == own[1][2] for name, own in variables["x"].items())
+    for name in ("mean", "sd", "q5", "q50", "q95", "mcse_mean", "ess_bulk", "ess_tail", "r_hat"):
+        assert rows["x[1, 2]"][name] == variables["x"][name][1][2]
     assert rows["huge"]["mean"] is None
 
 

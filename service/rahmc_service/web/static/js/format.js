@@ -40,10 +40,10 @@ export function percent(share) {
 export const moment = (time) =>
   new Date(time).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });
 
-export function duration(seconds) {
+export function duration(seconds, places = 1) {
   const units = { days: 86400, h: 3600, min: 60 };
   const [unit, length] = Object.entries(units).find(([, each]) => seconds >= 2 * each) ?? ["s", 1];
-  return `${(seconds / length).toFixed(seconds < 10 * length ? 1 : 0)} ${unit}`;
+  return `${(seconds / length).toFixed(seconds < 10 * length ? places : 0)} ${unit}`;
 }
 
 export const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);

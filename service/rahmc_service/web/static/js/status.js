@@ -35,11 +35,10 @@ export function badge({ state, stage, converged }) {
   return made(state === "failed" ? "bad" : "idle", capitalised(state));
 }
 
-/** The share of their iterations that `chains`, from the status's `progress`, have done. */
-export function shareDone(status, chains = status.progress) {
+/** Of the stage that a running job is in; of the draws that any other was asked for. */
+export function shareDone(status) {
   if (status.state === "succeeded") return 1;
-  const done = chains.reduce((sum, { warmup, draws }) => sum + warmup + draws * status.thin, 0);
-  return Math.min(done / chains.length / (status.warmup + status.draws * status.thin), 1);
+  return status.stage_done ?? status.kept_draws / Math.max(status.draws, 1);
 }
 
 export const progressBar = (share, label) =>

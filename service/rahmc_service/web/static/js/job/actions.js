@@ -10,6 +10,7 @@ import { hasEnded, nameOf } from "../status.js";
 import { forgetUpload } from "../uploads.js";
 import { openDialog } from "./dialog.js";
 
+const USUAL_DRAWS = 1000; // for a job that a limit stopped before it had any
 const FILES = [
   { format: "netcdf", suffix: "nc", title: "Draws for ArviZ (NetCDF)" },
   { format: "csv", suffix: "csv", title: "Draws as CSV" },
@@ -30,10 +31,9 @@ export function jobActions(id, life, changed) {
   }
 
   function extend() {
-    const suggested = hasEnded(status) && status.draws - status.kept_draws;
-    const draws = new Field("Further draws per chain", textInput(suggested || status.draws), {
-      path: "draws",
-    });
+    const lacking = hasEnded(status) && status.draws - status.kept_draws;
+    const suggested = lacking || status.draws || USUAL_DRAWS;
+    const draws = new Field("Further draws per chain", textInput(suggested), { path: "draws" });
     const key = newKey();
     const base = counted(hasEnded(status) ? status.kept_draws : status.draws, "draw");
     const act = async () => {

@@ -1,7 +1,8 @@
-// The answer: log Z, and the heaviest modes side by side. Choosing one narrows the whole view.
+// The answer: log Z, and the heaviest solutions or modes side by side. Choosing one narrows the
+// whole view.
 
-import { card, el, labelled, option, row, setText, update } from "../dom.js";
-import { counted, figure, fixed, percent, withError } from "../format.js";
+import { button, card, el, labelled, option, row, setText, update } from "../dom.js";
+import { counted, figure, fixed, percent, whole, withError } from "../format.js";
 import { modeName, swatch } from "../plots/palette.js";
 
 const SIDE_BY_SIDE = 4;
@@ -9,34 +10,47 @@ const SIDE_BY_SIDE = 4;
 export function answerCard(shown) {
   const onchange = () => shown.narrowTo(chooser.value === "" ? null : Number(chooser.value));
   const chooser = el("select", { onchange });
-  const choosing = labelled("Show", chooser);
-  const [evidence, boxes, note] = [el("p.evidence"), el("div.answers"), el("p.note")];
-  const node = card("Answer", choosing, evidence, boxes, note);
-
-  boxes.addEventListener("click", ({ target }) => {
-    const mode = Number(target.closest("button")?.dataset.mode);
-    if (!Number.isNaN(mode)) shown.narrowTo(mode === shown.mode ? null : mode);
-  });
+  const grouping = el(
+    "select",
+    { onchange: () => shown.narrowTo(null, grouping.value) },
+    option("solution", "Solution"),
+    option("mode", "Mode"),
+  );
+  const [choosing, grouped] = [labelled("Show", chooser), labelled("Group by", grouping)];
+  const [evidence, twins, boxes, note] = [el("p"), el("p"), el("div.answers"), el("p.note")];
+  const node = card("Answer", [grouped, choosing], evidence, twins, boxes, note);
+  node.hidden = true;
 
   function show(overview) {
-    const { modes, answered } = overview;
-    node.hidden = !modes.length;
-    choosing.hidden = modes.length < 2;
+    const { modes, by, draws } = overview;
+    node.hidden = !modes.length && !overview.best;
+    grouped.hidden = !overview.twins || !draws;
+    grouping.value = by;
+    choosing.hidden = modes.length < 2 || !draws;
     const choices = modes.map((mode) =>
       option(mode.index, `${modeName(mode.index)}: ${percent(mode.weight)}`),
     );
-    update(chooser, option("", "All modes"), choices);
+    update(chooser, option("", `All ${by}s`), choices);
     chooser.value = shown.mode ?? "";
     update(evidence, describeEvidence(overview.evidence));
+    twins.hidden = by !== "solution";
+    setText(twins, describeTwins(overview));
     const boxed = modes.filter(({ index }, rank) => rank < SIDE_BY_SIDE || index === shown.mode);
-    update(
-      boxes,
-      boxed.map((mode) => box(mode, answered, modes.length > 1 && mode.index === shown.mode, modes)),
-    );
-    const rest = modes.filter((mode) => !boxed.includes(mode));
-    const weight = percent(rest.reduce((sum, mode) => sum + mode.weight, 0));
-    const others = rest.length ? ` ${weight} is in ${counted(rest.length, "further mode")}.` : "";
-    setText(note, `Medians, with the range that holds 90% of a mode's draws.${others}`);
+    const made = boxed.map((mode) => box(heading(mode, overview), mode, overview));
+    update(boxes, modes.length ? made : overview.best && box("Best point", overview, overview));
+    setText(note, describeRest(overview, modes.filter((mode) => !boxed.includes(mode))));
+  }
+
+  function heading({ index, weight, weight_mcse: error }, { modes, draws }) {
+    const name = [swatch(index), modeName(index)];
+    if (!draws) return el("span", {}, name);
+    const choose = () => shown.narrowTo(index === shown.mode ? null : index);
+    const pressing = { class: "link", "aria-pressed": String(index === shown.mode) };
+    const margin = el("span.note", {}, error ? ` ± ${fixed(100 * error, 1)}` : "");
+    return [
+      modes.length > 1 ? button(name, choose, pressing) : el("span", {}, name),
+      el("span", {}, percent(weight), margin),
+    ];
   }
 
   return { node, show };
@@ -50,24 +64,42 @@ function describeEvidence(evidence) {
   return [el("strong", {}, value), doubt, el("span.note", {}, caveat)];
 }
 
-function box({ index, weight, weight_mcse: error, estimates }, answered, chosen, modes) {
+const describeTwins = ({ mode_count: count, modes }) =>
+  `The ${whole(count)} modes are ${counted(modes.length, "solution")}. The modes of a solution ` +
+  "are copies of each other, and the plots and estimates map them onto its first.";
+
+function describeRest({ by, draws }, rest) {
+  const further = counted(rest.length, `further ${by}`);
+  if (!draws) {
+    const others = rest.length ? ` It also found ${further}.` : "";
+    return `What the search had found. Without draws there are no weights or errors.${others}`;
+  }
+  const weight = percent(rest.reduce((sum, mode) => sum + mode.weight, 0));
+  const others = rest.length ? ` ${weight} is in ${further}.` : "";
+  return `The range holds 90% of a ${by}'s draws. The best fit is its highest point found.${others}`;
+}
+
+function box(heading, mode, { answered, modes }) {
+  const { estimates, best, copies, log_z: logZ = null } = mode;
   const entry = ({ label }, at) => {
-    const [low, middle, high] = estimates[at];
-    const near = (value) => figure(value, low === null ? null : Math.abs(high - low) / 3.3);
-    const range = low === null ? "at its peak" : `${near(low)} to ${near(high)}`;
-    return row(label, label, near(middle), el("td.note", {}, range));
+    const [low, middle, high] = estimates?.[at] ?? [];
+    const scale = estimates ? Math.abs(high - low) / 3.3 : null;
+    const near = (value) => figure(value, scale, estimates ? 3 : 5);
+    const spread = [near(middle), el("td.note", {}, `${near(low)} to ${near(high)}`)];
+    return row(label, label, estimates ? spread : [], near(best.values[at]));
   };
-  const name = [swatch(index), modeName(index)];
-  const pressing = { type: "button", "data-mode": index, "aria-pressed": String(chosen) };
+  const headings = [...(estimates ? ["Median", "Range"] : []), "Best fit"];
+  const head = el("tr", {}, el("td"), headings.map((text) => el("th", {}, text)));
+  const facts = [
+    copies?.[1] && `${counted(copies[0], "mode")}: ${copies[1]}.`,
+    modes.length > 1 && logZ !== null && `log Z = ${withError(logZ, mode.log_z_error)}.`,
+    best.log_density !== null && `Best log density ${fixed(best.log_density, 2)}.`,
+  ];
   return el(
     "div.answer",
     {},
-    el(
-      "h3",
-      {},
-      modes.length > 1 ? el("button.link", pressing, name) : el("span", {}, name),
-      el("span", {}, percent(weight), el("span.note", {}, error ? ` ± ${fixed(100 * error, 1)}` : "")),
-    ),
-    el("table", {}, el("tbody", {}, answered.map(entry))),
+    el("h3", {}, heading),
+    el("table", {}, el("thead", {}, head), el("tbody", {}, answered.map(entry))),
+    el("p.note", {}, facts.filter(Boolean).join(" ")),
   );
 }

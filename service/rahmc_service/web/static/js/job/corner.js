@@ -7,7 +7,7 @@ import { attempt } from "../outage.js";
 import { fileName, saveBlob } from "../saving.js";
 import { EntryPicker, firstEntries } from "./picker.js";
 
-const MOST_ENTRIES = 8; // as in the client's entries.py
+const MOST_ENTRIES = 20; // as in the client's entries.py
 
 export function cornerCard(shown) {
   const [image, list, problem] = [el("img.corner", { hidden: true }), el("div.tools"), faultList()];
@@ -56,7 +56,7 @@ export function cornerCard(shown) {
 
   async function save(format) {
     await axes;
-    const name = fileName(shown, format, "corner", shown.mode !== null && `mode ${shown.mode}`);
+    const name = fileName(shown, format, "corner", shown.narrowed);
     saveBlob(await drawn(format), name);
   }
   const saver = (format) => button(format.toUpperCase(), () => attempt(problem, () => save(format)));

@@ -55,8 +55,9 @@ export function estimatesCard(shown, plot) {
     const help = page.total
       ? `Press a name to plot it. ! marks ${limits}.`
       : "No variable has that in its name.";
-    const scope = shown.mode === null ? "Over all modes together." : `Within mode ${shown.mode}.`;
-    setText(note, `${scope} ${help}`);
+    const scope = shown.narrowed ? `Within ${shown.narrowed}` : `Over all ${shown.by}s together`;
+    const relabelled = shown.by === "solution" ? ", with the copies of a mode mapped onto it" : "";
+    setText(note, `${scope}${relabelled}. ${help}`);
   }
 
   const loader = new Loader(shown.life, load, 0);

@@ -1,7 +1,7 @@
 // The weight of each mode with its error, and each chain's occupancy.
 
 import { card, el, row, setText, table } from "../dom.js";
-import { counted, figure, fixed, percent, whole } from "../format.js";
+import { capitalised, counted, figure, fixed, percent, whole } from "../format.js";
 import { occupancyFigure } from "../plots/occupancy.js";
 import { gathered, modeName, modeVariable, swatch } from "../plots/palette.js";
 import { Plot } from "../plots/plot.js";
@@ -25,27 +25,29 @@ export function modesCard(shown) {
   );
 
   async function show(overview) {
-    const { modes, telling, strays } = overview;
+    const { modes, telling, strays, by } = overview;
     node.hidden = !modes.length;
     if (node.hidden) return;
     const all = gathered(modes);
     const listed = all.filter(({ index }) => [null, index].includes(shown.mode));
     const most = Math.max(...all.map((mode) => mode.weight + 2 * mode.weight_mcse));
-    const headings = ["Mode", el("th.left", { colspan: 2 }, "Weight"), "Entered", "R-hat"];
+    const further = by === "solution" ? ["Modes"] : ["Entered", "R-hat"];
+    const headings = [capitalised(by), el("th.left", { colspan: 2 }, "Weight"), ...further];
     weights.show(
       [...headings, ...telling.slice(0, PEAKS).map(({ label }) => `Peak ${label}`)],
-      listed.map((mode) => modeRow(mode, most)),
+      listed.map((mode) => modeRow(mode, most, by)),
     );
     const errors = "± is one Monte Carlo error; whiskers reach two.";
     const strayed = strays ? ` Too few to be a mode: ${counted(strays, "stray draw")}.` : "";
-    setText(note, `${counted(modes.length, "mode")}, heaviest first. ${errors}${strayed}`);
+    setText(note, `${counted(modes.length, by)}, heaviest first. ${errors}${strayed}`);
     await occupancy.show("Occupancy of the modes by chain", occupancyFigure(overview.chains, listed));
   }
 
   return { node, show };
 }
 
-function modeRow({ index, weight, weight_mcse: error, switches, r_hat: rHat, location }, most) {
+function modeRow(mode, most, by) {
+  const { index, weight, weight_mcse: error, switches, r_hat: rHat, location, copies } = mode;
   const colour = { "--colour": `var(${modeVariable(index)})`, "aria-hidden": "true" };
   const along = (value) => `${((100 * Math.max(value, 0)) / most).toFixed(1)}%`;
   const extent = {
@@ -63,8 +65,7 @@ function modeRow({ index, weight, weight_mcse: error, switches, r_hat: rHat, loc
       error !== null && el("span.note", {}, ` ± ${fixed(100 * error, 1)}`),
     ),
     el("td.weight", {}, el("span", { ...colour, ...extent })),
-    whole(switches),
-    fixed(rHat, 3),
+    by === "solution" ? whole(copies?.[0] ?? null) : [whole(switches), fixed(rHat, 3)],
     location.slice(0, PEAKS).map((value) => figure(value, null, 4)),
   );
 }

@@ -33,8 +33,8 @@ export function pairCard(shown) {
     await plot.show(`Scatter of ${pair.y.label} against ${pair.x.label}`, pairFigure(pair));
     const points = pair.x.values.filter((value) => value !== null).length;
     const part = points < pair.total ? `${whole(points)} of ` : "All ";
-    const coloured = pair.modes ? ", coloured by mode" : "";
-    const scope = shown.mode === null ? coloured : ` of mode ${shown.mode}`;
+    const coloured = pair.modes ? `, coloured by ${shown.by}` : "";
+    const scope = shown.mode === null ? coloured : ` of ${shown.narrowed}`;
     setText(note, `${part}${counted(pair.total, "draw")}${scope}. ${explainCrosses(pair)}`);
   });
 

@@ -1,7 +1,7 @@
-// How far each chain has come.
+// How far the job has come in its stage, and what it has found on the way.
 
 import { card, el, setText, update } from "../dom.js";
-import { whole } from "../format.js";
+import { counted, duration, figure, whole } from "../format.js";
 import { hasEnded, progressBar, shareDone } from "../status.js";
 
 const DOING = {
@@ -11,22 +11,22 @@ const DOING = {
 };
 
 export function progressCard(shown) {
-  const [doing, chains] = [el("p.note"), el("div.chain-bars")];
-  const node = card("Progress", shown.chainChooser(), doing, chains);
+  const [doing, stage, chains] = [el("p.note"), el("div.stage"), el("div.chain-bars")];
+  const node = card("Progress", shown.chainChooser(), doing, stage, chains);
   let latest;
 
   function show(status) {
     latest = status;
-    node.hidden = status.state === "succeeded";
-    const kept = hasEnded(status)
-      ? `Every chain keeps ${whole(status.kept_draws)} draws: as many as the slowest had made.`
-      : `Every chain has at least ${whole(status.kept_draws)} of ${whole(status.draws)} draws.`;
+    node.hidden = hasEnded(status);
+    const kept = `Every chain has at least ${whole(status.kept_draws)} of ${whole(status.draws)} draws.`;
     const waiting = status.waiting && `No worker is ready: ${status.waiting}`;
     setText(doing, waiting ?? DOING[status.stage ?? status.state] ?? kept);
-    chains.hidden = hasEnded(status) && status.kept_draws > 0;
+    const facts = findings(status).map((fact) => el("span", {}, fact));
+    update(stage, progressBar(shareDone(status), "This stage"), el("p.facts", {}, facts));
+    const sampling = status.stage === "sampling" ? shown.ofChains(status.progress) : [];
     update(
       chains,
-      shown.ofChains(status.progress).map((chain) => chainBar(status, chain)),
+      sampling.map((chain) => chainBar(status, chain)),
     );
   }
 
@@ -34,12 +34,19 @@ export function progressCard(shown) {
   return { node, show };
 }
 
-function chainBar(status, progress) {
-  const { chain, warmup, draws } = progress;
-  const count =
-    draws || warmup >= status.warmup
-      ? `${whole(draws)} / ${whole(status.draws)} draws`
-      : `${whole(warmup)} / ${whole(status.warmup)} warm-up`;
-  const bar = progressBar(shareDone(status, [progress]), `Chain ${chain}`);
+function findings(status) {
+  const { calls, best_log_density: best, modes_found: modes, seconds_left: left } = status;
+  return [
+    status.stage && `${Math.floor(100 * shareDone(status))}% of this stage`,
+    left && `about ${duration(Math.ceil(left), 0)} left in it`,
+    calls && counted(calls, "call"),
+    best !== null && `best log density ${figure(best, 0.1)}`,
+    modes && `${counted(modes, "mode")} so far`,
+  ].filter(Boolean);
+}
+
+function chainBar(status, { chain, draws }) {
+  const count = `${whole(draws)} / ${whole(status.draws)} draws`;
+  const bar = progressBar(draws / status.draws, `Chain ${chain}`);
   return el("div", {}, el("span", {}, `Chain ${chain}`), el("span.note", {}, count), bar);
 }

@@ -3,7 +3,7 @@
 import { el } from "../dom.js";
 import { Loader } from "../live.js";
 import { hasEnded, versionOf } from "../status.js";
-import { colourModes } from "../plots/palette.js";
+import { colourModes, nameModes } from "../plots/palette.js";
 import { answerCard } from "./answer.js";
 import { chainsCard } from "./chains.js";
 import { cornerCard } from "./corner.js";
@@ -26,18 +26,25 @@ export function results(shown, extend) {
   let overview = null;
   let stale = true; // whether the job has moved on since the summary was made
   let suggestedAt = null;
+  let grouping = shown.by; // of the overview that is on show or on its way
 
   const summary = new Loader(shown.life, async (signal) => {
-    const asked = status;
+    const [asked, before] = [status, overview];
     const query = { first_chain: shown.firstChain, fresh: stale };
     overview = { ...(await shown.get("overview", query, signal)), final: hasEnded(asked) };
     stale = versionOf(asked) !== versionOf(status);
-    if (!overview.modes.some(({ index }) => index === shown.mode)) shown.narrowTo(null);
+    // An address may ask for what the job lacks.
+    const listed = overview.modes.some(({ index }) => index === shown.mode);
+    if (!listed || overview.by !== shown.by) shown.mode = null;
+    if (overview.draws) shown.by = grouping = overview.by;
+    nameModes(overview.by);
+    const recoloured = recolour();
     verdict.show(status, overview);
-    if (recolour()) for (const loader of loaders) loader.restart();
     answer.show(overview);
+    if (!overview.draws) return;
+    if (recoloured || overview.by !== before?.by || !before.draws) restart();
+    else estimates.refresh();
     chains.show(overview);
-    estimates.refresh();
     // The plots turn to where the modes differ: once early on, and once when that is settled.
     if (suggestedAt === null || (overview.final && suggestedAt === "early")) {
       suggestedAt = overview.final ? "end" : "early";
@@ -46,11 +53,18 @@ export function results(shown, extend) {
     await modes.show(overview);
     await search.show(overview);
   });
+
+  function restart() {
+    for (const loader of [...loaders, estimates]) loader.restart();
+  }
+
   shown.onMode(() => {
+    if (shown.by !== grouping) {
+      grouping = shown.by;
+      return summary.restart();
+    }
     recolour();
-    for (const loader of loaders) loader.restart();
-    estimates.restart();
-    if (!overview) return;
+    restart();
     answer.show(overview);
     modes.show(overview);
   });
@@ -58,20 +72,24 @@ export function results(shown, extend) {
 
   const sideBySide = el("div.side-by-side", {}, pair.node, modes.node);
   const later = [strips, estimates, search, chains].map((part) => part.node);
-  const cards = el("div.stack", {}, answer.node, corner.node, sideBySide, later);
+  const cards = el("div.stack", {}, corner.node, sideBySide, later);
 
   function show(next) {
     const before = status;
     status = next;
+    // A job that has ended with no draws may still have found modes.
+    const hasResults = status.kept_draws > 0 || hasEnded(status);
     cards.hidden = !status.kept_draws;
+    if (!hasResults) answer.node.hidden = true;
     verdict.show(status, overview);
-    if (!status.kept_draws || (before && versionOf(before) === versionOf(status))) return;
+    if (!hasResults || (before && versionOf(before) === versionOf(status))) return;
     stale = true;
-    for (const loader of [summary, ...loaders]) {
+    // The first overview starts the plots, which need to know the modes.
+    for (const loader of overview?.draws ? [summary, ...loaders] : [summary]) {
       if (hasEnded(status)) loader.restart();
       else loader.refresh();
     }
   }
 
-  return { node: el("div.stack", {}, verdict.node, summary.problem, cards), show };
+  return { node: el("div.stack", {}, verdict.node, summary.problem, answer.node, cards), show };
 }

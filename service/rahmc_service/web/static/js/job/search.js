@@ -13,7 +13,7 @@ export function searchCard(shown) {
   const searching = el("div", {}, el("h3", {}, "Modes found"), found.node, aboutFound);
   const node = card("Search", null, el("div.side-by-side", {}, searching, tempering));
 
-  async function show({ search, modes }) {
+  async function show({ search, scouts }) {
     node.hidden = !search;
     if (!search) return;
     tempering.hidden = !search.round_trips;
@@ -24,7 +24,7 @@ export function searchCard(shown) {
         `rises suggests more modes. One more climb has a ${percent(search.chance_of_new_optimum)} ` +
         `chance of a new peak, and the search is ${verdict}.`,
     );
-    await found.show("Modes found against the number of climbs", foundFigure(search, modes));
+    await found.show("Modes found against the number of climbs", foundFigure(search, scouts));
     if (!search.round_trips) return;
     setText(aboutTrips, "From the hottest level to the target and back. Each could find any mode.");
     await trips.show("Round trips of tempering by chain", tripsFigure(search.round_trips));
@@ -34,9 +34,9 @@ export function searchCard(shown) {
 }
 
 /** A mode that `scouts` of all climbs reached is missed by a share of them with this chance. */
-const foundFigure = ({ descents }, modes) => (colours) => {
+const foundFigure = ({ descents }, counts) => (colours) => {
   const shares = Array.from({ length: STEPS + 1 }, (_, step) => (step / STEPS) ** 2);
-  const reached = (share) => modes.reduce((sum, { scouts }) => sum + 1 - (1 - share) ** scouts, 0);
+  const reached = (share) => counts.reduce((sum, scouts) => sum + 1 - (1 - share) ** scouts, 0);
   const line = {
     x: shares.map((share) => share * descents),
     y: shares.map(reached),

@@ -9,6 +9,8 @@ export class Shown {
   firstChain = 0;
   /** The mode that everything is narrowed to, or null. */
   mode = null;
+  /** With "solution", solutions take the place of modes. It gives way if no mode has a twin. */
+  by = "solution";
 
   #listeners = [];
   #modeListeners = [];
@@ -17,18 +19,25 @@ export class Shown {
   constructor({ id, name, chains }, variables, life, query) {
     Object.assign(this, { id, name, chains, variables, life });
     this.rows = Math.min(chains, CHAINS_SHOWN);
-    if (/^(-1|\d{1,9})$/.test(query.get("mode"))) this.mode = Number(query.get("mode"));
+    if (query.has("mode")) this.by = "mode";
+    if (/^(-1|\d{1,9})$/.test(query.get(this.by))) this.mode = Number(query.get(this.by));
   }
 
   get(part, query, signal, read) {
-    return get(`page/${jobPath(this.id)}/${part}`, { ...query, mode: this.mode }, signal, read);
+    const { mode, by } = this;
+    return get(`page/${jobPath(this.id)}/${part}`, { mode, by, ...query }, signal, read);
   }
 
-  narrowTo(mode) {
-    if (mode === this.mode) return;
-    this.mode = mode;
+  /** Such as "mode 1", or null. */
+  get narrowed() {
+    return this.mode === null ? null : `${this.by} ${this.mode}`;
+  }
+
+  narrowTo(mode, by = this.by) {
+    if (mode === this.mode && by === this.by) return;
+    Object.assign(this, { mode, by });
     // So that a reload or a bookmark shows the same.
-    history.replaceState(null, "", `#/jobs/${this.id}${mode === null ? "" : `?mode=${mode}`}`);
+    history.replaceState(null, "", `#/jobs/${this.id}?${by}=${mode ?? "all"}`);
     for (const listener of this.#modeListeners) listener();
   }
 

@@ -1,7 +1,7 @@
 // Whether the draws can be trusted, in plain words.
 
 import { button, el, update, withCode } from "../dom.js";
-import { counted } from "../format.js";
+import { counted, whole } from "../format.js";
 import { hasEnded } from "../status.js";
 import { remedies } from "./remedies.js";
 
@@ -9,12 +9,13 @@ const STOPPED = {
   goals_met: "It stopped because its goals were met.",
   max_draws: "It stopped at max_draws, short of its goals.",
   max_seconds: "It stopped at max_seconds, short of its goals.",
+  max_calls: "It stopped at max_calls, short of its goals.",
 };
 
 // The card that shows what each warning is about, and what to call it.
 const SHOWN_BY = {
   search: ["the search", /search|round_trips|still_appearing|atlas|missed_mass/],
-  modes: ["the modes", /mode/],
+  modes: ["the modes", /mode|copies/],
   strips: ["the chains", /r_hat|low_ess|stuck|drift|improper|bound|not_finite/],
   pair: ["the draws", /divergences/],
 };
@@ -26,7 +27,7 @@ export function verdictBox(shown, cards, extend) {
   const { problem, buttonsFor } = remedies(shown, extend, () => show(...latest));
 
   function lookAt(card, warning) {
-    shown.narrowTo(null); // a warning is about all the draws
+    shown.narrowTo(null, "mode"); // a warning is about all the draws, as they were sampled
     card.pointAt?.(warning);
     card.node.tabIndex = -1;
     card.node.focus({ preventScroll: true });
@@ -79,7 +80,7 @@ function judge(status, overview) {
   if (!overview || (ended && !(overview.final && overview.draws === status.kept_draws))) {
     return ["idle", "Checking the draws", "The diagnostics are being worked out."];
   }
-  const { converged, warnings, modes, draws } = overview;
+  const { converged, warnings, mode_count: modes, draws } = overview;
   const covered = `${counted(draws, "draw")} per chain`;
   if (!ended) {
     const headline = converged ? "Converged so far" : "Not converged yet";
@@ -92,7 +93,7 @@ function judge(status, overview) {
     return ["doubtful", "Not converged", say("Do not rely on these estimates yet."), warnings];
   }
   const who = status.chains > 1 ? "The chains agree" : "The parts of the chain agree";
-  const weights = modes.length > 1 ? ` and on the weights of the ${modes.length} modes` : "";
+  const weights = modes > 1 ? ` and on the weights of the ${whole(modes)} modes` : "";
   const text = `${who} on every parameter${weights}, with enough effective draws.`;
   return ["good", "Converged", say(text), warnings];
 }

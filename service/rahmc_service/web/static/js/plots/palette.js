@@ -1,6 +1,7 @@
 // The look of each mode. Colour means a mode in every plot, and nothing else.
 
 import { el } from "../dom.js";
+import { capitalised } from "../format.js";
 
 const SHAPES = [
   ["circle", "●"],
@@ -16,6 +17,10 @@ const SHAPES = [
 export const OTHERS = "others";
 
 let coloured = [];
+let noun = "Mode";
+
+/** Where solutions take the place of modes, they take their colours and names too. */
+export const nameModes = (by) => (noun = capitalised(by));
 
 /** Gives the colours to the heaviest, and the last to a `chosen` one. Says if that is a change. */
 export function colourModes(heaviestFirst, chosen) {
@@ -43,7 +48,7 @@ export const swatch = (mode) =>
 /** Mode -1 holds the draws that are in no known mode. */
 export function modeName(mode) {
   if (mode === OTHERS) return "Others";
-  return mode < 0 ? "Uncharted (-1)" : `Mode ${mode}`;
+  return mode < 0 ? "Uncharted (-1)" : `${noun} ${mode}`;
 }
 
 /** The modes that have a colour, then one for the rest, with their weights added up. */
