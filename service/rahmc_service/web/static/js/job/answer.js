@@ -64,9 +64,13 @@ function describeEvidence(evidence) {
   return [el("strong", {}, value), doubt, el("span.note", {}, caveat)];
 }
 
-const describeTwins = ({ mode_count: count, modes }) =>
-  `The ${whole(count)} modes are ${counted(modes.length, "solution")}. The modes of a solution ` +
-  "are copies of each other, and the plots and estimates map them onto its first.";
+function describeTwins({ modes }) {
+  const count = modes.reduce((sum, { copies }) => sum + (copies?.[0] ?? 0), 0);
+  return (
+    `The ${whole(count)} modes are ${counted(modes.length, "solution")}. The modes of a solution ` +
+    "are copies of each other, and the plots and estimates map them onto its first."
+  );
+}
 
 function describeRest({ by, draws }, rest) {
   const further = counted(rest.length, `further ${by}`);
@@ -85,7 +89,7 @@ function box(heading, mode, { answered, modes }) {
     const [low, middle, high] = estimates?.[at] ?? [];
     const scale = estimates ? Math.abs(high - low) / 3.3 : null;
     const near = (value) => figure(value, scale, estimates ? 3 : 5);
-    const spread = [near(middle), el("td.note", {}, `${near(low)} to ${near(high)}`)];
+    const spread = [near(middle), el("td.note", {}, `${near(low)} to\u00a0${near(high)}`)];
     return row(label, label, estimates ? spread : [], near(best.values[at]));
   };
   const headings = [...(estimates ? ["Median", "Range"] : []), "Best fit"];
