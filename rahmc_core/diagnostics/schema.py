@@ -39,6 +39,15 @@ class VariableSummary(Estimates):
     r_hat: Json
 
 
+class VariableWithValues(VariableSummary):
+    probabilities: list[dict[str, float]] | None = Field(
+        None,
+        description="For each entry of an integer variable, in row order, the share of draws with "
+        "each value. Null for other variables, and for more than 100 values.",
+        examples=[[{"0": 0.12, "1": 0.88}]],
+    )
+
+
 class ModeSummary(BaseModel):
     index: int = Field(description="Its value of the `mode` statistic; -1 if scouts missed it.")
     location: JsonObject = Field(description="Its highest point found, by parameter.")
@@ -119,7 +128,9 @@ class Summary(BaseModel):
     mode: int | None = Field(
         None, description="The mode that `variables` is of, if one was asked for."
     )
-    variables: dict[str, VariableSummary] = Field(description="Parameters, derived values, `lp`.")
+    variables: dict[str, VariableWithValues] = Field(
+        description="Parameters, derived values, `lp`."
+    )
     modes: list[ModeSummary] = Field(description="Heaviest first. Empty unless tuning is `auto`.")
     solutions: list[SolutionSummary] = Field([], description="Heaviest first.")
     relabelling: Relabelling | None = Field(None, description="Null if no mode has a twin.")

@@ -7,12 +7,14 @@ import numpy as np
 from rahmc_core.diagnostics import density, draft, evidence, mixing, modes, search, within
 from rahmc_core.diagnostics.columns import Figures, Read, figures_of
 from rahmc_core.diagnostics.findings import Finding
+from rahmc_core.diagnostics.probabilities import probabilities
 from rahmc_core.diagnostics.schema import (
     ChainSummary,
     Gradients,
     Summary,
     SummaryWarning,
     VariableSummary,
+    VariableWithValues,
 )
 from rahmc_core.diagnostics.solutions import Solutions
 from rahmc_core.runtime.recording import strict
@@ -76,7 +78,10 @@ def summarise(job: Job, layout: Layout, tasks: Sequence[Task], count: int, read:
         converged=not any(finding.fails for finding in findings),
         warnings=[SummaryWarning(**finding._asdict()) for finding in findings],
         draws=count,
-        variables={variable.name: _variable(variable, own) for variable, own in figures},
+        variables={
+            v.name: _variable(v, own, np.ones((job.chains, count), bool), read)
+            for v, own in figures
+        },
         modes=found,
         solutions=solved,
         relabelling=known.relabelling,
@@ -95,14 +100,16 @@ def summarise(job: Job, layout: Layout, tasks: Sequence[Task], count: int, read:
 def within_mode(summary: Summary, index: int, layout: Layout, read: Read) -> Summary:
     """The same verdict, with one of its modes and the estimates from that mode's draws."""
     mode = next(mode for mode in summary.modes if mode.index == index).model_copy()
+    labels = read(stored_name(layout, "mode"), 0, 1)[..., 0]
+    declared = {variable.name: variable for variable in layout.variables}
     if mode.variables is None:
-        labels = read(stored_name(layout, "mode"), 0, 1)[..., 0]
         within.add_estimates([mode], _shown(layout), labels, read)
     variables = {}
     for name, own in (mode.variables or {}).items():
         blank = strict(np.full(np.shape(own.mean), np.nan))
         figures = dict.fromkeys(VariableSummary.model_fields, blank) | dict(own)
-        variables[name] = VariableSummary(**figures)
+        shares = probabilities(declared[name], labels == index, read)
+        variables[name] = VariableWithValues(**figures, probabilities=shares)
     return summary.model_copy(update={"variables": variables, "modes": [mode], "mode": index})
 
 
@@ -111,9 +118,11 @@ def _shown(layout: Layout) -> list[Variable]:
     return [v for v in layout.variables if v.role in ("parameter", "derived") or v.name == lp]
 
 
-def _variable(variable: Variable, figures: Figures) -> VariableSummary:
-    names = VariableSummary.model_fields
-    return VariableSummary(**{n: strict(figures[n].reshape(variable.shape)) for n in names})
+def _variable(
+    variable: Variable, figures: Figures, counted: np.ndarray, read: Read
+) -> VariableWithValues:
+    shaped = {n: strict(figures[n].reshape(variable.shape)) for n in VariableSummary.model_fields}
+    return VariableWithValues(**shaped, probabilities=probabilities(variable, counted, read))
 
 
 def _chains(job: Job, tasks: Sequence[Task], acceptance: np.ndarray) -> list[ChainSummary]:

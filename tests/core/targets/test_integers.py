@@ -9,9 +9,12 @@ from scipy import special, stats
 
 from rahmc_client import ExportError, expression, from_numpyro, from_pymc
 from rahmc_core import SpecError
+from rahmc_core.diagnostics.probabilities import probabilities
 from rahmc_core.jobs.validation import validate_job
 from rahmc_core.spec.job import Job
+from rahmc_core.spec.layout import Variable
 from rahmc_core.targets import evaluate
+from rahmc_service.cli.probabilities import say_probabilities
 from tests.own_models import build, densities, parse, records
 
 MEANS = np.array([-1.0, 0.5, 3.0])
@@ -20,7 +23,7 @@ CHOICE = {"integer": True, "lower": 1, "upper": 3}
 
 def in_an_expression():
     density = "normal_logpdf(2, means[k - 1] + x, 1) - log(3)"
-        " + poisson_logpmf(n, 2) + normal_logpdf(x, n, 1)"
+    density += " + poisson_logpmf(n, 2) + normal_logpdf(x, n, 1)"
     parameters = {"k": CHOICE, "n": {"integer": True, "lower": 0}, "x": {}}
     return expression(density, parameters, {"means": MEANS}, {"total": "k + n"})
 
@@ -131,3 +134,21 @@ def test_the_papers_tunings_refuse_integers():
     sampler = {"tuning": "fixed", "step_size": 0.3, "friction": 0.5, "steps": 8}
     with pytest.raises(SpecError, match=r"sampler\.tuning: .*integer \(k, n\)"):
         validate_job(Job.model_validate({"target": in_an_expression(), "sampler": sampler}))
+
+
+def test_each_value_gets_its_share_of_the_draws_and_the_command_prints_them(capsys):
+    def shares(draws, dtype="int64"):
+        variable = Variable(name="k", shape=draws.shape[2:], dtype=dtype)
+        counted = np.ones(draws.shape[:2], bool)
+        return probabilities(variable, counted, lambda _, first, last: draws[..., first:last])
+
+    found = shares(np.array([[[10, 1], [9, 1]], [[10, 1], [-2, 1]]]))
+    assert found == [{"-2": 0.25, "9": 0.25, "10": 0.5}, {"1": 1}]
+    assert shares(np.zeros((1, 3, 1)), "float64") is shares(np.arange(101)[None, :, None]) is None
+    summary = {"variables": {"k": {"mean": [6.75, 1], "probabilities": found}, "x": {"mean": 0}}}
+    say_probabilities(summary, False, lambda name, at: f"{name}{list(at)}")
+    rows = [line.split() for line in capsys.readouterr().out.splitlines()[1:3]]
+    assert rows == [
+        ["k[0]", "-2:", "0.250", "9:", "0.250", "10:", "0.500"],
+        ["k[1]", "1:", "1.000"],
+    ]
