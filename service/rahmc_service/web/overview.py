@@ -48,7 +48,7 @@ def overview(
         "mode_count": len(without_strays(summary)),
         "scouts": [mode.scouts for mode in summary.modes if mode.scouts],
         "telling": [entries[at].described() | {"place": at} for at in telling],
-        "answered": [entry.described() for entry in answered],
+        "answered": [e.described() | {"whole": e.variable.dtype == "int64"} for e in answered],
         "best": _best(summary.best, answered),
         "strays": round((1 - weights.sum()) * draws) if modes else 0,
         "modes": [

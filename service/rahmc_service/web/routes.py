@@ -14,7 +14,7 @@ from rahmc_service.errors import Refusal
 from rahmc_service.http.context import Current
 from rahmc_service.http.routes.shared import IdempotencyKey, JobId, reply
 from rahmc_service.processes.offload import Lane
-from rahmc_service.web import corner, model, plots, remedies, tables
+from rahmc_service.web import corner, model, plots, probabilities, remedies, tables
 from rahmc_service.web.entries import Coords, Entry, entries_of, find_entry
 from rahmc_service.web.overview import overview
 from rahmc_service.web.solutions import Solved
@@ -118,6 +118,13 @@ async def get_estimates(
     if stored.mode is not None and not stored.solved:
         summary = await service.summaries.of_mode(job.status.id, stored.mode)
     return await job.answer(tables.estimates, summary, stored, coords, search, order, page)
+
+
+@router.get("/jobs/{id}/probabilities")
+async def get_probabilities(
+    job: Viewed, page: Annotated[int, Query(ge=0, lt=2**32)] = 0
+) -> Response:
+    return await job.answer(probabilities.page_of, await job.stored(), await job.coords(), page)
 
 
 @router.get("/jobs/{id}/chains")

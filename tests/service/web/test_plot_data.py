@@ -4,7 +4,7 @@ from pydantic_core import to_json
 
 from rahmc_core.spec.layout import Variable
 from rahmc_service.store import DrawArray
-from rahmc_service.web import plots
+from rahmc_service.web import plots, probabilities
 from rahmc_service.web.entries import Entry
 
 
@@ -84,6 +84,16 @@ def test_a_discrete_variable_has_a_bin_for_each_value_and_level_ranks(store):
     shown = plots.by_chain(*store(np.random.default_rng(3).integers(0, 3, (4, 4000))), range(4))
     assert (shown["bin_start"], shown["bin_width"], len(shown["pooled"])) == (-0.5, 1, 3)
     np.testing.assert_allclose([panel["ranks"] for panel in shown["chains"]], 200, atol=50)
+
+
+def test_the_likeliest_values_of_an_integer_have_their_shares_of_the_draws_on_show(store):
+    x = np.repeat(np.arange(15), np.arange(1, 16)).reshape(2, 60)  # k comes k + 1 times
+    stored, _ = store(x, mode=x // 13)
+    (row,) = probabilities.page_of(stored, {}, 0)["rows"]
+    assert (row["values"], row["rest"]) == (list(range(3, 15)), 6 / 120)
+    assert row["probabilities"] == [count / 120 for count in range(4, 16)]
+    (row,) = probabilities.page_of(stored._replace(mode=1), {}, 0)["rows"]
+    assert (row["values"], row["probabilities"]) == ([13, 14], [14 / 29, 15 / 29])
 
 
 def test_a_far_outlier_is_reported_and_does_not_take_the_scale(store):

@@ -37,6 +37,9 @@ export function percent(share) {
   return share > 0 && share < 0.0005 ? "<0.1%" : `${(100 * share).toFixed(1)}%`;
 }
 
+/** The error of a percentage, to stand after it. */
+export const margin = (error) => (error ? ` ± ${percent(error).slice(0, -1)}` : "");
+
 export const moment = (time) =>
   new Date(time).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });
 

@@ -6,7 +6,9 @@ import { Field, textArea, textInput } from "./field.js";
 import { functionList } from "./functions.js";
 import { rowsEditor } from "./rows.js";
 
-const CONSTRAINTS = ["simplex", "ordered", "unit_vector", "cholesky_corr", "periodic"];
+// They are fields of their own in a job, and go with bounds.
+const FLAGS = ["integer", "periodic"];
+const CONSTRAINTS = [...FLAGS, "simplex", "ordered", "unit_vector", "cholesky_corr"];
 
 export function builtinEditor({ name, options }) {
   const fields = new Map(
@@ -105,14 +107,16 @@ function parametersEditor(given) {
       option("", "none"),
       CONSTRAINTS.map((name) => option(name)),
     );
-    select.value = parameter?.periodic ? "periodic" : (parameter?.constraint ?? "");
+    select.value = FLAGS.find((flag) => parameter?.[flag]) ?? parameter?.constraint ?? "";
     return select;
   };
   return rowsEditor({
     legend: "Parameters",
     noun: "parameter",
     path: "target.parameters",
-    hint: "A shape is written as [3] or [2, 4], and a bound as 0 or 2*pi. Only periodic goes with bounds: it joins them.",
+    hint:
+      "A shape is written as [3] or [2, 4], and a bound as 0 or 2*pi. Two constraints go with " +
+      "bounds: integer includes both, and periodic joins them.",
     columns: [
       text("Shape", "shape", "scalar"),
       text("Lower", "lower", "none"),
@@ -123,7 +127,7 @@ function parametersEditor(given) {
       shape: shape.value,
       lower: lower.value,
       upper: upper.value,
-      ...(constraint.text === "periodic" ? { periodic: true } : { constraint: constraint.text }),
+      ...(FLAGS.includes(constraint.text) ? { [constraint.text]: true } : { constraint: constraint.text }),
     }),
     given,
   });

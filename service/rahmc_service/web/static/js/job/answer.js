@@ -2,7 +2,7 @@
 // whole view.
 
 import { button, card, el, labelled, option, row, setText, update } from "../dom.js";
-import { counted, figure, fixed, percent, whole, withError } from "../format.js";
+import { counted, figure, fixed, margin, percent, whole, withError } from "../format.js";
 import { modeName, swatch } from "../plots/palette.js";
 
 const SIDE_BY_SIDE = 4;
@@ -46,10 +46,9 @@ export function answerCard(shown) {
     if (!draws) return el("span", {}, name);
     const choose = () => shown.narrowTo(index === shown.mode ? null : index);
     const pressing = { class: "link", "aria-pressed": String(index === shown.mode) };
-    const margin = el("span.note", {}, error ? ` ± ${fixed(100 * error, 1)}` : "");
     return [
       modes.length > 1 ? button(name, choose, pressing) : el("span", {}, name),
-      el("span", {}, percent(weight), margin),
+      el("span", {}, percent(weight), el("span.note", {}, margin(error))),
     ];
   }
 
@@ -85,10 +84,11 @@ function describeRest({ by, draws }, rest) {
 
 function box(heading, mode, { answered, modes }) {
   const { estimates, best, copies, log_z: logZ = null } = mode;
-  const entry = ({ label }, at) => {
+  const entry = ({ label, whole: isWhole }, at) => {
     const [low, middle, high] = estimates?.[at] ?? [];
     const scale = estimates ? Math.abs(high - low) / 3.3 : null;
-    const near = (value) => figure(value, scale, estimates ? 3 : 5);
+    const near = (value) =>
+      isWhole && Number.isInteger(value) ? String(value) : figure(value, scale, estimates ? 3 : 5);
     const spread = [near(middle), el("td.note", {}, `${near(low)} to\u00a0${near(high)}`)];
     return row(label, label, estimates ? spread : [], near(best.values[at]));
   };

@@ -1,7 +1,7 @@
 // The weight of each mode with its error, and each chain's occupancy.
 
 import { card, el, row, setText, table } from "../dom.js";
-import { capitalised, counted, figure, fixed, percent, whole } from "../format.js";
+import { capitalised, counted, figure, fixed, margin, percent, whole } from "../format.js";
 import { occupancyFigure } from "../plots/occupancy.js";
 import { gathered, modeName, modeVariable, swatch } from "../plots/palette.js";
 import { Plot } from "../plots/plot.js";
@@ -58,12 +58,7 @@ function modeRow(mode, most, by) {
   return row(
     index,
     [swatch(index), modeName(index)],
-    el(
-      "td.left",
-      {},
-      percent(weight),
-      error !== null && el("span.note", {}, ` ± ${fixed(100 * error, 1)}`),
-    ),
+    el("td.left", {}, percent(weight), el("span.note", {}, margin(error))),
     el("td.weight", {}, el("span", { ...colour, ...extent })),
     by === "solution" ? whole(copies?.[0] ?? null) : [whole(switches), fixed(rHat, 3)],
     location.slice(0, PEAKS).map((value) => figure(value, null, 4)),

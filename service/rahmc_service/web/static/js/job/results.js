@@ -10,17 +10,18 @@ import { cornerCard } from "./corner.js";
 import { estimatesCard } from "./estimates.js";
 import { modesCard } from "./modes.js";
 import { pairCard, stripsCard } from "./plots.js";
+import { probabilitiesCard } from "./probabilities.js";
 import { searchCard } from "./search.js";
 import { verdictBox } from "./verdict.js";
 
 /** `extend` opens that dialog. */
 export function results(shown, extend) {
   const [answer, modes, chains] = [answerCard(shown), modesCard(shown), chainsCard(shown)];
-  const [corner, search] = [cornerCard(shown), searchCard(shown)];
+  const [corner, search, chances] = [cornerCard(shown), searchCard(shown), probabilitiesCard(shown)];
   const [pair, strips] = [pairCard(shown), stripsCard(shown)];
   const estimates = estimatesCard(shown, strips.reveal);
   const verdict = verdictBox(shown, { search, modes, strips, pair }, extend);
-  const loaders = [corner.loader, pair.loader, strips.loader];
+  const loaders = [chances.loader, corner.loader, pair.loader, strips.loader];
   const recolour = () => colourModes(overview?.modes.map(({ index }) => index) ?? [], shown.mode);
   let status = null;
   let overview = null;
@@ -72,7 +73,7 @@ export function results(shown, extend) {
 
   const sideBySide = el("div.side-by-side", {}, pair.node, modes.node);
   const later = [strips, estimates, search, chains].map((part) => part.node);
-  const cards = el("div.stack", {}, corner.node, sideBySide, later);
+  const cards = el("div.stack", {}, chances.node, corner.node, sideBySide, later);
 
   function show(next) {
     const before = status;
