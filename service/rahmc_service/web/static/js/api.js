@@ -5,6 +5,8 @@ import { token } from "./token.js";
 /** Tells of "unauthorised", "offline" and "online". */
 export const connection = new EventTarget();
 
+const tell = (news) => connection.dispatchEvent(new Event(news));
+
 export class ApiError extends Error {
   /** `status` is 0 if nothing answered. Each fault has a `field`, or null, and a `message`. */
   constructor(status, faults) {
@@ -15,6 +17,11 @@ export class ApiError extends Error {
 
   get isOutage() {
     return [0, 502, 503, 504].includes(this.status);
+  }
+
+  /** Whether any later answer puts it out of date. A proxy's timeout is about one request. */
+  get isPassing() {
+    return [0, 401, 502, 503].includes(this.status);
   }
 }
 
@@ -38,17 +45,15 @@ export async function send(method, path, { query, json, body, key, signal, read 
     const response = await fetch(address(path, query), { ...request, cache: "no-store" });
     if (!response.ok) throw await refusal(response);
     const result = await read(response);
-    connection.dispatchEvent(new Event("online"));
+    tell("online");
     return result;
   } catch (cause) {
     signal?.throwIfAborted();
     const silence = [{ field: null, message: "the service does not answer: try again" }];
     const error = cause instanceof ApiError ? cause : new ApiError(0, silence);
-    connection.dispatchEvent(new Event(error.isOutage ? "offline" : "online"));
+    if (error.status !== 401) tell(error.isOutage ? "offline" : "online");
     // A late refusal of an earlier token says nothing of the present one.
-    if (error.status === 401 && used === token.get()) {
-      connection.dispatchEvent(new Event("unauthorised"));
-    }
+    else if (used === token.get()) tell("unauthorised");
     throw error;
   }
 }

@@ -14,19 +14,18 @@ export function watchConnection(notice) {
     clearTimeout(timer);
     timer = setTimeout(() => get("jobs", { limit: 1 }).catch(() => {}), PROBE_MS);
   });
-  connection.addEventListener("online", () => {
-    notice.hidden = true;
-    clearTimeout(timer);
-  });
+  for (const answer of ["online", "unauthorised"]) {
+    connection.addEventListener(answer, () => {
+      notice.hidden = true;
+      clearTimeout(timer);
+    });
+  }
 }
 
 /** A line about `error`, which goes when it is no longer true. */
 export function errorLine(error, text = capitalised(error.message)) {
   const line = el("p", {}, text);
-  // A proxy's timeout is about that one request, and a later answer does not undo it.
-  if (error.isOutage && error.status !== 504) {
-    connection.addEventListener("online", () => line.remove(), { once: true });
-  }
+  if (error.isPassing) connection.addEventListener("online", () => line.remove(), { once: true });
   return line;
 }
 

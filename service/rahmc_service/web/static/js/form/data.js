@@ -68,9 +68,7 @@ export function dataEditor(upload = {}, target = {}) {
     const one = (file) =>
       send("POST", "data/preview", { body: formWith([file]), signal }).catch((error) => {
         if (!(error instanceof ApiError || signal.aborted)) throw error;
-        if (error.isOutage || error.status === 401) {
-          connection.addEventListener("online", preview, { once: true, signal });
-        }
+        if (error.isPassing) connection.addEventListener("online", preview, { signal });
         return error;
       });
     const read = await Promise.all(sources().map(one));
