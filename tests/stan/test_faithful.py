@@ -90,6 +90,7 @@ DOUBTED = {
     "a constant": ("real mu;", PRIOR + "target += 3;", r"target \+= 3"),
     "a part": ("vector[2] b;", "b[1] ~ std_normal();", "every entry of b"),
     "two priors": ("real mu;", PRIOR * 2, "exactly one prior"),
+    "a prior for each mean": ("real mu;", "mu ~ normal([0, 1], 1);", "exactly one prior"),
     "data twice": ("real mu;", PRIOR + "y ~ normal(mu, 1); y[1] ~ normal(mu, 1);", "only term"),
     "tempered": ("real mu;", PRIOR + "target += 0.5 * normal_lpdf(y | mu, 1);", "weights"),
     "no weights": (

@@ -82,7 +82,9 @@ def _near(model: Any, inputs: Mapping[str, Any], start: Arrays) -> list[list[np.
     random, own = np.random.default_rng(0), {inputs[name]: start[name] for name in inputs}
 
     def moved(value: np.ndarray) -> np.ndarray:
-        return value + random.uniform(-0.3, 0.3, value.shape) if value.dtype.kind == "f" else value
+        if value.dtype.kind != "f":
+            return value
+        return np.where(np.isfinite(value), value, 0) + random.uniform(-0.3, 0.3, value.shape)
 
     return [[moved(np.asarray(own[value])) for value in model.value_vars] for _ in range(3)]
 

@@ -20,7 +20,7 @@ from rahmc_core.spec.base import Json, JsonObject
 from rahmc_core.spec.normalisation import Normalisation
 from rahmc_core.spec.observations import digests
 from rahmc_core.targets.stan import syntax
-from rahmc_core.targets.stan.priors import FLATTEN, Doubt, Priors
+from rahmc_core.targets.stan.priors import FLATTEN, Doubt, Priors, repeats_of
 from rahmc_core.targets.stan.solvers import with_fewer_steps
 from rahmc_core.targets.stan.syntax import Declaration, Edit, Source, spelling, words
 from rahmc_core.targets.stan.terms import Term, picked_from, terms_in, with_constants
@@ -145,7 +145,7 @@ class Audit:
     def _log_mass(self, written: Measured) -> float:
         """Of the density with the likelihood taken out."""
         shadows, counting = self._counting()
-        counted = self._twin([*counting, self._appended("parameters", shadows)], _TOTALS)
+        counted = self._twin([*counting, self._appended("parameters", shadows)], _TOTALS + FLATTEN)
         self._check_observations(counted)
         self._check_branches()
         self._check_rejections(written)
@@ -201,7 +201,9 @@ class Audit:
                 shadows[_shadow(own.name)] = _unconstrained(self._source, own)
                 before = self._source.code[term.variate[0].start : token.start]
                 after = self._source.code[token.end : term.variate[-1].end]
-                edits.append(term.replaced(f"rahmc_total({before}{_shadow(own.name)}{after})"))
+                total = f"rahmc_total({before}{_shadow(own.name)}{after})"
+                repeats = repeats_of(term, self._source) if own.name in self._parameters else "1"
+                edits.append(term.replaced(f"{repeats} * {total}"))
             else:
                 shadows[name := _shadow(spelling(term.variate))] = "real"
                 edits.append(term.replaced(name))

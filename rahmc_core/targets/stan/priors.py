@@ -190,6 +190,16 @@ class Priors:
         return f"{function}({count}, {int(alike)}, {', '.join(given)})"
 
 
+def repeats_of(term: Term, source: Source) -> str:
+    """Stan code that is above 1 where one number meets a vector of means, and so several priors."""
+    if term.family not in _SUPPORTS.keys() | {"von_mises"} or not term.arguments:
+        return "1"
+    own, *others = (
+        f"size(rahmc_flat({source.text(of)}))" for of in [term.variate, *term.arguments]
+    )
+    return f"({' || '.join(f'{other} > {own}' for other in others)} ? 2 : 1)"
+
+
 def _only_earlier(tokens: Tokens, variate: Tokens) -> bool:
     """Whether each mention of the variate's parameter has lower indices, as in a time series."""
     for at, token in enumerate(tokens):

@@ -167,7 +167,7 @@ def _measure(code: str, data: dict[str, Any], spread: float, dimension: int) -> 
     """Coordinates past `dimension` stay at zero, and their slopes are given by parameter."""
     program, random = StanProgram(code, data), np.random.default_rng(0)
     owners = np.array([name.partition(".")[0] for name in program.coordinates[dimension:]])
-    values, rejections, started = [], list[str](), time.process_time()
+    values, rejections, started = list[float](), list[str](), time.process_time()
     slopes: dict[str, list[list[float]]] = {str(name): [] for name in dict.fromkeys(owners)}
     while len(values) < (
         _MOST_POINTS if time.process_time() - started < _SECONDS else _FEWEST_POINTS
