@@ -1,7 +1,7 @@
 """Each sampler as a function from a problem, a size and a seed to an answer, and its sizes."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import blackjax
 import dynesty
@@ -82,21 +82,38 @@ def by_nautilus(split: Split, live: int, seed: int) -> Answer:
 
 
 def run_dynesty(
-    log_likelihood: Callable[[np.ndarray], float], dimension: int, live: int, seed: int
+    log_likelihood: Callable[[np.ndarray], float],
+    dimension: int,
+    live: int,
+    seed: int,
+    **options: Any,
 ) -> tuple[np.ndarray, float]:
     """Draws in the unit cube, and log Z."""
     rng = np.random.default_rng(seed)
-    sampler = dynesty.NestedSampler(log_likelihood, lambda u: u, dimension, live, rstate=rng)
+    sampler = dynesty.NestedSampler(
+        log_likelihood, lambda u: u, dimension, live, rstate=rng, **options
+    )
     sampler.run_nested(print_progress=False)
     results = sampler.results
     return resampled(results.samples, results.logwt, seed), results.logz[-1]
 
 
 def run_nautilus(
-    log_likelihoods: Callable[[np.ndarray], np.ndarray], dimension: int, live: int, seed: int
+    log_likelihoods: Callable[[np.ndarray], np.ndarray],
+    dimension: int,
+    live: int,
+    seed: int,
+    **options: Any,
 ) -> tuple[np.ndarray, float]:
     sampler = nautilus.Sampler(
-        lambda u: u, log_likelihoods, dimension, live, vectorized=True, pass_dict=False, seed=seed
+        lambda u: u,
+        log_likelihoods,
+        dimension,
+        live,
+        vectorized=True,
+        pass_dict=False,
+        seed=seed,
+        **options,
     )
     sampler.run(n_eff=2000)
     cubes, log_weights, _ = sampler.posterior()

@@ -46,6 +46,27 @@ def period_search(rng: Generator) -> Cube:
     return Cube(_first_law(problem), 3, prior, log_likelihood)
 
 
+def one_season(rng: Generator) -> Cube:
+    """A period from 30 nights in 100, with a trend: dozens of aliases."""
+    day = rng.choice(100, 30, replace=False) - 50 + rng.uniform(0, 0.15, 30)
+    trend = np.stack([np.ones(30), day / 50])
+    y = rng.uniform(0.7, 1.4) * np.cos(fits.TURN * (rng.uniform(0.05, 0.9) * day + rng.random()))
+    y += rng.normal(0, 2, 2) @ trend + rng.normal(0, 0.7, 30)
+
+    def columns(rate: np.ndarray) -> np.ndarray:
+        angles = fits.TURN * rate[..., None] * day
+        return np.stack(np.broadcast_arrays(np.cos(angles), np.sin(angles), *trend), -2)
+
+    rate = Axis(0.01, 1, 10_000)
+    table = regression(2 * columns(rate.points), y, 0.7) - rate.log_length
+    return Cube(
+        Problem({}, {("x", 0): rate.law(table)}, integral(table, rate)),
+        5,
+        lambda u: np.concatenate([0.01 + 0.99 * u[..., :1], 2 * ndtri(u[..., 1:])], -1),
+        lambda x: _normal(y - (x[..., 1:, None] * columns(x[..., 0])).sum(-2), 0.7),
+    )
+
+
 def kinetics(rng: Generator) -> Cube:
     problem = fits.two_decays(rng)
     t, y = (np.array(problem.target["data"][name]) for name in ("t", "y"))
@@ -229,5 +250,5 @@ FAMILIES = [
     groups,
     walled,
     kinetics,
-    period_search,
+    one_season,
 ]

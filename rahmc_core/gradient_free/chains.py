@@ -11,7 +11,7 @@ from rahmc_core.gradient_free import constants
 from rahmc_core.gradient_free.chart import Answered
 from rahmc_core.gradient_free.grouping import Grouped
 from rahmc_core.gradient_free.mixture import Mixture
-from rahmc_core.gradient_free.walkers import Walkers, log_ratios
+from rahmc_core.gradient_free.walkers import Walkers, features, log_ratios
 from rahmc_core.runtime.arrays import Floats, Ints, Vectors
 from rahmc_core.runtime.packing import packable
 from rahmc_core.spec.base import JsonObject
@@ -89,7 +89,7 @@ class WalkerChains:
     bridges: list[Bridges]
     walkers: Walkers
     block: list[Vectors] = field(default_factory=list)
-    # Of each walker's coordinates, height and modes, over its draws: means, and summed squares.
+    # Of each walker's features and modes, over its draws: means, and summed squares.
     means: Vectors = field(default_factory=lambda: np.zeros(1))
     squares: Vectors = field(default_factory=lambda: np.zeros(1))
 
@@ -113,7 +113,7 @@ class WalkerChains:
 
     def _note(self, labels: Floats) -> None:
         at, modes = self.walkers.at, np.arange(self.grouped.mode.max() + 1)
-        values = np.c_[at.points, at.heights, labels[:, None] == modes]
+        values = np.c_[features(self.proposal, at), labels[:, None] == modes]
         change = values - self.means
         self.means = self.means + change / (self.walkers.sweeps // self.steps)
         self.squares = self.squares + change * (values - self.means)
@@ -134,7 +134,7 @@ class WalkerChains:
         between = self.means.var(0, ddof=1)
         whole = self.squares.mean(0) / draws + between
         judged = between > 0
-        first_mode = self.walkers.at.points.shape[1] + 1
+        first_mode = -1 - self.grouped.mode.max()
         judged[first_mode:] &= self.means[:, first_mode:].mean(0) > constants.NOTABLE_SHARE
         return float(len(self.means) * (whole / between)[judged].min(initial=draws))
 

@@ -51,6 +51,11 @@ MOST_COMPONENTS = 96
 # In log likelihood for each free number. AIC's is 1, and the gap keeps a fit from flickering.
 SPLITTING_PRICE, KEEPING_PRICE = 1.3, 0.5
 
+# A shear must explain this share of a coordinate's spread about the others, and so many times the
+# largest share that chance gives. A search for one costs the dimension cubed.
+LEAST_SHEARED_SHARE, SHEAR_PRICE = 0.1, 4.0
+MOST_SHEARS, SHEARED_DIMENSIONS, POINTS_PER_SHEARED = 16, 40, 10
+
 # --- Tempering ---
 
 # The ESS of a fit, which loses about 0.15 in log density by its errors at 20 dimensions.
@@ -104,11 +109,16 @@ OUTLIER = 2.0
 SCREENED, USUAL_VARIETY, MOST_SCREENED = 128, 4.0, 2560
 PROBES, PROBE_SHARE = 384, 0.1
 MOST_SCREENINGS = 8
+# A landscape is rugged if so many modes, each with this much mass, were reached only once. Then
+# heights say more than slopes do, and the best of many more points are climbed from.
+RUGGED_MODES, RUGGED_SHARE = 6, 1e-4
+RUGGED_POINTS, RUGGED_CLIMBS = 4096, 64
+MOST_UNSEEN = 0.05  # about the error of a weight from 100 draws
 # A peak gets a component if its log weight is so far above the mean, and it has this much mass.
-UNCOVERED, LEAST_PEAK_SHARE = 1.5, 0.002
+UNCOVERED, LEAST_PEAK_SHARE = 1.5, 0.0005
 # In log mass. A Gaussian may overrate a peak, so one that claims more does not hide all others.
 MOST_LAPLACE_EXCESS = 3.0
-PEAKS_ADDED, MOST_PEAKS = 16, 256
+PEAKS_ADDED, MOST_PEAKS = 16, 512
 
 # --- Independence chains ---
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from rahmc_core.gradient_free import constants
 from rahmc_core.gradient_free.mixture import ByComponent, Mixture, log_total, normalised, root_of
+from rahmc_core.gradient_free.shears import fitted_shears, straightened
 from rahmc_core.runtime.arrays import Floats, Vectors
 
 
@@ -13,7 +14,7 @@ def effective_size(weights: Floats) -> float:
 
 def refit(mixture: Mixture, points: Vectors, weights: Floats, rng: np.random.Generator) -> Mixture:
     points, weights = _thinned(points, weights / weights.sum(), rng)
-    mixture = _maximised(mixture, points, weights)
+    mixture = _maximised(mixture, points, weights, shearing=True)
     mixture = _pruned(mixture, points, weights)
     mixture = _split(mixture, points, weights, rng)
     for _ in range(constants.EM_STEPS):
@@ -37,19 +38,26 @@ def _free_numbers(dimension: int) -> float:
     return (dimension + 1) * (dimension + 2) / 2
 
 
-def _maximised(mixture: Mixture, points: Vectors, weights: Floats) -> Mixture:
+def _maximised(
+    mixture: Mixture, points: Vectors, weights: Floats, *, shearing: bool = False
+) -> Mixture:
     """A component with few points keeps some of its old shape, and ends wider than they are."""
     parts = normalised(mixture.terms(points)) * weights
     sizes, masses, dimension = _sizes(parts, weights), parts.sum(1), points.shape[1]
     kept = np.flatnonzero((sizes >= constants.FEWEST_POINTS) | (masses == masses.max()))
-    centres = parts[kept] @ points / masses[kept, None]
-    covariances = mixture.root[kept] @ mixture.root[kept].mT
-    for covariance, centre, row in zip(covariances, centres, kept, strict=True):
-        own = parts[row] > 1e-3 * weights
-        offsets = (points[own] - centre) * np.sqrt(parts[row, own] / masses[row])[:, None]
-        covariance *= (dimension + 2) / (sizes[row] + dimension + 2)
-        covariance += offsets.T @ offsets
-    return Mixture.of(masses[kept], centres, root_of(covariances))
+    _, centres, roots, shears, _ = mixture.take(kept)
+    covariances = roots @ roots.mT
+    for place, row in enumerate(kept):
+        own = parts[row] >= min(1e-3, masses[row]) * weights / 2
+        shares = parts[row, own] / parts[row, own].sum()
+        if shearing and sizes[row] > constants.POINTS_PER_SHEARED * dimension:
+            shears[place] = fitted_shears(points[own], shares, sizes[row])
+        straight = straightened(shears[place], points[own])
+        centres[place] = shares @ straight
+        offsets = (straight - centres[place]) * np.sqrt(shares)[:, None]
+        covariances[place] *= (dimension + 2) / (sizes[row] + dimension + 2)
+        covariances[place] += offsets.T @ offsets
+    return Mixture.of(masses[kept], centres, root_of(covariances), shears)
 
 
 def _pruned(mixture: Mixture, points: Vectors, weights: Floats) -> Mixture:
@@ -93,11 +101,14 @@ def _split(mixture: Mixture, points: Vectors, weights: Floats, rng: np.random.Ge
     parts = [mixture.take([row]) for row in range(len(sizes))]
     for row in large[: max(room, 0)]:
         own, centre, root = shares[row] > 0.02, mixture.centre[row], mixture.root[row]
-        whitened = (points[own] - centre) @ np.linalg.inv(root).T
+        whitened = (straightened(mixture.shears[row], points[own]) - centre) @ np.linalg.inv(root).T
         gain, halves = _halves(whitened, (shares[row] * weights)[own], sizes[row], rng)
         if gain * sizes[row] > price:
             parts[row] = Mixture.of(
-                halves.weight, centre + halves.centre @ root.T, root @ halves.root
+                halves.weight,
+                centre + halves.centre @ root.T,
+                root @ halves.root,
+                mixture.shears[[row, row]],
             )
     return Mixture.joined(parts, mixture.weight.tolist())
 

@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Float
 
 from rahmc_core.gradient_free import constants
+from rahmc_core.gradient_free.shears import bent, straightened
 from rahmc_core.runtime.arrays import Floats, Ints, Vector, Vectors
 from rahmc_core.runtime.packing import packable
 from rahmc_core.runtime.trees import Rows
@@ -37,12 +38,16 @@ class Mixture(NamedTuple):
     weight: Floats
     centre: Vectors
     root: Matrices  # of the scale matrix
+    shears: Float[np.ndarray, "component shear 6"]  # its centre and scale hold after these
     freedom: float
 
     @classmethod
-    def of(cls, weight: Floats, centre: Vectors, root: Matrices) -> "Mixture":
+    def of(
+        cls, weight: Floats, centre: Vectors, root: Matrices, shears: np.ndarray | None = None
+    ) -> "Mixture":
         freedom = constants.FREEDOM + constants.FREEDOM_PER_DIMENSION * centre.shape[1]
-        return cls(weight / weight.sum(), centre, root, freedom)
+        shears = np.zeros((len(weight), constants.MOST_SHEARS, 6)) if shears is None else shears
+        return cls(weight / weight.sum(), centre, root, shears, freedom)
 
     @classmethod
     def joined(cls, parts: Sequence["Mixture"], shares: Sequence[float]) -> "Mixture":
@@ -50,10 +55,11 @@ class Mixture(NamedTuple):
             np.concatenate([s * part.weight for part, s in zip(parts, shares, strict=True)]),
             np.concatenate([part.centre for part in parts]),
             np.concatenate([part.root for part in parts]),
+            np.concatenate([part.shears for part in parts]),
         )
 
     def take(self, rows: Rows) -> "Mixture":
-        return Mixture.of(self.weight[rows], self.centre[rows], self.root[rows])
+        return Mixture.of(self.weight[rows], self.centre[rows], self.root[rows], self.shears[rows])
 
     def evened(self, share: float) -> "Mixture":
         """With this share spread evenly, so that light components get points too."""
@@ -68,7 +74,8 @@ class Mixture(NamedTuple):
         """Squared and whitened."""
         squares, columns = np.empty((len(self.weight), len(points))), points.T.copy()
         for row, inverse in enumerate(np.linalg.inv(self.root)):
-            whitened = inverse @ (columns - self.centre[row, :, None])
+            straight = straightened(self.shears[row], columns.T).T
+            whitened = inverse @ (straight - self.centre[row, :, None])
             squares[row] = np.einsum("dn,dn->n", whitened, whitened)
         return squares
 
@@ -88,7 +95,9 @@ class Mixture(NamedTuple):
     def draw(self, rng: np.random.Generator, count: int) -> Vectors:
         owners = rng.choice(len(self.weight), count, p=self.weight)
         scales = np.sqrt(self.freedom / rng.chisquare(self.freedom, count))
-        return self.centre[owners] + self._noise(rng, owners, scales)
+        return self._placed(
+            owners, scales[:, None] * rng.standard_normal((count, self.centre.shape[1]))
+        )
 
     def step(self, rng: np.random.Generator, points: Vectors, sizes: Floats) -> Vectors:
         """A Crank-Nicolson step within a component of each point, of a size from 0 to 1.
@@ -97,14 +106,18 @@ class Mixture(NamedTuple):
         """
         terms = self.terms(points)
         owners = (terms + rng.gumbel(size=terms.shape)).argmax(0)
-        squares = self.distances(points)[owners, np.arange(len(points))]
-        spread = rng.chisquare(self.freedom + points.shape[1], len(points))
-        noise = self._noise(rng, owners, sizes * np.sqrt((self.freedom + squares) / spread))
-        centres = self.centre[owners]
-        return centres + np.sqrt(1 - sizes**2)[:, None] * (points - centres) + noise
-
-    def _noise(self, rng: np.random.Generator, owners: Ints, scales: Floats) -> Vectors:
-        noise = scales[:, None] * rng.standard_normal((len(owners), self.centre.shape[1]))
+        whitened = np.empty(points.shape)
         for row in np.unique(owners):
-            noise[owners == row] = noise[owners == row] @ self.root[row].T
-        return noise
+            offsets = straightened(self.shears[row], points[owners == row]) - self.centre[row]
+            whitened[owners == row] = offsets @ np.linalg.inv(self.root[row]).T
+        spread = rng.chisquare(self.freedom + points.shape[1], len(points))
+        scales = sizes * np.sqrt((self.freedom + (whitened**2).sum(1)) / spread)
+        noise = scales[:, None] * rng.standard_normal(points.shape)
+        return self._placed(owners, np.sqrt(1 - sizes**2)[:, None] * whitened + noise)
+
+    def _placed(self, owners: Ints, whitened: Vectors) -> Vectors:
+        points = np.empty(whitened.shape)
+        for row in np.unique(owners):
+            straight = self.centre[row] + whitened[owners == row] @ self.root[row].T
+            points[owners == row] = bent(self.shears[row], straight)
+        return points

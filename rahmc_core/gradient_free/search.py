@@ -13,7 +13,7 @@ from rahmc_core.gradient_free import climbs, constants
 from rahmc_core.gradient_free.chart import Answered, Chart, log_prior
 from rahmc_core.gradient_free.climbs import Climb
 from rahmc_core.gradient_free.grouping import group
-from rahmc_core.gradient_free.mixture import Matrices, Mixture
+from rahmc_core.gradient_free.mixture import Matrices, Mixture, normalised
 from rahmc_core.gradient_free.peaks import Peaks
 from rahmc_core.runtime.arrays import Floats, Ints, Vectors
 from rahmc_core.runtime.packing import packable
@@ -39,6 +39,7 @@ class Search:
     screenings: int = 0
     known: int | None = None  # how many peaks there were when a screening that is under way began
     probed: Answered | None = None
+    rugged: bool = False
     complete: bool = False
 
     @property
@@ -79,28 +80,31 @@ class Search:
             self.climb(found.take(rows), 3 * widths * mixture.root[owners])
             self.allowance -= len(rows)
 
-    def screening(self, mixture: Mixture, rng: np.random.Generator) -> Vectors:
+    def screening(self, mixture: Mixture, log_z: float, rng: np.random.Generator) -> Vectors:
         """Narrow modes have small basins. If those found differ, others may be narrower yet."""
-        points = mixture.draw(rng, constants.PRIOR_POINTS)
-        grouped = group(self.chart, mixture, points, np.full(len(points), 1 / len(points)))
-        masses, tops = (
-            np.bincount(grouped.mode, mixture.weight),
-            np.full(grouped.mode.max() + 1, -np.inf),
-        )
-        np.maximum.at(tops, grouped.labels(self.peaks.tops.points), self.peaks.tops.heights)
-        volumes = (np.log(masses) - tops)[(masses > constants.NOTABLE_SHARE) & (tops > -np.inf)]
+        masses, tops, hits = self._modes(mixture, log_z, rng)
+        volumes = (np.log(masses) - tops)[(masses > constants.NOTABLE_SHARE) & (hits > 0)]
         variety = math.exp(min(np.ptp(volumes), 100)) if len(volumes) else 1.0
-        count = (
-            constants.SCREENED
-            * max(self.chart.dimension, 6)
-            * max(variety / constants.USUAL_VARIETY, 1)
-        )
-        most = constants.MOST_SCREENED * max(len(volumes), 2)
-        return broad_mixture(self.chart).draw(rng, math.ceil(self.effort * min(count, most)))
+        count = constants.SCREENED * max(self.chart.dimension, 6)
+        count *= max(variety / constants.USUAL_VARIETY, 1)
+        count = min(count, constants.MOST_SCREENED * np.clip(len(volumes), 2, 8))
+        lone = np.count_nonzero(masses[hits == 1] > constants.RUGGED_SHARE)
+        self.rugged |= bool(lone >= constants.RUGGED_MODES)
+        if self.rugged:
+            count = max(
+                count, min(constants.RUGGED_POINTS * 2**self.screenings, constants.MOST_ROWS)
+            )
+        return broad_mixture(self.chart).draw(rng, math.ceil(self.effort * count))
 
     def probes(self, found: Answered) -> Vectors:
         """A step towards the peaks, from the points that are highest for their distance."""
+        self.known, self.screenings = len(self.peaks.hits), self.screenings + 1
         found = found.take(found.heights > -np.inf)
+        if self.rugged:
+            log_l = found._replace(heights=found.heights - log_prior(found.points))
+            self.climb(
+                found.take(_isolated(log_l, math.ceil(self._scaled(constants.RUGGED_CLIMBS))))
+            )
         goals, expected = self._owners(found.points)
         drops = np.log(np.maximum([expected, self._drops(found, goals)], 1))
         drops -= drops.sum(1, keepdims=True) / max(len(goals), 1)
@@ -127,16 +131,40 @@ class Search:
         )
         worst, doubtful = np.split(order[: constants.DOUBTFUL_PER_START * count], [count // 2])
         others = doubtful[_isolated(found.take(doubtful), count - len(worst))]
-        self.known, self.screenings = len(self.peaks.hits), self.screenings + 1
         self.climb(found.take(np.concatenate([worst, others])))
 
-    def close_screening(self, mixture: Mixture, log_z: float, efficiency: float) -> None:
-        """The search is complete once a screening finds no mass that the mixture lacks."""
+    def close_screening(
+        self, mixture: Mixture, log_z: float, efficiency: float, rng: np.random.Generator
+    ) -> None:
+        """The search is complete once a screening finds no mass that the mixture lacks.
+
+        On rugged ground, about as much mass is still unseen as has been reached only once.
+        """
         lacking = self.peaks.take(slice(self.known, None)).uncovered(
             mixture, 1.0, log_z, efficiency
         )
         self.complete = lacking is None or bool(lacking.weight.sum() < constants.NOTABLE_SHARE)
+        if self.rugged and self.complete:
+            masses, _, hits = self._modes(mixture, log_z, rng)
+            self.complete = bool(masses[hits == 1].sum() < constants.MOST_UNSEEN)
         self.known = None
+
+    def _modes(
+        self, mixture: Mixture, log_z: float, rng: np.random.Generator
+    ) -> tuple[Floats, Floats, Floats]:
+        """Each one's mass, height under even priors, and climbs. A lacking peak is a mode."""
+        points, (tops, _, hits) = mixture.evened(0.5).draw(rng, constants.TRIAL_DRAWS), self.peaks
+        weights = normalised(mixture.log_density(points) - mixture.evened(0.5).log_density(points))
+        grouped = group(self.chart, mixture, points, weights)
+        lacking = tops.heights - mixture.log_density(tops.points) - log_z > 2 * constants.OUTLIER
+        masses = np.bincount(grouped.mode, mixture.weight)
+        labels = np.where(lacking, len(masses) + lacking.cumsum() - 1, grouped.labels(tops.points))
+        masses = np.append(masses, np.exp(np.minimum(self.peaks.log_masses()[lacking] - log_z, 0)))
+        heights = np.full(len(masses), -np.inf)
+        np.maximum.at(
+            heights, labels, tops.heights - log_prior(tops.points[:, self.chart.has_ends])
+        )
+        return masses, heights, np.bincount(labels, hits, len(masses))
 
     def _scaled(self, climbs: float) -> float:
         """Each costs about the dimension squared, so there are fewer in many."""

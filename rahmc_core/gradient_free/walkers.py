@@ -68,8 +68,12 @@ def log_ratios(mixture: Mixture, found: Answered, beta: float = 1.0) -> Floats:
     return tempered(found.points, found.heights, beta) - mixture.log_density(found.points)
 
 
-def memory(before: Answered, after: Answered) -> float:
-    """The correlation of a population with its past, in the slowest coordinate or in height."""
-    old, new = (np.c_[own.points, own.heights] for own in (before, after))
+def features(mixture: Mixture, found: Answered, beta: float = 1.0) -> Vectors:
+    """What walkers must mix in. They are slowest to enter and leave where the mixture is thin."""
+    return np.c_[found.points, found.heights, log_ratios(mixture, found, beta)]
+
+
+def memory(old: Vectors, new: Vectors) -> float:
+    """The correlation of a population with its past, in the slowest of its features."""
     old, new = old - old.mean(0), new - new.mean(0)
     return float(np.nanmax([0, *((old * new).mean(0) / (old.std(0) * new.std(0)))]))

@@ -21,7 +21,7 @@ from rahmc_core.gradient_free.mixture import log_total, normalised
 from rahmc_core.gradient_free.peaks import Peaks
 from rahmc_core.gradient_free.search import Search, broad_mixture
 from rahmc_core.gradient_free.state import Warmup
-from rahmc_core.gradient_free.walkers import Walkers, log_ratios, memory, resampled
+from rahmc_core.gradient_free.walkers import Walkers, features, log_ratios, memory, resampled
 from rahmc_core.runtime.arrays import Floats, Vectors
 from rahmc_core.spec.errors import SamplingError
 from rahmc_core.spec.job import Job
@@ -80,8 +80,8 @@ def step(job: Job, state: Warmup, found: Answered, rng: Rng) -> None:
     if whole := state.answers:
         state.answers, state.batches = None, state.batches + 1
         _TAKE[state.stage](job, state, whole, rng)
-    if search.known is not None and not search.climbing:
-        search.close_screening(state.mixture, state.log_z, state.efficiency)
+    if search.known is not None and not search.climbing and not search.probed:
+        search.close_screening(state.mixture, state.log_z, state.efficiency, rng)
         if not search.complete:
             _unsettle(state)
     if not state.sample and not len(state.waiting):
@@ -109,7 +109,7 @@ def _next_batch(job: Job, state: Warmup, rng: Rng) -> tuple[str, Vectors]:
     if state.search.climbing:
         return "climbs", state.waiting
     if not state.search.is_over:
-        return "screening", state.search.screening(state.mixture, rng)
+        return "screening", state.search.screening(state.mixture, state.log_z, rng)
     if walkers:  # those that came from the archive and never moved have no values
         return "walkers", walkers.at.points
     state.renew_proposal()
@@ -245,7 +245,8 @@ def _take_walk(job: Job, state: Warmup, found: Answered, rng: Rng) -> None:
     if not walkers.jumps:
         return
     state.trail = [state.trail[0], state.trail[-1], walkers.at]
-    remembered = float(np.clip(memory(state.trail[0], walkers.at), 0.01, 0.99))
+    before, after = (features(state.proposal, own, state.beta) for own in state.trail[::2])
+    remembered = float(np.clip(memory(before, after), 0.01, 0.99))
     if remembered > constants.FORGOTTEN and walkers.sweeps < constants.MOST_SWEEPS * (
         1 + (state.beta == 1)
     ):

@@ -100,7 +100,7 @@ def _black_box(space: Space, target: PluginTarget, call: PluginCall) -> BlackBox
 
     bounded = np.zeros(space.dimension, bool)
     for name, own in target.parameters.items():
-        if own.lower is not None and own.upper is not None and not own.constraint:
+        if own.lower is not None and own.upper is not None and not (own.constraint or own.integer):
             ranges = np.broadcast_to(own.upper - own.lower, own.shape)
             bounded[space.spans[name]] = np.isfinite(ranges).ravel()
     return BlackBox(evaluate, lambda at: constrained(at)[:, 1:], bounded, lambda: bounded)

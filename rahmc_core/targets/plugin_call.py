@@ -39,13 +39,15 @@ class PluginCall:
         self._function, self._name = function, target.name
         self._data = {name: _read_only(array) for name, array in target.data.items()}
         self._shapes = {name: tuple(p.shape) for name, p in target.parameters.items()}
+        self._types = {name: int if p.integer else float for name, p in target.parameters.items()}
         self._slices: dict[str, slice] = {}
         lower, upper, start = [], [], 0
         for name, parameter in target.parameters.items():
             self._slices[name] = slice(start, start := start + math.prod(parameter.shape))
             floor = 0.0 if parameter.constraint == "simplex" else -np.inf
-            lower.append(_spread(parameter.lower, floor, parameter.shape))
-            upper.append(_spread(parameter.upper, np.inf, parameter.shape))
+            margin = 0.5 * bool(parameter.integer)  # its bounds are included
+            lower.append(_spread(parameter.lower, floor, parameter.shape) - margin)
+            upper.append(_spread(parameter.upper, np.inf, parameter.shape) + margin)
         self._lower, self._upper = np.concatenate(lower), np.concatenate(upper)
         self._parameters, self._alone = target.parameters, False
         self._failure: str | None = None
@@ -72,7 +74,7 @@ class PluginCall:
         if not ((self._lower < flat) & (flat < self._upper)).all():
             return answer
         values = {
-            name: flat[self._slices[name]].reshape(shape).copy()[()]
+            name: flat[self._slices[name]].reshape(shape).astype(self._types[name])[()]
             for name, shape in self._shapes.items()
         }
         try:
@@ -128,6 +130,8 @@ class PluginCall:
                     f"but returned {_kind(gradients)}"
                 )
             gradients = dict.fromkeys(self._shapes, gradients)
+        whole = [name for name, kind in self._types.items() if kind is int]
+        gradients = {**gradients, **{name: np.zeros(self._shapes[name]) for name in whole}}
         if gradients.keys() != self._shapes.keys():
             raise _BadResultError(
                 f"returned a gradient with the keys {list(gradients)}, "
@@ -151,7 +155,8 @@ def _example(parameter: Parameter, rng: np.random.Generator) -> np.ndarray:
             return rising
     lower, upper = _spread(parameter.lower, -np.inf, shape), _spread(parameter.upper, np.inf, shape)
     start = np.where(lower > -np.inf, lower, np.fmin(upper - 4, -2))
-    return rng.uniform(start, np.where(upper < np.inf, upper, start + 4)).reshape(shape)[()]
+    value = rng.uniform(start, np.where(upper < np.inf, upper, start + 4)).reshape(shape)
+    return (value.round().astype(int) if parameter.integer else value)[()]
 
 
 def _is_numerical(error: BaseException) -> bool:
