@@ -60,7 +60,7 @@ class OwnScale:
         spans = np.zeros((len(self.variables), len(at)), bool)
         for row, variable in zip(spans, self.variables, strict=True):
             row[density.spans.get(variable.name, slice(0))] = True
-        self.free = spans.any(0)
+        self.free = spans.any(0)  # integers are not, and no map or climb changes them
         at = self._off_seams(at)
         self._directions = self._unit_vectors(at, spans)
         self._lone_rows, self._lone, shared = self._lone_entries(at)

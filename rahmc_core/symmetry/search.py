@@ -25,9 +25,9 @@ class Orbits(NamedTuple):
 
 
 def leading_optima(partition: Partition) -> Optima:
-    """The heaviest of each mode."""
+    """The highest of each mode. Copies agree on that, and their rough masses need not."""
     optima, labels = partition.optima, partition.mode
-    order = np.lexsort((-optima.log_mass, labels))
+    order = np.lexsort((-optima.height, labels))
     return optima.take(order[np.unique(labels[order], return_index=True)[1]])
 
 
@@ -119,7 +119,8 @@ class Symmetries:
                 for mode in modes
             ]
         )
-        ends = self.trials.positions(images[nearest], self.modes.centre[modes])
+        starts = np.where(self.own.free, self.modes.centre[modes], self.modes.centre[first])
+        ends = self.trials.positions(images[nearest], starts)
         optima = self.partition.optima
         owners = optima.owners(distances := optima.distances(ends))
         # The optima of a ridge lie anywhere along it.

@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 from rahmc_core.diagnostics.relabelled import Relabeller
+from rahmc_core.modes.partition import Partition
 from rahmc_core.symmetry.survey import survey
 from tests.core.symmetry.densities import (
     angle,
@@ -120,6 +121,18 @@ def test_a_symmetry_is_found_and_named(log_density, parameters, starts, words):
 def test_modes_that_only_look_alike_stay_apart(log_density, starts):
     report = surveyed(density_of(log_density, {"x": (plain, 1)}), starts)
     assert not report.copies and report.relabelling is None
+
+
+def test_copies_of_a_mode_with_two_optima_are_matched_whichever_seems_heavier():
+    def log_density(x):
+        return np.logaddexp(-((abs(x) - 20) ** 2) / 2, -((abs(x) - 24) ** 2) / 2 - 1).sum(1)
+
+    density = density_of(log_density, {"x": (plain, 1)})
+    optima = partition_of(density, [[20], [24], [-20], [-24]]).optima
+    partition = Partition(
+        optima._replace(log_mass=np.array([1.0, 0, 0, 1])), np.array([0, 0, 1, 1])
+    )
+    assert survey(density, partition, np.random.default_rng(1)).copies[0].modes == [0, 1]
 
 
 @pytest.mark.parametrize("has_gradient", [True, False])
