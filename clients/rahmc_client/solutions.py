@@ -98,14 +98,16 @@ def check_mode(groups: Groups, mode: int) -> None:
         raise DataError("mode", f"is {mode!r}: {_choices(list(weights_in(groups)))}")
 
 
+def relabelling_in(groups: Groups) -> dict[str, Any] | None:
+    text = groups["solutions"].attrs.get("relabelling") if "solutions" in groups else None
+    return json.loads(text) if text else None
+
+
 def mapped_groups(groups: Groups) -> tuple[Groups, list[str]]:
     """With one mode for each solution; and the variables that are still as they were sampled."""
-    if "solutions" not in groups or "relabelling" not in groups["solutions"].attrs:
+    if not (relabelling := relabelling_in(groups)):
         return groups, []
-    relabelling, solutions = (
-        json.loads(groups["solutions"].attrs["relabelling"]),
-        solutions_in(groups),
-    )
+    solutions = solutions_in(groups)
     groups = {name: group.copy() for name, group in groups.items()}
     places = {name: _place(groups, name) for name in relabelling["variables"]}
     if missing := [

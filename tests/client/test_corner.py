@@ -47,6 +47,13 @@ def test_odd_draws_still_get_an_axis(values):
     assert low < high
 
 
+def test_an_integer_has_a_bar_for_each_value_and_whole_ticks():
+    values = np.repeat([2, 3, 4], [10, 30, 20])
+    scale = scale_for(values)
+    assert np.histogram(scale.place(values), scale.edges(48))[0].tolist() == [10, 30, 20]
+    assert [text for _, text in scale.ticks()] == ["2", "3", "4"]
+
+
 def test_coordinates_label_the_axes_as_text():
     figure = corner(result(), "theta")
     assert [axes.get_xlabel() for axes in figure.axes[1:]] == ["theta[$a_{$]", "theta[leeds]"]

@@ -143,6 +143,14 @@ def test_a_corner_plot_of_a_solution_has_all_its_draws_in_one_place(result):
     assert not figure.axes[1].patches  # no stretch is left out
 
 
+@pytest.mark.parametrize("truths", [[-5, 1234.5], [1234.5, -5]])
+def test_true_values_are_relabelled_with_their_solution(result, truths):
+    pair = corner(result, "mu", solution=0, truths=truths).axes[1]
+    across, up = pair.lines
+    assert not pair.patches  # no far window was opened for them
+    assert [across.get_ydata()[0], up.get_xdata()[0]] == pytest.approx([0.5, 0.5], abs=0.05)
+
+
 def test_a_result_with_no_solutions_has_one_for_each_mode():
     with pytest.warns(ConvergenceWarning):
         frame = table(old := made(converged=False, has_solutions=False), "mu[leeds]")

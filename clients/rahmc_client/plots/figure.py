@@ -102,9 +102,7 @@ def _groups(
 
 
 def _marginal(axes: Axes, places: np.ndarray, scale: Scale, groups: Sequence[_Group]) -> None:
-    count = len(scale.windows)
-    within = np.linspace(0, 1, max(_BINS // count, 10) + 1)
-    edges = np.concatenate([number * (1 + GAP) + within for number in range(count)])
+    edges = scale.edges(_BINS)
     below = np.zeros(len(edges) - 1)
     for group in groups:
         above = below + np.histogram(np.nan_to_num(places[group.rows], nan=-1), edges)[0]

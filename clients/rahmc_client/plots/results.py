@@ -14,10 +14,13 @@ from rahmc_client.plots.series import (
     labelled,
     with_truths,
 )
+from rahmc_client.relabelling import relabelled
 from rahmc_client.solutions import (
+    Groups,
     check_mode,
     groups_of,
     mapped_groups,
+    relabelling_in,
     solution_in,
     solutions_in,
     weights_in,
@@ -57,7 +60,10 @@ def corner(
     elif len(series := chosen_series(posterior, variables)) > MOST_SHOWN:
         mend = f"choose 1 to {MOST_SHOWN}, as in 'theta[0]'"
         raise DataError("variables", f"has {len(series)} entries: {mend}")
-    series = labelled(with_truths(series, truths), labels)
+    series = with_truths(series, truths)
+    if solution is not None and truths is not None:
+        series = _with_nearest_truths(series, sampled, groups, solution_in(sampled, solution).modes)
+    series = labelled(series, labels)
     converged = bool(posterior.attrs.get("converged", 1))
     # A value that has no map is known only at the first mode's own draws.
     source = sampled if any(own.name in unmapped for own in series) else groups
@@ -67,6 +73,36 @@ def corner(
     weights = {number: own.weight for number, own in enumerate(solutions_in(groups))}
     members = np.where(modes == first, solution, -1)
     return corner_figure(series, members, weights, solution, converged, noun="solution")
+
+
+def _with_nearest_truths(
+    series: list[Series], sampled: Groups, mapped: Groups, modes: list[int]
+) -> list[Series]:
+    """True values have a labelling of their own, so take their copy nearest to the draws."""
+    if not (relabelling := relabelling_in(sampled)):
+        return series
+    shapes = {name: own.shape[2:] for name, own in mapped["posterior"].items()}
+    if not set(relabelling["variables"]) <= set(shapes):
+        return series
+    given = {
+        name: np.full((len(modes), *shapes[name]), np.nan) for name in relabelling["variables"]
+    }
+    for own in series:
+        if own.name in given:
+            given[own.name][:, *own.place] = own.truth
+    copies = relabelled(given, np.array(modes), relabelling)
+    truths = np.array(
+        [
+            copies[s.name][:, *s.place] if s.name in copies else [s.truth] * len(modes)
+            for s in series
+        ]
+    )
+    inside = mapped["sample_stats"]["mode"].values.ravel() == modes[0]
+    draws = np.array([own.values[inside] for own in series], float)
+    gaps = abs(truths - np.median(draws, 1)[:, None]) / (draws.std(1)[:, None] + 1e-300)
+    # A copy that takes a value off the figure is of no use.
+    nearest = np.lexsort((np.nansum(gaps, 0), np.isnan(truths).sum(0)))[0]
+    return [own._replace(truth=at) for own, at in zip(series, truths[:, nearest], strict=True)]
 
 
 def _telling(posterior: Any, modes: Any) -> list[Series]:

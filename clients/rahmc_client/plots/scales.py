@@ -14,6 +14,7 @@ _LEAST_SHOWN, _LEAST_SHARE = 0.7, 0.003
 class Scale(NamedTuple):
     windows: np.ndarray  # the lower and the upper end of each, in rising order
     turn: tuple[float, float] | None = None  # for an angle: its own lower end, and its period
+    is_whole: bool = False  # whether the values are integers
 
     @property
     def length(self) -> float:
@@ -47,10 +48,22 @@ class Scale(NamedTuple):
             )
         return self._replace(windows=windows)
 
+    def edges(self, bins: int) -> np.ndarray:
+        """Of about so many bars. Those of integers each hold equally many values."""
+        if self.is_whole and len(self.windows) == 1:
+            low, high = self.windows[0]
+            width = math.ceil((high - low) / bins)
+            return (np.arange(math.floor(low + 0.5) - 0.5, high + width, width) - low) / (
+                high - low
+            )
+        within = np.linspace(0, 1, max(bins // len(self.windows), 10) + 1)
+        return np.concatenate([row * (1 + GAP) + within for row in range(len(self.windows))])
+
     def ticks(self) -> list[tuple[float, str]]:
         found: list[tuple[float, str]] = []
         for low, high in self.windows:
             step = _round_step((high - low) / (3 if len(self.windows) == 1 else 2))
+            step = max(step, 1) if self.is_whole else step
             # An angle's window may run past an end of its range, where the numbers begin again.
             for shift in (-self.turn[1], 0, self.turn[1]) if self.turn else (0,):
                 named = step * np.arange(
@@ -70,6 +83,9 @@ def scale_for(values: np.ndarray, ends: tuple[float, float] | None = None) -> Sc
     values = np.sort(values[abs(values) < 1e300], axis=None)
     if not len(values):
         return Scale(np.array([[0.0, 1.0]]))
+    if not ends and (values == values.round()).all() and abs(values).max() < 2**52:
+        low, high = np.quantile(values, [0.001, 0.999], method="nearest")
+        return Scale(np.array([[low - 0.5, high + 0.5]]), is_whole=True)
     turn = ends and (ends[0], ends[1] - ends[0])
     if turn:
         gaps = np.diff(values, append=values[0] + turn[1])
@@ -79,7 +95,7 @@ def scale_for(values: np.ndarray, ends: tuple[float, float] | None = None) -> Sc
         values = np.append(values[last:], values[:last] + turn[1]) if last < len(values) else values
     clusters = sorted(_clusters(values, max(_LEAST_SHARE * len(values), 3)), key=len)
     clusters = clusters[-_MOST_WINDOWS:]
-    if sum(map(len, clusters)) < _LEAST_SHOWN * len(values) or (values == values.round()).all():
+    if sum(map(len, clusters)) < _LEAST_SHOWN * len(values):
         clusters = [values]
     windows = np.array(sorted(map(_window, clusters)))
     # Margins must not overlap, nor add up to more than a turn.

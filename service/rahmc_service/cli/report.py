@@ -9,6 +9,7 @@ import numpy as np
 
 from rahmc_client.plots.entries import label_of
 from rahmc_service.cli.figures import fixed, number, with_error
+from rahmc_service.cli.probabilities import say_probabilities
 from rahmc_service.cli.terminal import say, say_table, shortened
 
 Json = dict[str, Any]
@@ -73,6 +74,7 @@ def say_summary(summary: Json, everything: bool, layout: Json | None = None) -> 
 
     if summary["draws"]:
         _say_estimates(summary, everything, label)
+        say_probabilities(summary, everything, label)
     elif summary["modes"]:
         say("Modes found so far:")
         say("\n".join(_location(mode["location"]) for mode in summary["modes"][:_MAX_MODES]))
