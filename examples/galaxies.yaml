@@ -3,8 +3,8 @@
 #
 #   rahmc run examples/galaxies.yaml --data examples/galaxies.csv
 #
-# Two fits compete: the third cluster is either narrow, at 33000, or a wide tail of the second.
-# Nothing orders the clusters, so each fit appears under 6 labellings, which must weigh the same.
+# The third cluster may be narrow, at 33000, or a wide tail of the second, with no valley between.
+# Nothing orders the clusters, so the fit appears under 6 labellings, which are one solution.
 name: galaxies
 seed: 1
 draws: 2000

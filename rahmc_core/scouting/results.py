@@ -25,6 +25,7 @@ from rahmc_core.scouting.evaluator import Evaluator
 from rahmc_core.scouting.measuring import own_share
 from rahmc_core.scouting.state import SearchState, rare_share
 from rahmc_core.scouting.tails import has_far_mass, level_tails
+from rahmc_core.symmetry.search import leading_optima
 from rahmc_core.symmetry.survey import survey
 
 
@@ -45,7 +46,7 @@ def conclude(
     optima, labels, _ = builder.partition
     members = (np.flatnonzero(labels == mode) for mode in range(len(modes.centre)))
     reached = [rows[optima.log_mass[rows].argmax()] for rows in members]
-    locations = parameters_at(evaluator.compiled, optima.centre[reached])
+    locations = parameters_at(evaluator.compiled, leading_optima(builder.partition).centre)
     masses, (weighing, surveying) = modes.shares(), rng.spawn(2)
     for mode in np.flatnonzero(
         ~modes.flat & ~modes.mean_field & (masses > constants.LEAST_REWEIGHED)
