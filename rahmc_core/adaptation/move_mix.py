@@ -1,62 +1,51 @@
-"""Sharing the effort between local trajectories, jumps and repelling-attracting trajectories."""
-
-import math
+"""Sharing the target's time between the kinds of move, by what each does for what is slow."""
 
 import numpy as np
+from jaxtyping import Float
 
 from rahmc_core.adaptation import constants
-from rahmc_core.adaptation.candidates import COSTS, EXPLORING, Candidates
-from rahmc_core.adaptation.history import MoveCounts
-from rahmc_core.adaptation.settings import MoveMix, Settings
+from rahmc_core.adaptation.plan import Plan
+from rahmc_core.adaptation.sightings import Sightings
+from rahmc_core.kernels.moves import JUMP, KINDS, LOCAL, REPELLING
+from rahmc_core.modes.constants import DENSE_DIMENSIONS
+from rahmc_core.runtime.arrays import Array, Floats, Mask
+from rahmc_core.runtime.cost import OVERHEAD
 
 
-def local_only() -> MoveMix:
-    return MoveMix(0.0, EXPLORING, 0, 1)
+def seconds(plan: Plan, seen: Sightings, cost: float) -> Float[Array, "level kind"]:
+    """An estimate of what the moves took. `cost` is a gradient's, in microseconds."""
+    dimension = len(plan.reference.centre)
+    sizes = np.array([len(level.components.weight) for level in plan.levels])[:, None]
+    product = 4e-4 * min(dimension, DENSE_DIMENSIONS) * dimension  # with a scale
+    labelling = 2 * sizes * (0.04 + product) * np.isin(KINDS, [LOCAL, JUMP])
+    each_gradient, each_move = cost + 2 * product + OVERHEAD / 2, OVERHEAD + labelling
+    return 1e-6 * (seen.gradients * each_gradient + seen.tries * each_move)
 
 
-def mix_moves(
-    settings: Settings,
-    counts: MoveCounts,
-    grid: Candidates,
-    locals_: int,
-    *,
-    may_jump: bool,
-    final: bool,
-) -> MoveMix:
-    """Until the `final` sharing, trajectories that may be needed are on trial."""
-    shares = settings.modes.shares()
-    independent = 1 - float(shares @ shares)  # switches per draw
-    steps = settings.local_steps()
-    best, rate = grid.best()
-    jumps, escape = 0, 0.0
-    if may_jump and len(shares) > 1:
-        escape = _worst_escape(settings, counts)
-        jumps = min(math.ceil(0.5 / max(escape, 0.01)), constants.MOST_JUMPS)
-    if settings.notable().sum() > 1:
-        # Jumps that failed from one place mostly fail again until the chain has moved.
-        refreshes = max(locals_, min(round(0.5 / max(escape, 0.01)), constants.MOST_REFRESHES))
-        outdone = rate * refreshes * steps > jumps * escape * independent
-        if jumps * escape >= constants.ADEQUATE_ESCAPE and not outdone:
-            locals_ = refreshes
-        elif not final:
-            count = constants.MOST_TRAJECTORIES if rate or not may_jump else 1.0
-            return MoveMix(count, grid.to_try(), jumps, locals_)
-        elif not may_jump or rate * (best @ COSTS) > constants.LEAST_SUCCESS:
-            chances = 0.95 * best + 0.05 * EXPLORING
-            count = constants.WANTED_ESCAPE * independent / (rate * (best @ COSTS)) if rate else 1
-            count = float(np.clip(count, 1, constants.MOST_TRAJECTORIES))
-            afforded = constants.LOCAL_SHARE * count * float(chances @ COSTS)
-            return MoveMix(count, chances, jumps, locals_, max(1 - afforded / (locals_ * steps), 0))
-        else:
-            locals_ = refreshes
-    chances = 0.5 * (best + EXPLORING)
-    count = constants.EXPLORING_SHARE * (locals_ * steps + jumps) / float(chances @ COSTS)
-    return MoveMix(min(count, 1), chances, jumps, locals_)
+def mixed(
+    seen: Sightings, spent: Floats, shares: Floats, allowed: Mask, *, rugged: bool
+) -> Float[Array, " kind"]:
+    """The moves of a scan. `spent` are the target's seconds, and `shares` the modes' masses."""
+    tries = seen.tries[-1]
+    costs = (spent + spent.sum() / tries.sum()) / (tries + 1)
+    gains = _gains(seen, shares) * allowed[:, None] / costs[:, None]
+    best = allowed / allowed.sum()
+    # Towards the least sum of the features' times to a high power, which the slowest dominates.
+    for _ in range(40):
+        rates = best @ gains
+        best = best * (gains @ (rates.min() / rates) ** 7) ** 0.25
+        best /= best.sum()
+    least = (constants.RUGGED_SHARES if rugged else constants.LEAST_SHARES) * allowed
+    counts = (least + (1 - least.sum()) * best) / costs
+    return np.fmin(counts / counts[LOCAL], constants.MOST_MOVES)
 
 
-def _worst_escape(settings: Settings, counts: MoveCounts) -> float:
-    """How readily one jump leaves the stickiest mode, relative to an independent draw."""
-    tried = counts.jumps >= min(constants.FEWEST_JUMPS, counts.jumps.max())
-    elsewhere = 1 - settings.modes.shares()
-    rates = (counts.escapes + 1) / (counts.jumps * elsewhere + 1)
-    return float(min(rates[tried].min(), 1))
+def _gains(seen: Sightings, shares: Floats) -> Float[Array, "kind feature"]:
+    """The mean squared change of each feature that matters, for one move of each kind."""
+    changes, modes = np.hsplit(seen.changes, [-constants.WATCHED_MODES])
+    shares = shares[: constants.WATCHED_MODES]
+    notable = np.flatnonzero(np.fmin(shares, 1 - shares) > constants.NOTABLE_SHARE)
+    # As if each kind that can leave a mode had done so once, so that it goes on being tried.
+    crossings = modes[:, notable] + np.isin(KINDS, [REPELLING, JUMP])[:, None]
+    features = np.hstack([changes, crossings / (shares * (1 - shares))[notable]])
+    return (features + 1e-3) / (seen.watched[:, None] + 1)

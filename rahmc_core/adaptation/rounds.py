@@ -1,166 +1,171 @@
-"""The warm-up of a ladder: rounds that double in length, each tuning the next.
+"""Warm-up: explore under a plan, merge what was seen, fit the plan again, and in the end freeze it.
 
-It starts with the target alone where the search was complete, and grows a ladder if that fails.
+Each round is about twice as long as the last. Only what was fitted is shared, never a position.
 """
 
 import math
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
-from jaxtyping import Float
 
-from rahmc_core.adaptation import constants
-from rahmc_core.adaptation.autocorrelation import autocorrelation_time
-from rahmc_core.adaptation.levels import Level
-from rahmc_core.adaptation.repertoire import JUMP, KINDS, LOCAL, MIXTURE, PLAIN, Repertoire
-from rahmc_core.adaptation.scans import ScanMaker, Scans
-from rahmc_core.kernels.ladder import StepInfo
+from rahmc_core.adaptation import constants, levels, move_mix, spacing
+from rahmc_core.adaptation.candidates import EXPLORING, Candidates
+from rahmc_core.adaptation.freezing import frozen, mixing_of
+from rahmc_core.adaptation.frontier import exposures
+from rahmc_core.adaptation.plan import Level, Plan
+from rahmc_core.adaptation.sightings import Sightings, merged
+from rahmc_core.adaptation.survey import Round, Survey
+from rahmc_core.kernels.moves import JUMP, KINDS, LOCAL
 from rahmc_core.kernels.phase import Point
-from rahmc_core.kernels.tempering import swap_log_ratio
-from rahmc_core.modes.constants import DENSE_DIMENSIONS
-from rahmc_core.runtime.arrays import Array, Floats, Ints
-from rahmc_core.runtime.packing import packable
-from rahmc_core.runtime.trees import joined, take
+from rahmc_core.runtime.arrays import Floats
+from rahmc_core.runtime.randomness import Stream, generator
+from rahmc_core.runtime.trees import each, joined, take
+from rahmc_core.spec.job import Job
 
 
-@packable("round_trips")
-@dataclass
-class RoundTrips:
-    """Journeys of replicas from the reference to the target and back."""
-
-    last_end: Ints  # for each replica: -1 none yet, 0 the reference, 1 the target after it
-    count: int = 0
-
-    @classmethod
-    def begin(cls) -> "RoundTrips":
-        return cls(np.full(constants.MOST_LEVELS, -1))
-
-    def add(self, hottest: Array, coldest: Array) -> None:
-        """The replicas at the two ends, in each scan."""
-        last = self.last_end.tolist()
-        for hot, cold in zip(hottest.tolist(), coldest.tolist(), strict=True):
-            self.count += last[hot] == 1
-            last[hot] = 0
-            last[cold] = 1 if last[cold] >= 0 else -1
-        self.last_end = np.array(last)
+def first_round(job: Job, survey: Survey) -> Round:
+    rng, modes = generator(job.seed, Stream.TUNING), levels.mode_components(survey.peaks)
+    moves = constants.FIRST_MOVES * survey.allowed_moves(job, len(modes.weight))
+    target = levels.first_level(1.0, modes, moves, rng)
+    # A trajectory in a wide mode's scale diverges where it runs into a narrow one.
+    small_steps = bool(np.ptp(modes.scale.log_volume) > 2 * modes.centre.shape[1])
+    plan = Plan(survey.partition, [target], survey.search.reference, EXPLORING, small_steps)
+    if job.sampler.tempering is True or (not survey.search.complete and job.sampler.scouting != 0):
+        plan = _with_ladder(job, survey, plan, rng) if survey.may_temper(job) else plan
+    return Round(survey, plan, Candidates(), _first_length(job, plan))
 
 
-class MoveTotals(NamedTuple):
-    tries: Float[Array, "level kind"]
-    gradients: Float[Array, "level kind"]
-    tested: Float[Array, "level kind"]  # trajectories at the full step size
-    accuracy: Float[Array, "level kind"]  # of those
+def next_round(
+    job: Job, last: Round, islands: Sequence[Sightings], visitors: Sequence[Sightings]
+) -> Round | Plan:
+    """The frozen plan, once the last round has shown that it serves."""
+    seen, rng = merged(islands), generator(job.seed, Stream.TUNING, last.number)
+    seconds = move_mix.seconds(last.plan, seen, last.survey.cost)
+    last = _closed(last, seen, float(seconds.sum()))
+    survey, plan = last.survey, last.plan
+    mixing = None
+    if last.age and not visitors:
+        mixing = mixing_of(job, last, seen)
+    grow = bool(mixing and mixing.disagree and not plan.is_tempered and survey.may_temper(job))
+    if mixing and not grow and last.age + 1 >= constants.FEWEST_ROUNDS and mixing.shortfall <= 1:
+        plan = plan._replace(candidates=last.grid.best())
+        return frozen(plan, seen, mixing, survey.gradients + last.gradients)
 
-
-@packable("ladder_round")
-@dataclass
-class Round:
-    """What a round has seen. Sums are made in order, so no cut of the work changes a bit."""
-
-    length: int  # in scans
-    draws: list[Point | None]  # of each level
-    totals: Float[Array, "total level kind"]  # see MoveTotals
-    rejections: Float[
-        Array, "2 gap"
-    ]  # between neighbours: the sum of their chances, and their count
-    trips: RoundTrips
-    done: int = 0
-    proposals: Point | None = None  # the first of the mixture's at the target, if it is drawn from
-
-    @classmethod
-    def begin(cls, length: int, levels: int) -> "Round":
-        totals = np.zeros((len(MoveTotals._fields), levels, len(KINDS)))
-        return cls(length, [None] * levels, totals, np.zeros((2, levels - 1)), RoundTrips.begin())
-
-    def add(self, levels: list[Level], maker: ScanMaker, scans: Scans, made: StepInfo) -> None:
-        """`scans` and `made` are shaped (scan, move, ...)."""
-        count, circular = len(scans.kinds), levels[-1].components.circular[0]
-        for index, last in enumerate(maker.last):
-            stride = self._stride(levels[index], len(circular))
-            kept = np.s_[(-self.done - 1) % stride :: stride, last]
-            new, old = take(made.point, kept), self.draws[index]
-            self.draws[index] = new if old is None else joined(old, new)
-
-        if scans.steps.known_lp.size:
-            own = take(scans.steps, (scans.kinds == MIXTURE) & (maker.level == len(levels) - 1))
-            new = Point(own.noise.momentum, own.known_lp[:, 0], np.zeros_like(own.noise.momentum))
-            both = joined(self.proposals, new) if self.proposals else new
-            self.proposals = take(both, np.s_[: constants.MOST_ARCHIVED])
-
-        tested = ~scans.small_step
-        accuracy = np.float32(1 + made.info.accuracy) - 1  # on a grid, where sums are exact
-        amounts = [np.ones(tested.shape), made.info.gradients, tested, tested * accuracy]
-        cells = (maker.level * len(KINDS) + scans.kinds).ravel()
-        for total, amount in zip(self.totals, amounts, strict=True):
-            total += np.bincount(cells, amount.ravel(), total.size).reshape(total.shape)
-
-        if len(levels) > 1:
-            excess = (made.point.lp - made.log_reference)[:, maker.last]
-            gaps = np.diff([level.beta for level in levels])
-            rejected = 1 - np.exp(np.fmin(swap_log_ratio(gaps, excess[:, :-1], excess[:, 1:]), 0))
-            # No spacing of levels lets in a draw from outside the support.
-            inside = excess[:, :-1] > excess[:, 1:] - 10 / constants.LEAST_BETA
-            sums = np.stack([np.where(inside, rejected, 0), inside], axis=1)
-            self.rejections = np.cumsum([self.rejections, *sums], axis=0)[-1]
-            self.trips.add(made.replica[:, 0], made.replica[:, -1])
-        self.done += count
-
-    def rejection_rates(self) -> Floats:
-        return self.rejections[0] / np.fmax(self.rejections[1], 1)
-
-    def autocorrelation_time(self, target: Level) -> float:
-        """Of the target's draws, in scans."""
-        circular = target.components.circular[0]
-        assert self.draws[-1] is not None
-        draws = take(self.draws[-1], np.s_[:, None])
-        return autocorrelation_time(draws, circular) * self._stride(target, len(circular))
-
-    def seconds(self, levels: list[Level], cost: float) -> Float[Array, "level kind"]:
-        """An estimate of what the moves took, by level and kind."""
-        totals, dimension = MoveTotals(*self.totals), levels[-1].archive.shape[1]
-        sizes = np.array([len(level.components.weight) for level in levels])[:, None]
-        product = 4e-4 * min(dimension, DENSE_DIMENSIONS) * dimension  # with a scale
-        labelling = 2 * sizes * (0.04 + product) * np.isin(KINDS, [LOCAL, JUMP])
-        microseconds = totals.gradients * (cost + 2 * product + 0.1) + totals.tries * (
-            2.5 + labelling
-        )
-        return 1e-6 * microseconds
-
-    def retuned(self, levels: list[Level], cost: float, repertoire: Repertoire) -> list[Level]:
-        """With step sizes moved towards their acceptance rate, and the kinds given their time."""
-        totals, seconds = MoveTotals(*self.totals), self.seconds(levels, cost)
-        accepted = (totals.accuracy + 2 * repertoire.target_accept) / (totals.tested + 2)
-        factors = np.exp(1.5 * (accepted - repertoire.target_accept))[:, [LOCAL, PLAIN]]
-        usual = seconds.sum(1, keepdims=True) / totals.tries.sum(1, keepdims=True)
-        chances = repertoire.shares * (totals.tries + 1) / (seconds + usual)
-        return [
-            level._replace(
-                step_factors=(level.step_factors * factor).clip(1e-3, 4), chances=own / own.sum()
-            )
-            for level, factor, own in zip(levels, factors, chances, strict=True)
-        ]
-
-    def _stride(self, level: Level, dimension: int) -> int:
-        most = constants.MOST_ARCHIVED if level.beta == 1 else constants.MOST_ARCHIVED_HOT
-        return math.ceil(self.length / min(max(constants.ARCHIVE_NUMBERS // dimension, 128), most))
-
-
-def respaced(betas: Floats, rejections: Floats) -> Floats:
-    """Levels between which swaps are rejected equally often, as many as the barrier calls for."""
-    # A rate near 1 hides how wide its gap is.
-    widths = np.fmax(rejections, 1e-3) * (1 + rejections**4)
-    barrier = np.append(0, np.cumsum(widths))
-    count = int(
-        np.clip(
-            round(barrier[-1] / constants.REJECTION) + 1,
-            constants.FEWEST_LEVELS,
-            constants.MOST_LEVELS,
-        )
+    target = _fit_target(job, last, seen, visitors, seconds[-1], rng)
+    fitted = plan._replace(
+        levels=[*_hot_levels(job, survey, plan, seen, rng), target],
+        candidates=last.grid.to_try() if last.grid.rewards.any() else EXPLORING,
     )
-    # The first gap starts at 0, which has no logarithm.
-    logs = np.log(np.append(betas[1] / (4 + 1000 * rejections[0] ** 8), betas[1:]))
-    between = np.interp(np.linspace(0, barrier[-1], count)[1:-1], barrier, logs)
-    return np.concatenate(
-        [[0], np.unique(np.exp(between).clip(constants.LEAST_BETA, 1 - 1e-9)), [1]]
+    if grow:
+        fitted = _with_ladder(job, survey, fitted, rng)
+    share, growth = last.target_share, 2.0
+    if mixing and plan.is_tempered:
+        # Work goes to whichever is scarcer: independent draws, or round trips.
+        scarcity = np.clip(mixing.scans_for_ess / mixing.scans_for_trips, 0.5, 2)
+        share = float(np.clip(share * scarcity, *constants.TARGET_SHARES[::2]))
+    if mixing and last.age + 1 >= constants.FEWEST_ROUNDS:
+        growth = min(1.3 * mixing.shortfall, 2)
+    return last._replace(
+        plan=_balanced(job, survey, fitted, share),
+        length=_first_length(job, fitted) if grow else math.ceil(growth * last.length),
+        number=last.number + 1,
+        age=0 if grow or survey.is_rugged(fitted) > survey.is_rugged(plan) else last.age + 1,
+        target_share=share,
     )
+
+
+def _closed(last: Round, seen: Sightings, seconds: float) -> Round:
+    """With what it cost, and the trouble that it met."""
+    assert seen.draws is not None
+    plan, has_traps = last.plan, last.has_traps
+    if last.age and last.survey.is_rugged(plan) and not has_traps:
+        has_traps = (
+            exposures(plan.target.components, _end_to_end(seen.draws)).max() > constants.TRAPPED
+        )
+    return last._replace(
+        plan=plan._replace(small_steps=plan.small_steps or last.number * seen.near_divergences > 0),
+        grid=last.grid + seen.grid,
+        seconds=last.seconds + seconds,
+        gradients=last.gradients + seen.gradients.sum(),
+        scan_seconds=seconds / last.length,
+        has_traps=has_traps,
+    )
+
+
+def _fit_target(
+    job: Job,
+    last: Round,
+    seen: Sightings,
+    visitors: Sequence[Sightings],
+    spent: Floats,
+    rng: np.random.Generator,
+) -> Level:
+    survey, plan, target = last.survey, last.plan, last.plan.target
+    assert seen.draws is not None
+    own = _end_to_end(seen.draws)
+    draws = joined(own, *(visitor.draws for visitor in visitors if visitor.draws))
+    visits, rugged = len(own.lp), survey.is_rugged(plan)
+    if not rugged:
+        target, bent = levels.fit_gaussians(target, draws, visits, rng)
+        rugged = last.number > 0 and survey.calls_for_mixture(job, plan, bent)
+    if rugged:
+        components, room = target.components, len(survey.peaks.height) + constants.MOST_SPLITS
+        if len(components.weight) == len(survey.peaks.height):
+            components = levels.with_background(components, plan.reference)
+        splits = int(np.clip(room - len(components.weight), 0, constants.MOST_SPLITS // 4))
+        target = levels.fit_mixture(target, components, draws, visits, splits, plan.reference, rng)
+    allowed = survey.allowed_moves(job, len(target.components.weight))
+    moves = move_mix.mixed(seen, spent, survey.modes.shares(), allowed, rugged=rugged)
+    if not last.plan.target.moves[JUMP]:  # they have yet to be tried
+        moves[JUMP] = allowed[JUMP]
+    return target._replace(moves=moves)
+
+
+def _hot_levels(
+    job: Job, survey: Survey, plan: Plan, seen: Sightings, rng: np.random.Generator
+) -> list[Level]:
+    """Spaced afresh, each fitted to the draws of the old level that lay nearest."""
+    if seen.hot_draws is None or not seen.hot_draws.lp.size:
+        return plan.levels[:-1]
+    old, modes = np.array([own.beta for own in plan.levels]), levels.mode_components(survey.peaks)
+    betas, hot = spacing.respaced(old, seen.rejection_rates())[1:-1], plan.levels[:1]
+    rows = 1 + spacing.nearest_levels(old[1:-1], betas)
+    for beta, row in zip(betas.tolist(), rows.tolist(), strict=True):
+        draws = _end_to_end(take(seen.hot_draws, np.s_[:, :, row]))
+        level = plan.levels[row]._replace(beta=beta)
+        components, visits = levels.heated(modes, plan.reference, beta), len(draws.lp)
+        hot.append(levels.fit_mixture(level, components, draws, visits, 0, plan.reference, rng))
+    return hot
+
+
+def _with_ladder(job: Job, survey: Survey, plan: Plan, rng: np.random.Generator) -> Plan:
+    modes, hot = levels.mode_components(survey.peaks), []
+    for beta in spacing.first_betas(modes, plan.reference)[:-1].tolist():
+        components = levels.heated(modes, plan.reference, beta)
+        moves = constants.HOT_MOVES * survey.allowed_moves(job, len(components.weight))
+        moves = moves if beta else 1.0 * np.equal(KINDS, LOCAL)
+        hot.append(levels.first_level(beta, components, moves, rng))
+    return plan._replace(levels=[*hot, plan.target], small_steps=True)
+
+
+def _balanced(job: Job, survey: Survey, plan: Plan, share: float) -> Plan:
+    """With moves at the hot levels, which go halfway towards what serves the target.
+
+    The target's draws are the result, and a slow mode holds up the whole ladder there.
+    """
+    target, hot = plan.target, plan.levels[:-1]
+    for row, level in enumerate(hot[1:], 1):
+        allowed = survey.allowed_moves(job, len(level.components.weight))
+        hot[row] = level._replace(moves=(constants.HOT_MOVES + target.moves) / 2 * allowed)
+    others = sum(level.moves.sum() for level in hot)
+    repeats = max(round(share * others / target.moves.sum()), 1)
+    return plan._replace(levels=[*hot, target._replace(moves=repeats * target.moves)])
+
+
+def _first_length(job: Job, plan: Plan) -> int:
+    return min(constants.FIRST_SCANS // (1 + plan.is_tempered), job.warmup)
+
+
+def _end_to_end(draws: Point) -> Point:
+    """From (draw, explorer, ...), one explorer after another."""
+    return each(lambda array: array.swapaxes(0, 1).reshape(-1, *array.shape[2:]), draws)

@@ -1,307 +1,226 @@
-"""Chains of `auto` tuning: windows of warm-up, then iterations with everything frozen."""
+"""Chains of `auto` tuning, which sample under a frozen plan. Some scans make each draw."""
 
 from dataclasses import dataclass, field
 
 import numpy as np
+from jaxtyping import Shaped
 
-from rahmc_core.adaptation import escalation, move_mix
-from rahmc_core.adaptation.levels import mode_components
-from rahmc_core.adaptation.repertoire import repertoire_for, spares_repelling
-from rahmc_core.adaptation.schedule import MIXING, Window, trial, windows
-from rahmc_core.adaptation.settings import Batch, Settings, describe, draw_batch
-from rahmc_core.adaptation.tuner import Tuner
+from rahmc_core.adaptation import candidates
+from rahmc_core.adaptation.plan import Plan
+from rahmc_core.adaptation.scans import Scans
+from rahmc_core.adaptation.survey import Survey
 from rahmc_core.chains import constants
-from rahmc_core.chains.block import (
-    Block,
-    Iterations,
-    count_faults,
-    rows_per_call,
-    unassigned_report,
-)
-from rahmc_core.chains.gradient_free import first_mixture
-from rahmc_core.chains.initial_points import initial_points, points_in_modes
+from rahmc_core.chains.block import Block, Iterations, count_faults
+from rahmc_core.chains.initial_points import initial_point
+from rahmc_core.chains.islands import island_count
 from rahmc_core.chains.labelling import Labeller
-from rahmc_core.chains.move_program import Context, make_moves
-from rahmc_core.chains.tempered import Chain, TemperedState, replicas_at
-from rahmc_core.evidence.mixture_bridge import Fitted
-from rahmc_core.kernels import dual_averaging
-from rahmc_core.kernels.dual_averaging import DualAveraging
-from rahmc_core.kernels.dynamics import build_dynamics
-from rahmc_core.kernels.moves import MoveInfo
-from rahmc_core.kernels.phase import Point
-from rahmc_core.modes.components import Components
-from rahmc_core.modes.partition import Partition
-from rahmc_core.runtime.arrays import Ints, Span
-from rahmc_core.runtime.cost import gradient_cost
+from rahmc_core.chains.scanner import Adapting, Scanner, Walker
+from rahmc_core.evidence.bridges import Bridges
+from rahmc_core.evidence.mixture_bridge import MixtureBridge
+from rahmc_core.kernels.moves import KIND_NAMES, LOCAL
+from rahmc_core.modes import shapes
+from rahmc_core.runtime.arrays import Array, Ints, Vectors
 from rahmc_core.runtime.pacing import Pacer
 from rahmc_core.runtime.packing import packable
-from rahmc_core.runtime.programs import padded
 from rahmc_core.runtime.randomness import Stream, generator
-from rahmc_core.runtime.trees import each, joined, stacked, take
+from rahmc_core.runtime.recording import parameters_at
+from rahmc_core.runtime.reports import ChainReport, Report
+from rahmc_core.runtime.trees import stacked, take
 from rahmc_core.scouting.evaluator import Evaluator
-from rahmc_core.scouting.results import SearchResult
 from rahmc_core.spec.base import JsonObject
 from rahmc_core.spec.job import Job
+
+
+@packable("chain")
+@dataclass
+class Chain:
+    walker: Walker
+    trips: int = 0
+    stones: Bridges | None = None  # between each level and the next
+    # Of the draw under way: gradients, and divergences.
+    pending: Ints = field(default_factory=lambda: np.zeros(2, int))
 
 
 @packable("auto_chains")
 @dataclass
 class AutoState:
-    partition: Partition
-    settings: Settings
-    labeller: Labeller
-    search: SearchResult | None  # None for chains that a release before tempering tuned
-    tuner: Tuner | None = None
-    points: Point | None = None
-    window: int = 0
-    done: int = 0  # iterations of that window
-    # Of the batch under way. Tuning looks at whole batches, so that cuts cannot change a bit.
-    path: Point | None = None
-    infos: MoveInfo | None = None
-    tuned: bool = False
-    persistent: int = 0  # divergences in spite of a much smaller step
+    chains: list[Chain]  # none yet, if there was no warm-up
+    survey: Survey | None = None  # in that case, for their starts
+    labeller: Labeller | None = None  # None until the block has begun
+    bridge: MixtureBridge | None = None
+    scans: int = 0
+    telling: int = 0  # trajectories whose divergences count
     faults: Ints = field(default_factory=lambda: np.zeros(2, int))
-    on_trial: bool = False  # whether the warm-up has one more window, to see how chains mix
 
 
 class AutoSampler:
-    def __init__(self, job: Job, evaluator: Evaluator, block: Block, state: AutoState) -> None:
-        self._job, self._evaluator, self._block, self.state = job, evaluator, block, state
-        self._compiled = compiled = evaluator.compiled
-        self.successor: TemperedState | None = None
-        self.fitted: Fitted | None = None
-        self._dynamics = build_dynamics(job.sampler.dynamics, compiled.dimension)
-        self._windows = windows(job.warmup, state.settings.modes)
-        self._trial = len(self._windows)
-        self._windows += [trial(job.warmup)] * state.on_trial
-        self._rows = rows_per_call(compiled.dimension, block.width)
-        self._table_rows = state.settings.table_rows
-        self._context: Context | None = None
-        self._batch: tuple[object, Batch] | None = None
+    def __init__(
+        self, job: Job, evaluator: Evaluator, block: Block, plan: Plan, state: AutoState
+    ) -> None:
+        self._job, self._evaluator, self._block = job, evaluator, block
+        self._plan, self.state, self._scanner = plan, state, Scanner(job, evaluator, plan)
+        self._batches: dict[int, tuple[int, Scans]] = {}
 
     @property
     def warmup_done(self) -> int:
-        if self.state.tuned:
-            return self._job.warmup
-        lengths = [window.iterations for window in self._windows[: self._trial]]
-        done = sum(lengths[: self.state.window]) + self.state.done
-        return max(min(self._job.warmup * done // max(sum(lengths), 1), self._job.warmup - 1), 0)
+        return self._job.warmup
 
     @property
     def is_tuned(self) -> bool:
-        return self.state.tuned
+        return self.state.labeller is not None
 
     def warm(self, pacer: Pacer) -> int:
-        state, before, gradients = self.state, self._evaluator.evaluations, 0
-        if self._evaluator.model.lacks_gradient:
-            self._begin_without_gradient()
-        elif state.tuner is None:
-            target = self._job.sampler.target_accept or constants.TARGET_ACCEPT
-            state.tuner = Tuner.begin(state.settings, self._block.width, target)
-            self._open(state.tuner, None, 1)
-        else:
-            gradients = self._warm_window(state.tuner, self._windows[state.window], pacer)
-        return gradients + self._evaluator.evaluations - before
+        """What is left of it: the parts that need the density."""
+        job, plan, state, evaluator = self._job, self._plan, self.state, self._evaluator
+        before = evaluator.evaluations
+        for chain in self._block.chains() if state.survey else ():
+            assert state.survey is not None
+            rng, island = generator(job.seed, Stream.START, chain), chain % island_count(job)
+            point = initial_point(job, state.survey, chain, island, evaluator, rng)
+            state.chains.append(Chain(Walker.at(point, len(plan.levels))))
+        state.survey = None
+        state.labeller = Labeller.begin(plan.partition, evaluator, plan.outliers)
+        for own in state.chains if plan.is_tempered else ():
+            guesses = plan.stone_guesses
+            own.stones = Bridges.begin(
+                np.zeros(len(plan.levels) - 1) if guesses is None else guesses
+            )
+        spent = evaluator.evaluations - before
+        if job.evidence:
+            examples = plan.examples or stacked([take(c.walker.points, -1) for c in state.chains])
+            rng = generator(job.seed, Stream.EVIDENCE_WARMUP, self._block.first_chain)
+            state.bridge = MixtureBridge.begin(
+                plan.target.components,
+                examples,
+                plan.bridge_repeats,
+                len(state.chains),
+                evaluator.evaluate,
+                rng,
+            )
+        return spent
 
     def sample(self, done: int, wanted: int, pacer: Pacer) -> tuple[Iterations, int]:
-        state, length, before = self.state, self._batch_length, self._evaluator.evaluations
-        index, first = divmod(done, length)
-        batch = self._batch_for(length, Stream.SAMPLING, index)
-        bounds = batch.bounds[first : first + pacer.take(min(wanted, length - first)) + 1]
-        _, points, infos = self._move(batch, bounds[np.array([0, -1])], self._frozen_steps())
-        # An iteration ends with a local trajectory, which speaks for it.
-        starts, last = bounds[:-1] - bounds[0], bounds[1:] - bounds[0] - 1
-        ends = take(points, last)
-        friction = np.maximum.reduceat(batch.parameters.friction[bounds[0] : bounds[-1]], starts)
-        labels = state.labeller.labels(state.partition, self._evaluator, ends)
-        statistics = {
-            "lp": ends.lp,
-            "acceptance_rate": infos.acceptance_rate[last],
-            "step_size": infos.step_size[last],
-            "n_steps": np.add.reduceat(infos.gradients, starts),
-            "energy": infos.energy[last],
-            "diverging": np.logical_or.reduceat(infos.diverging, starts),
-            "friction": np.tile(friction[:, None], self._block.width),
-            "mode": labels.reshape(len(last), -1),
-        }
-        small_step = batch.parameters.step_size[bounds[0] : bounds[-1]] < 1
-        kept = infos.diverging[:, : self._block.chain_count]
-        state.persistent += int(kept[small_step].sum())
-        state.faults += count_faults(infos.fault[:, : self._block.chain_count])
-        gradients = self._count(infos) + self._evaluator.evaluations - before
-        return Iterations(ends.position, statistics), gradients
+        state, per_draw, before = self.state, self._plan.scans_per_draw, self._evaluator.evaluations
+        length, chains = self._scanner.maker.batch_length, range(len(state.chains))
+        batch, start = divmod(state.scans, length)
+        batches = [self._batch(index, batch) for index in chains]
+        # The bridge's calls come as the segment ends, and are set aside now.
+        repeats = state.bridge.repeats * len(chains) if state.bridge else 0
+        most = self._scanner.most_gradients * len(chains) + repeats
+        count = pacer.take(min((done + wanted) * per_draw - state.scans, length - start), most)
+        ends = np.arange((-state.scans - 1) % per_draw, count, per_draw)
+        pacer.set_aside += repeats * len(ends)
+        parts = [
+            self._sample_chain(chain, scans.part(start, start + count), ends)
+            for chain, scans in zip(state.chains, batches, strict=True)
+        ]
+        state.scans += count
+        statistics = {name: np.array([p[1][name] for p in parts]).T for name in parts[0][1]}
+        positions = np.stack([part[0] for part in parts], axis=1)
+        return Iterations(positions, statistics), self._evaluator.evaluations - before
 
-    def report(self) -> JsonObject:
-        settings = [describe(self.state.settings)] * self._block.chain_count
-        report: JsonObject = {"settings": settings, "faults": self.state.faults.tolist()}
-        if self.state.settings.small_steps:
-            report["persistent_divergences"] = self.state.persistent
-        return report | unassigned_report(self._evaluator, self.state.labeller)
+    def weigh(self, made: Iterations, first_draw: int, pacer: Pacer) -> None:
+        """Add the kept draws to the bridge."""
+        if bridge := self.state.bridge:
+            pacer.set_aside = 0
+            place = self._job.seed, self._block.first_chain, first_draw
+            components, evaluate = self._plan.target.components, self._evaluator.evaluate
+            bridge.add(components, *place, made.positions, made.statistics["lp"], evaluate)
 
-    @property
-    def _batch_length(self) -> int:
-        return self._rows // self.state.settings.mix.most_moves
-
-    def _warm_window(self, tuner: Tuner, window: Window, pacer: Pacer) -> int:
-        state = self.state
-        index, first = divmod(state.done, self._batch_length)
-        length = min(self._batch_length, window.iterations - index * self._batch_length)
-        batch = self._batch_for(length, Stream.WARMUP, state.window, index)
-        last = first + pacer.take(length - first)
-        if state.path is None:
-            assert state.points is not None
-            state.path = stacked([state.points])
-        span = batch.bounds[np.array([first, last])]
-        steps = self._frozen_steps() if state.on_trial else tuner.averaging
-        tuner.averaging, points, infos = self._move(batch, span, steps)
-        state.path = joined(state.path, points)
-        state.infos = joined(state.infos, infos) if state.infos else infos
-        state.done += last - first
-        if last == length:
-            tuner.note(state.partition, state.settings, batch, state.path, state.infos)
-            state.path = state.infos = None
-        if state.done == window.iterations:
-            state.window, state.done = state.window + 1, 0
-            if state.on_trial:
-                self._conclude(tuner)
-            else:
-                locals_ = tuner.close(state.settings, window, last=state.window == self._trial)
-                if (
-                    window.mode == MIXING
-                    and state.search
-                    and escalation.has_tiny_steps(self._job, state.settings)
-                ):
-                    state.window = self._trial
-                self._open(tuner, window, locals_)
-        return self._count(infos)
-
-    def _open(self, tuner: Tuner, previous: Window | None, locals_: int) -> None:
-        """Get ready for the next window, or for sampling."""
-        state, self._context = self.state, None
-        final = state.window == self._trial
-        mode = MIXING if final else self._windows[state.window].mode
-        arriving = previous is None or previous.mode != mode
-        if mode != MIXING:
-            if arriving or (state.points and (state.partition.labels(state.points) != mode).any()):
-                modes = np.full(self._block.width, mode)
-                state.points = points_in_modes(state.partition, modes, self._evaluator, self._rng())
-        else:
-            if previous is None or (arriving and len(state.settings.log_step) > 1):
-                chains = self._block.chains()
-                state.points = initial_points(
-                    self._job, state.partition, state.settings, chains, self._evaluator, self._rng()
+    def report(self, earlier: Report, divergences: list[int], iterations: int) -> Report:
+        state, settings, chains = self.state, self._settings(), []
+        for index, chain in enumerate(state.chains):
+            stones = chain.stones and chain.stones.estimate()
+            normaliser = self._plan.reference.log_normaliser() if stones else 0
+            chains.append(
+                ChainReport(
+                    settings=settings,
+                    divergences=divergences[index],
+                    round_trips=chain.trips if self._plan.is_tempered else None,
+                    stepping_stones=stones and (stones.log_z - normaliser, stones.error),
+                    bridge=state.bridge and state.bridge.chains[index].totals(),
                 )
-            state.settings.mix = move_mix.mix_moves(
-                state.settings,
-                tuner.counts,
-                tuner.grid,
-                locals_,
-                may_jump=self._job.sampler.mode_jumps is not False,
-                final=final,
             )
-            if spares_repelling(self._job, self._evaluator.model):
-                state.settings.mix = state.settings.mix._replace(trajectories=0.0, one_step=0.0)
-        if previous and previous.refits:
-            tuner.forget_counts()
-        if final:
-            self._conclude(tuner)
-
-    def _conclude(self, tuner: Tuner) -> None:
-        """Sample with these settings, try them for longer, or hand over to a ladder."""
-        state, job, self._context = self.state, self._job, None
-        assert state.points is not None
-        phase = escalation.next_phase(job, state.search, state.settings, tuner, state.on_trial)
-        if phase == "trial":
-            state.on_trial, tuner.draws = True, None
-            self._windows.append(trial(job.warmup))
-            return
-        draws = tuner.draws.points if tuner.draws else stacked([state.points])
-        draws = each(np.concatenate, draws)
-        modes = mode_components(state.settings.modes, state.settings.weights())
-        if phase == "sample":
-            state.labeller.learn(state.partition, self._evaluator, draws)
-            state.tuner, state.tuned = None, True
-            if state.search is not None:
-                self.fitted = Fitted(modes, draws)
-            return
-        self._hand_over(modes, draws, ladder=phase == "ladder")
-
-    def _begin_without_gradient(self) -> None:
-        state, job, chains = self.state, self._job, self._block.chains()
-        assert state.search is not None
-        state.points = initial_points(
-            job, state.partition, state.settings, chains, self._evaluator, self._rng()
-        )
-        ladder = escalation.gradient_free_phase(job, state.search) == "ladder"
-        self._hand_over(*first_mixture(state.partition, state.points, self._rng()), ladder=ladder)
-
-    def _hand_over(self, modes: Components, draws: Point, *, ladder: bool) -> None:
-        state, repertoire = self.state, repertoire_for(self._job, self._evaluator.model)
-        assert state.search is not None and state.points is not None
-        reference = state.search.reference
-        cost = gradient_cost(self._evaluator.model)
-        levels, adaptation = escalation.begin(
-            repertoire, modes, reference, draws, cost, self._rng(), ladder=ladder
-        )
-        points = take(state.points, [0] * len(levels))
-        self.successor = TemperedState(
-            partition=state.partition,
-            labeller=state.labeller,
-            reference=reference,
-            candidates=state.settings.mix.chances,
-            levels=levels,
-            adaptation=adaptation,
-            chains=[Chain(replicas_at(points, reference))],
-            faults=state.faults,
+        stray = state.labeller and state.labeller.unassigned
+        return earlier.changed(
+            chains=chains,
+            tolerated_divergences=state.telling * constants.DIVERGENCES[self._plan.small_steps],
+            nan_densities=int(state.faults[0]),
+            nan_gradients=int(state.faults[1]),
+            unassigned=None
+            if stray is None
+            else parameters_at(self._evaluator.compiled, stray[None])[0],
+            evidence_gradients=state.bridge.evaluations if state.bridge else 0,
         )
 
-    def _frozen_steps(self) -> DualAveraging:
-        log_steps = np.tile(self.state.settings.log_step, (self._block.width, 1))
-        return dual_averaging.begin(log_steps, 1)
+    def _batch(self, index: int, batch: int) -> Scans:
+        if self._batches.get(index, [None])[0] != batch:
+            rng = generator(self._job.seed, Stream.SCANS, self._block.first_chain + index, batch)
+            length = self._scanner.maker.batch_length
+            self._batches[index] = batch, self._scanner.maker.draw(batch * length, length, rng)
+        return self._batches[index][1]
 
-    def _rng(self) -> np.random.Generator:
-        return generator(self._job.seed, Stream.START, self._block.first_chain, self.state.window)
-
-    def _batch_for(self, iterations: int, stream: Stream, *place: int) -> Batch:
-        if self._batch is None or self._batch[0] != (stream, place):
-            rng = generator(self._job.seed, stream, self._block.first_chain, *place)
-            shape = self._rows, self._block.width, self._compiled.dimension
-            batch = draw_batch(self.state.settings, self._dynamics, iterations, shape, rng)
-            self._batch = (stream, place), batch
-        return self._batch[1]
-
-    def _move(
-        self, batch: Batch, span: Span, averaging: DualAveraging
-    ) -> tuple[DualAveraging, Point, MoveInfo]:
-        state, modes = self.state, len(self.state.settings.log_step)
-        table = np.zeros((self._block.width, self._table_rows, len(averaging)))
-        table[:, :modes] = np.dstack(averaging)
-        (state.points, updated), (points, infos) = self._compiled.run(
-            make_moves,
-            (state.points, table),
-            self._current_context(),
-            (batch.parameters, batch.noise),
-            span,
-            reflect=self._job.sampler.reflect,
+    def _sample_chain(
+        self, chain: Chain, scans: Scans, ends: Ints
+    ) -> tuple[Vectors, dict[str, Shaped[Array, " count"]]]:
+        """The positions and statistics of the scans that end a draw."""
+        state, plan, parameters = self.state, self._plan, scans.steps.parameters
+        assert state.labeller is not None
+        made, trips = self._scanner.run(chain.walker, scans, self._scanner.step_sizes(), Adapting())
+        chain.trips += trips
+        if chain.stones is not None:
+            excess = (made.point.lp - made.log_reference)[scans.last]
+            gaps = np.diff([level.beta for level in plan.levels])
+            chain.stones.add(gaps * excess[:, :-1], gaps * excess[:, 1:])
+        info, at_target = made.info, scans.steps.level == len(plan.levels) - 1
+        state.faults += count_faults(info.fault[at_target])
+        # Where some steps are small, only their divergences hide a region from the chain.
+        telling = (
+            at_target
+            & (parameters.kind == LOCAL)
+            & ((parameters.step_size < 1) == plan.small_steps)
         )
-        rows, averaging = slice(*span), DualAveraging(*updated[:, :modes].transpose(2, 0, 1).copy())
-        return averaging, take(points, rows), take(infos, rows)
+        state.telling += int(telling.sum())
 
-    def _current_context(self) -> Context:
-        if self._context is None:
-            state, settings = self.state, self.state.settings
-            in_one_mode = not state.tuned and self._windows[state.window].mode != MIXING
-            self._context = Context(
-                self._dynamics,
-                settings.atlas(),
-                padded(settings.duration, self._table_rows),
-                constants.MOST_STEPS_IN_ONE_MODE if in_one_mode else constants.MOST_STEPS,
-                state.tuner.target_accept if state.tuner and not state.on_trial else 0.0,
-                constants.FIRST_SHRINKAGE
-                if in_one_mode or not state.window
-                else constants.LATER_SHRINKAGE,
-            )
-        return self._context
+        last = scans.last[ends, -1]
+        totals = chain.pending + np.column_stack([info.gradients, telling & info.diverging]).cumsum(
+            0
+        )
+        reached = np.vstack([[0, 0], totals[last]])
+        chain.pending = totals[-1] - reached[-1]
+        gradients, divergences = np.diff(reached, axis=0).T
+        points = take(made.point, last)
+        friction = np.maximum.reduceat(parameters.friction, scans.first.ravel())
+        statistics = {
+            "lp": points.lp,
+            "acceptance_rate": info.acceptance_rate[last],
+            "step_size": info.step_size[last],
+            "n_steps": gradients,
+            "energy": info.energy[last],
+            "diverging": divergences > 0,
+            "friction": friction.reshape(scans.last.shape)[ends, -1],
+            "mode": state.labeller.labels(plan.partition, self._evaluator, points)
+            if len(ends)
+            else ends,
+        }
+        return points.position, statistics
 
-    def _count(self, infos: MoveInfo) -> int:
-        return int(infos.gradients[:, : self._block.chain_count].sum())
+    def _settings(self) -> JsonObject:
+        """Step sizes and durations are in units of each component's own scale."""
+        plan, target, dimension = self._plan, self._plan.target, self._evaluator.dimension
+        heaviest = target.components.weight.argmax()
+        time_scale = self._scanner.time_scale
+        unit = time_scale * candidates.unit_steps(target.log_steps[-1], dimension)
+        return {
+            "step_size": float(time_scale * np.exp(target.log_steps[heaviest])),
+            "trajectory_length": float(time_scale * target.durations[heaviest]),
+            "metric": shapes.name_of(target.metric),
+            "components": len(target.components.weight),
+            "levels": len(plan.levels),
+            "betas": [level.beta for level in plan.levels],
+            "scans_per_draw": plan.scans_per_draw,
+            "moves_per_iteration": dict(
+                zip(KIND_NAMES, (target.moves * plan.scans_per_draw).tolist(), strict=True)
+            ),
+            "repelling_attracting": candidates.describe(plan.candidates, float(unit)),
+        }

@@ -8,15 +8,11 @@ import numpy as np
 from jaxtyping import Float, Shaped
 
 from rahmc_core.chains import constants
-from rahmc_core.chains.labelling import Labeller
-from rahmc_core.evidence.mixture_bridge import Fitted
 from rahmc_core.kernels.integrator import NAN_DENSITY, NAN_GRADIENT
 from rahmc_core.runtime.arrays import Array, Ints
 from rahmc_core.runtime.cost import is_light
 from rahmc_core.runtime.pacing import Pacer
-from rahmc_core.runtime.recording import parameters_at
-from rahmc_core.scouting.evaluator import Evaluator
-from rahmc_core.spec.base import JsonObject
+from rahmc_core.runtime.reports import Report
 from rahmc_core.spec.job import Job
 from rahmc_core.spec.layout import Layout
 
@@ -38,8 +34,6 @@ class Iterations(NamedTuple):
 
 
 class BlockSampler(Protocol):
-    fitted: Fitted | None  # given once, as a warm-up ends
-
     @property
     def state(self) -> object:
         """All that is needed to go on, in packable classes."""
@@ -59,20 +53,14 @@ class BlockSampler(Protocol):
         """Up to `wanted` iterations after the first `done`, and how many gradients they took."""
         ...
 
-    def report(self) -> JsonObject:
-        """Plain JSON for the summary, with `settings` for each chain."""
+    def report(self, earlier: Report, divergences: list[int], iterations: int) -> Report:
+        """The task's report, brought up to date. Each chain has made so many of these."""
         ...
 
 
 def count_faults(faults: Array) -> Ints:
     """How many moves met a density that is NaN, and how many a gradient that is."""
     return np.array([np.count_nonzero(faults == kind) for kind in (NAN_DENSITY, NAN_GRADIENT)])
-
-
-def unassigned_report(evaluator: Evaluator, labeller: Labeller) -> JsonObject:
-    if labeller.unassigned is None:
-        return {}
-    return {"unassigned": parameters_at(evaluator.compiled, labeller.unassigned[None])[0]}
 
 
 def rows_per_call(dimension: int, width: int) -> int:

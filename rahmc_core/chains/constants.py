@@ -22,18 +22,30 @@ NUMBERS_PER_SEGMENT = 2**20
 
 # As in Stan.
 TARGET_ACCEPT = 0.8
-# They bound an iteration's cost, more tightly while a scale is still poor.
-MOST_STEPS_IN_ONE_MODE = 128
-MOST_STEPS = 512
-# An agile step size shrinks whenever the chain enters a stiff region, which hides from warm-up the
-# trouble that a frozen one will have there.
-FIRST_SHRINKAGE = 0.15
-LATER_SHRINKAGE = 0.8
+# Of dual averaging: agile in the first round, and calm after it.
+SHRINKAGES = (0.15, 0.5)
+# Tolerated for each trajectory: of any step size; and of a small one, where the plan has those.
+DIVERGENCES = {False: 0.002, True: 0.01}
 # Of a Gaussian draw towards its centre, which is always inside the support.
 START_SHRINKS = np.array([1, 0.5, 0.1, 0.01, 0])
 
-# Enough for the first shapes of scans, where there is no gradient to warm up with.
-FIRST_DRAWS = 512
+# --- Islands ---
+
+# The fewest that R-hat can compare well, as Vehtari and others (2021) advise of chains.
+ISLANDS = 4
+# Each must forget its start, so more would add work and bring no answer sooner.
+MOST_EXPLORERS = 32
+MOST_BLOCKS = 64
+# Of an explorer in a round. Dual averaging needs about so many.
+FEWEST_SCANS = 12
+# A task takes some milliseconds to hand out and set up.
+LEAST_TASK_SECONDS = 0.05
+# At this misfit, a jump's ratio is typically off by a factor of e.
+POOR_FIT = 0.7
+VISITING_ROUNDS = 3
+# Most atlases are no larger, and a program copies its tables, which are held to a megabyte or two.
+FEW_ROWS = 64
+NUMBERS_PER_TABLE = 2**17
 
 # --- Labels ---
 
@@ -43,8 +55,6 @@ DIP = 2.0
 WAYPOINTS = np.linspace(0, 1, 10)[1:-1, None, None]
 # In log density. Descents to one ridge end within this of each other.
 RIDGE_LEVEL = 0.1
-# Draws of the warm-up, to set the horizon. Each may take a descent.
-EXAMINED = 12
 
 # --- `dual_averaging` and `fixed` tuning ---
 

@@ -10,6 +10,7 @@ from rahmc_core.modes.partition import UNASSIGNED, Partition
 from rahmc_core.runtime.arrays import Ints, Mask, Vector
 from rahmc_core.runtime.packing import packable
 from rahmc_core.runtime.trees import take
+from rahmc_core.scouting.constants import BENT_MISFIT
 from rahmc_core.scouting.evaluator import Evaluator
 from rahmc_core.scouting.valleys import are_joined
 
@@ -24,27 +25,20 @@ class Labeller:
     unassigned_height: float = -np.inf
 
     @classmethod
-    def begin(cls, dimension: int) -> "Labeller":
-        return cls(2.0 * dimension + 40)
-
-    def learn(self, partition: Partition, evaluator: Evaluator, points: Point) -> None:
-        """Push the horizon out past heavy tails and ridges, by draws of the warm-up."""
-        points = _flat(points)
-        distances = partition.optima.distances(points.position, points.gradient)
-        nearest = distances.min(0)
-        far = np.argsort(nearest, kind="stable")[np.count_nonzero(nearest <= self.horizon / 2) :]
-        if not len(far):
-            return
-        rows = np.unique(far[np.linspace(0, len(far) - 1, constants.EXAMINED).astype(int)])
-        unassigned, _ = _examine(
-            partition, evaluator, take(points, rows), distances[:, rows].argmin(0)
-        )
-        reach = nearest[rows[unassigned]].min() / 2 if len(unassigned) else 2 * nearest.max()
-        self.horizon = max(self.horizon, float(reach))
+    def begin(
+        cls, partition: Partition, evaluator: Evaluator, outliers: Point | None
+    ) -> "Labeller":
+        """With the horizon pushed out past heavy tails and ridges, by draws of the warm-up."""
+        horizon = 2 * partition.reach
+        if outliers is not None:
+            distances = partition.optima.distances(outliers.position, outliers.gradient)
+            unassigned, _ = _examine(partition, evaluator, outliers, distances.argmin(0))
+            nearest = distances.min(0)
+            reach = nearest[unassigned].min() / 2 if len(unassigned) else 2 * nearest.max()
+            horizon = max(horizon, float(reach))
+        return cls(horizon)
 
     def labels(self, partition: Partition, evaluator: Evaluator, points: Point) -> Ints:
-        """Flat, in the order of the points."""
-        points = _flat(points)
         distances = partition.optima.distances(points.position, points.gradient)
         labels = partition.mode[partition.optima.owners(distances)]
         if len(far := np.flatnonzero(distances.min(0) > self.horizon)):
@@ -67,7 +61,7 @@ def _examine(
     def parted(starts: Point, rows: Ints) -> Mask:
         own = optima.take(nearest[rows])
         path = starts.position - constants.WAYPOINTS * own.offsets(starts.position)
-        lp = evaluator.heights(path.reshape(-1, evaluator.dimension)).lp.reshape(len(path), -1)
+        lp = evaluator.evaluate(path.reshape(-1, evaluator.dimension)).lp.reshape(len(path), -1)
         return ~(lp > np.fmin(starts.lp, own.height) - constants.DIP).all(0) & ~own.mean_field
 
     rows = np.flatnonzero(parted(points, np.arange(len(nearest))))
@@ -76,15 +70,10 @@ def _examine(
     ends, _, converged = evaluator.descend(points.position[rows], optima.take(0).scale)
     on_ridge = (abs(ends.lp[:, None] - optima.height[optima.flat]) < constants.RIDGE_LEVEL).any(1)
     new = converged & (optima.reached(ends.position, ends.lp) < 0) & ~on_ridge & parted(ends, rows)
-    for row in np.flatnonzero(new).tolist():  # a descent stalls anywhere along a thin, bent ridge
+    # A descent stalls anywhere along a thin, bent ridge.
+    bent = optima.flat | (optima.misfit > BENT_MISFIT)
+    for row in np.flatnonzero(new & bent[nearest[rows]]).tolist():
         own, end = optima.take(nearest[rows[row]]), ends.position[row]
         floor = min(ends.lp[row], own.height) - constants.DIP
         new[row] = not are_joined(evaluator, end, end - own.offsets(end), floor, own.scale)
     return rows[new], take(ends, new)
-
-
-def _flat(points: Point) -> Point:
-    count = points.lp.size
-    return Point(
-        points.position.reshape(count, -1), points.lp.ravel(), points.gradient.reshape(count, -1)
-    )

@@ -10,7 +10,6 @@ from jaxtyping import Float
 from rahmc_core.chains import constants
 from rahmc_core.chains.block import Block, Iterations, count_faults, rows_per_call
 from rahmc_core.chains.metric import given_metric
-from rahmc_core.evidence.mixture_bridge import Fitted
 from rahmc_core.kernels import dual_averaging
 from rahmc_core.kernels.dual_averaging import DualAveraging
 from rahmc_core.kernels.dynamics import Dynamics, build_dynamics
@@ -35,10 +34,10 @@ from rahmc_core.runtime.pacing import Pacer
 from rahmc_core.runtime.packing import packable
 from rahmc_core.runtime.programs import across_chains, fill
 from rahmc_core.runtime.randomness import Stream, generator
+from rahmc_core.runtime.reports import ChainReport, Report
 from rahmc_core.runtime.trees import select
 from rahmc_core.scouting.evaluator import Evaluator
 from rahmc_core.scouting.starts import find_start
-from rahmc_core.spec.base import JsonObject
 from rahmc_core.spec.job import Job
 
 _State = tuple[Point, DualAveraging]
@@ -82,7 +81,6 @@ class PaperSampler:
         self._job, self._evaluator, self._block = job, evaluator, block
         self._compiled = compiled = evaluator.compiled
         self.state = cast(PaperState, state)  # None only until `warm` has found the starts
-        self.fitted: Fitted | None = None
         self._dynamics = build_dynamics(job.sampler.dynamics, compiled.dimension)
         self._metric = given_metric(job.sampler.inverse_mass, compiled.dimension)
         self._rows = rows_per_call(compiled.dimension, block.width)
@@ -98,7 +96,7 @@ class PaperSampler:
 
     def warm(self, pacer: Pacer) -> int:
         if self.state is None:
-            gradients = self._start()
+            gradients = self._start(pacer)
         else:
             done, plain = self.state.warmup_done, self._plain_iterations
             goal = plain if done < plain else self._job.warmup
@@ -113,7 +111,7 @@ class PaperSampler:
     def sample(self, done: int, wanted: int, pacer: Pacer) -> tuple[Iterations, int]:
         return self._run(Stream.SAMPLING, done, wanted, pacer)
 
-    def report(self) -> JsonObject:
+    def report(self, earlier: Report, divergences: list[int], iterations: int) -> Report:
         if self._job.sampler.tuning == "fixed":
             settings = [self._fixed_parameters()[:3]] * self._block.chain_count
         else:
@@ -123,22 +121,30 @@ class PaperSampler:
             )
             frictions = steps * self.state.friction_per_step
             settings = list(zip(steps, frictions, counts, strict=True))[: self._block.chain_count]
-        return {
-            "faults": self.state.faults.tolist(),
-            "settings": [
-                {"step_size": float(size), "friction": float(friction), "steps": int(count)}
-                for size, friction, count in settings
-            ],
-        }
+        chains = [
+            ChainReport(
+                settings={"step_size": float(size), "friction": float(friction), "steps": int(n)},
+                divergences=count,
+            )
+            for (size, friction, n), count in zip(settings, divergences, strict=True)
+        ]
+        return earlier.changed(
+            chains=chains,
+            tolerated_divergences=constants.DIVERGENCES[False] * iterations * len(chains),
+            nan_densities=int(self.state.faults[0]),
+            nan_gradients=int(self.state.faults[1]),
+        )
 
     @property
     def _plain_iterations(self) -> int:
         return min(constants.PLAIN_ITERATIONS, self._job.warmup // 4)
 
-    def _start(self) -> int:
+    def _start(self, pacer: Pacer) -> int:
         def evaluate(positions: Vectors) -> Point:
             if len(positions) > constants.FEW_POINTS:
                 return self._evaluator.evaluate(positions)
+            pacer.afford(1, len(positions))
+            self._evaluator.count(len(positions))
             values = [self._compiled.run(_evaluate, position) for position in positions]
             return Point(positions, *map(np.array, zip(*values, strict=True)))
 
@@ -166,8 +172,10 @@ class PaperSampler:
 
     def _run(self, stream: Stream, done: int, wanted: int, pacer: Pacer) -> tuple[Iterations, int]:
         chunk, first = divmod(done, self._rows)
-        last = first + pacer.take(min(wanted, self._rows - first))
         state, sampler = self.state, self._job.sampler
+        steps = 1 + (sampler.steps or 2 * constants.PAPER_MOST_STEPS)
+        most = steps * self._dynamics.most_gradients() * self._block.chain_count
+        last = first + pacer.take(min(wanted, self._rows - first), most)
         adapting = stream == Stream.WARMUP
         arriving = adapting and done < self._plain_iterations
         settings: _Fixed | _Adapted = _Fixed(self._fixed_parameters(), arriving)
@@ -187,6 +195,7 @@ class PaperSampler:
         faults = statistics.pop("fault")[:, : self._block.chain_count]
         state.faults += count_faults(faults) * (not adapting)
         gradients = int(statistics["n_steps"][:, : self._block.chain_count].sum())
+        self._evaluator.count(gradients)
         return Iterations(positions[first:last], statistics), gradients
 
     def _chunk(self, stream: Stream, chunk: int) -> _Noise:

@@ -9,21 +9,15 @@ from rahmc_core.chains import constants
 from rahmc_core.chains.auto import AutoSampler, AutoState
 from rahmc_core.chains.block import Block, BlockSampler, Iterations
 from rahmc_core.chains.paper import PaperSampler, PaperState
-from rahmc_core.chains.tempered import TemperedSampler, TemperedState
-from rahmc_core.evidence.mixture_bridge import MixtureBridge
 from rahmc_core.runtime.arrays import Ints
 from rahmc_core.runtime.model import Model
-from rahmc_core.runtime.old_reports import report_to_version_3
 from rahmc_core.runtime.pacing import Pacer
-from rahmc_core.runtime.packing import pack, packable
+from rahmc_core.runtime.packing import pack, packable, unpack
 from rahmc_core.runtime.programs import Compiled
-from rahmc_core.runtime.randomness import Stream, generator
 from rahmc_core.runtime.recording import numbers_per_draw, record
-from rahmc_core.runtime.reports import Report
 from rahmc_core.runtime.statistics import stored_name
 from rahmc_core.runtime.tasks import Segment, Task
 from rahmc_core.scouting.evaluator import Evaluator
-from rahmc_core.spec.base import JsonObject
 from rahmc_core.spec.job import Job
 
 
@@ -34,7 +28,6 @@ class BlockState:
     sampler: object
     divergences: Ints
     iterations: int = 0  # after warm-up, kept or not
-    bridge: MixtureBridge | None = None
 
 
 def advance_chains(
@@ -43,15 +36,13 @@ def advance_chains(
     block = Block(task.first_chain, task.chain_count, state.width)
     own, layout = state.sampler, model.layout
     sampler: BlockSampler
-    if isinstance(own, AutoState | TemperedState):
-        evaluator = Evaluator(model, own.partition.optima.circular[0])
-        if isinstance(own, AutoState):
-            sampler = AutoSampler(job, evaluator, block, own)
-        else:
-            sampler = TemperedSampler(job, evaluator, block, own)
+    if isinstance(own, AutoState):
+        plan = unpack(task.plan)
+        evaluator = Evaluator(model, plan.reference.circular, pacer)
+        sampler = AutoSampler(job, evaluator, block, plan, own)
     else:
         assert own is None or isinstance(own, PaperState)
-        evaluator = Evaluator(model, model.declared_periodic())
+        evaluator = Evaluator(model, model.declared_periodic(), pacer)
         sampler = PaperSampler(job, evaluator, block, own)
     size = max(numbers_per_draw(layout), layout.dimension) + 8
     room = max(constants.NUMBERS_PER_SEGMENT // (size * block.width), 1)
@@ -66,24 +57,11 @@ def advance_chains(
             state.iterations += len(new.positions)
         else:
             warmup_gradients += sampler.warm(pacer)
-            if isinstance(sampler, AutoSampler) and sampler.successor:
-                sampler = TemperedSampler(job, evaluator, block, sampler.successor)
-            if sampler.fitted and job.evidence:
-                rng = generator(job.seed, Stream.EVIDENCE_WARMUP, block.first_chain)
-                state.bridge = MixtureBridge.begin(
-                    sampler.fitted, block.chain_count, evaluator.heights, rng
-                )
         if pacer.expired:
             break
-    state.sampler = sampler.state
-    report = sampler.report() | {"divergences": state.divergences.tolist()}
-    made = _joined(kept)
-    if bridge := state.bridge:
-        if made:
-            place = job.seed, block.first_chain, task.draws_done
-            bridge.add(*place, made.positions, made.statistics["lp"], evaluator.heights)
-        report["bridges"] = [chain.totals() for chain in bridge.chains]
-        report["evidence_gradients"] = bridge.evaluations
+    made, state.sampler = _joined(kept), sampler.state
+    if made and isinstance(sampler, AutoSampler):
+        sampler.weigh(made, task.draws_done, pacer)
     task = replace(
         task,
         stage="sampling" if sampler.is_tuned else "warmup",
@@ -92,14 +70,9 @@ def advance_chains(
         draws_done=state.iterations // job.thin,
         warmup_gradients=task.warmup_gradients + warmup_gradients,
         sampling_gradients=task.sampling_gradients + sampling_gradients,
-        report=task.report.changed(**_typed(report, state.iterations)),
+        report=sampler.report(task.report, state.divergences.tolist(), state.iterations),
     )
     return Segment(task, _draws(evaluator.compiled, made) if made else {})
-
-
-def _typed(report: JsonObject, iterations: int) -> JsonObject:
-    typed = Report.model_validate(report_to_version_3(report, iterations))
-    return {name: getattr(typed, name) for name in typed.model_fields_set}
 
 
 def _thinned(made: Iterations, first: int, thin: int, block: Block) -> Iterations:
@@ -116,6 +89,8 @@ def _joined(parts: list[Iterations]) -> Iterations | None:
 
 
 def _draws(compiled: Compiled, made: Iterations) -> dict[str, Shaped[np.ndarray, "chain draw ..."]]:
+    if check := compiled.model.check_draws:
+        check(made.positions.reshape(-1, made.positions.shape[-1]))
     draws = record(compiled, made.positions.swapaxes(0, 1))
     for name, values in made.statistics.items():
         draws[stored_name(compiled.model.layout, name)] = np.ascontiguousarray(values.T)

@@ -5,7 +5,6 @@ The mixture is fitted to the warm-up, so it owes nothing to the draws that it is
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
@@ -17,22 +16,24 @@ from rahmc_core.modes.components import Components
 from rahmc_core.runtime.arrays import Array, Floats, Mask, Vectors
 from rahmc_core.runtime.packing import packable
 from rahmc_core.runtime.randomness import Stream, generator
+from rahmc_core.runtime.trees import take
 
 Evaluate = Callable[[Vectors], Point]
 
 
-class Fitted(NamedTuple):
-    """What a warm-up hands over as it ends."""
+def examples_of(draws: Point) -> Point:
+    """Those that a first guess at log Z is made from."""
+    count = min(constants.PILOT, constants.NUMBERS_PER_BATCH // draws.position.shape[1] // 8 + 1)
+    return take(draws, np.linspace(0, len(draws.lp) - 1, count).astype(int))
 
-    components: Components
-    draws: Point  # that they were fitted to
-    gradients_per_draw: float = 0.0  # that sampling will take, if those are many
+
+def repeats_for(gradients_per_draw: float) -> int:
+    return int(np.clip(constants.GRADIENT_SHARE * gradients_per_draw, 1, constants.MOST_REPEATS))
 
 
 @packable("mixture_bridge")
 @dataclass
 class MixtureBridge:
-    components: Components
     chains: list[Bridges]
     repeats: int  # draws of the mixture for each of a chain's
     evaluations: int
@@ -40,26 +41,24 @@ class MixtureBridge:
     @classmethod
     def begin(
         cls,
-        fitted: Fitted,
+        components: Components,
+        examples: Point,
+        repeats: int,
         chains: int,
         evaluate: Evaluate,
         rng: np.random.Generator,
     ) -> "MixtureBridge":
-        components, draws = fitted.components, fitted.draws
-        repeats = int(
-            np.clip(constants.GRADIENT_SHARE * fitted.gradients_per_draw, 1, constants.MOST_REPEATS)
-        )
         count = min(constants.PILOT, _batch_length(components))
-        rows = np.linspace(0, len(draws.lp) - 1, count).astype(int)
         guess = best_guess(
             _log_ratios(components, evaluate, rng, np.full(count, True)),
-            draws.lp[rows] - components.log_density(draws.position[rows]),
+            examples.lp - components.log_density(examples.position),
         )
         guesses = np.array([guess + np.log(repeats)])
-        return cls(components, [Bridges.begin(guesses) for _ in range(chains)], repeats, count)
+        return cls([Bridges.begin(guesses) for _ in range(chains)], repeats, count)
 
     def add(
         self,
+        components: Components,
         seed: int,
         first_chain: int,
         first_draw: int,
@@ -68,7 +67,7 @@ class MixtureBridge:
         evaluate: Evaluate,
     ) -> None:
         """Each draw is matched by `repeats` of the mixture's."""
-        components, length = self.components, _batch_length(self.components)
+        length = _batch_length(components)
         for batch in range(first_draw // length, (first_draw + len(lp) - 1) // length + 1):
             # A draw always has the same row of a whole batch, so no cut of the work changes a bit.
             indices = batch * length + np.arange(length) - first_draw

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rahmc_core.runtime.old_reports import report_to_version_3
+from rahmc_core.jobs.old_reports import report_to_version_3
 from rahmc_core.runtime.packing import read_tree, write_tree
 from rahmc_core.spec.base import JsonObject
 

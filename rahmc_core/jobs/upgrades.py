@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from rahmc_core.jobs.gradient_free_upgrade import lacked_gradient, to_batches
-from rahmc_core.runtime.old_reports import report_to_version_3
+from rahmc_core.jobs.plan_upgrade import to_plan
 from rahmc_core.runtime.packing import read_tree, write_tree
 from rahmc_core.spec.base import JsonObject
 
@@ -68,15 +68,7 @@ def to_version_3(tasks: Sequence[JsonObject]) -> list[JsonObject]:
         return [_restart(3)]
     if lacked_gradient(tasks):
         return to_batches(tasks)
-    return [_task_to_version_3(task) for task in tasks]
-
-
-def _task_to_version_3(task: JsonObject) -> JsonObject:
-    block = read_tree(task["state"], lambda node: node)["state"]
-    return task | {
-        "state": write_tree({"version": 3, "state": block}),
-        "report": report_to_version_3(task["report"], block["iterations"]),
-    }
+    return [to_plan(task) for task in tasks]
 
 
 def _is_auto(tasks: Sequence[JsonObject]) -> bool:

@@ -15,13 +15,13 @@ Acceptance ratio:
 import jax.numpy as jnp
 
 from rahmc_core.kernels.atlas import Atlas
-from rahmc_core.kernels.plans import Plan
+from rahmc_core.kernels.routes import Route
 from rahmc_core.runtime.arrays import Array, Index, Ints, Vector
 from rahmc_core.runtime.trees import row_of
 from rahmc_core.targets.circles import TURN
 
 
-def jump(atlas: Atlas, position: Vector, origin: Index, choices: Ints) -> Plan:
+def jump(atlas: Atlas, position: Vector, origin: Index, choices: Ints) -> Route:
     """`choices` are two draws with the atlas's weights. If both are `origin`, it takes no step."""
     first, second = atlas.first + choices
     destination = jnp.where(first == origin, second, first)
@@ -29,7 +29,7 @@ def jump(atlas: Atlas, position: Vector, origin: Index, choices: Ints) -> Plan:
     if atlas.circular is not None:
         # No jump leads back from more than half a turn round a circle.
         offset = jnp.where(atlas.circular & (jnp.abs(offset) > TURN / 2), jnp.nan, offset)
-    return Plan(
+    return Route(
         start=row_of(atlas.centre, destination) + offset,
         label=destination,
         log_ratio=_log_odds(atlas, origin) - _log_odds(atlas, destination),

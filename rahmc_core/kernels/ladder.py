@@ -4,6 +4,7 @@ One step is a swap, then a move at one level. Each leaves the product of the lev
 invariant. The coldest level is the target, and a ladder may have no other.
 """
 
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -11,16 +12,25 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Float, Int
 
-from rahmc_core.kernels import archive, tempering
-from rahmc_core.kernels.archive import Proposal
+from rahmc_core.kernels import redraw, tempering
 from rahmc_core.kernels.atlas import Atlas
 from rahmc_core.kernels.dynamics import Dynamics
 from rahmc_core.kernels.local import ModeParameters
-from rahmc_core.kernels.moves import PROPOSED, MoveInfo, Noise, move
+from rahmc_core.kernels.moves import REDRAW, MoveInfo, Noise, move
 from rahmc_core.kernels.phase import Density, Point
-from rahmc_core.kernels.plans import MoveParameters
+from rahmc_core.kernels.redraw import Proposal
+from rahmc_core.kernels.routes import MoveParameters
 from rahmc_core.kernels.tempering import Reference
-from rahmc_core.runtime.arrays import Array, BatchedFloat, BatchedInt, Floats, Index, Ints, Vector
+from rahmc_core.runtime.arrays import (
+    Array,
+    BatchedFloat,
+    BatchedInt,
+    Floats,
+    Index,
+    Ints,
+    Scalar,
+    Vector,
+)
 from rahmc_core.runtime.packing import packable
 from rahmc_core.runtime.trees import row_of, select, with_row
 
@@ -31,8 +41,10 @@ class Ladder(NamedTuple):
     betas: Floats
     first: Ints  # each level's first row; its last holds the metric of unlabelled trajectories
     size: Ints  # how many components each level has
+    most_steps: Ints  # of each level's local trajectories
     atlas: Atlas
-    modes: ModeParameters
+    durations: Floats  # for each row
+    time_scale: Scalar  # of the dynamics: a factor on durations and step sizes
     quantiles: Float[Array, "level*dimension edge"]
     reference: Reference
 
@@ -53,12 +65,9 @@ class Step(NamedTuple):
     partner: BatchedInt  # the level above, to swap with first; or the same level
     swap_uniform: BatchedFloat
     parameters: MoveParameters
-    noise: Noise  # its `momentum` is the position, for a draw of the reference or a mixture
+    noise: Noise  # its `momentum` is the position, for a draw of the reference
     coordinates: Int[Array, "*batch 2"]  # to redraw, or -1 for none
     ranks: Float[Array, "*batch 2"]  # for those
-    # The target's log density at such a draw, which is found ahead in a batch; or NaN for other
-    # moves. Where there is a gradient, no mixture is drawn from and this has no entry.
-    known_lp: Float[Array, "*batch entry"]
 
 
 class StepInfo(NamedTuple):
@@ -87,84 +96,79 @@ def swap(ladder: Ladder, replicas: Replicas, step: Step) -> Replicas:
     return replicas._replace(occupant=jnp.where(accepted, swapped, replicas.occupant))
 
 
-def explore(
+def take_step(
     density: Density,
     dynamics: Dynamics,
     ladder: Ladder,
+    log_steps: Floats,
     replicas: Replicas,
     step: Step,
     reflect: bool = False,
 ) -> tuple[Replicas, StepInfo]:
-    """Any of `moves`, on one level's density. At beta 0 it is an exact draw from the reference."""
+    """A swap, then any of `moves` on one level's density. `log_steps` has one for each row."""
+    first, size, most_steps = row_of((ladder.first, ladder.size, ladder.most_steps), step.level)
+    moved = partial(
+        move,
+        dynamics=dynamics,
+        atlas=ladder.atlas._replace(size=size, first=first, metric_row=first + size),
+        modes=ModeParameters(log_steps, ladder.durations, most_steps, ladder.time_scale),
+        parameters=step.parameters,
+        noise=step.noise,
+        reflect=reflect,
+    )
+    # Tables with room for the target alone leave tempering out of the compiled program.
+    tempered = len(ladder.betas) > 1
+    replicas = swap(ladder, replicas, step) if tempered else replicas
     replica = row_of(replicas.occupant, step.level)
     point, log_reference = row_of((replicas.points, replicas.log_reference), replica)
-    beta, first, size = row_of((ladder.betas, ladder.first, ladder.size), step.level)
-    reference, exact = ladder.reference, beta == 0
-    # Only trajectories feel the gradient, and at 1 the target's own comes back unrounded.
-    pull = jnp.where(step.parameters.kind == PROPOSED, 1.0, beta)
-
-    def log_tempering(end: Point) -> Array:
-        """The level's log density less the target's, at the end less at the start."""
-        change = reference.log_density(end.position) - log_reference - (end.lp - point.lp)
-        return (1 - beta) * change
-
-    atlas = ladder.atlas._replace(size=size, first=first, metric_row=first + size)
-
-    def from_archive() -> Proposal:
-        return _from_archive(ladder, point.position, step, exact)
-
-    def propose() -> Proposal:
-        if not step.known_lp.size:
-            return from_archive()
-        drawn = partial(
-            archive.from_mixture,
-            atlas,
-            point.position,
-            step.noise.momentum,
-            step.parameters.duration,
-        )
-        return jax.lax.cond(jnp.isnan(step.known_lp[0]), from_archive, drawn)
-
-    end, info = move(
-        tempering.tempered_force(_unless_known(density, step.known_lp), reference, pull),
-        dynamics,
-        atlas,
-        ladder.modes,
-        tempering.with_tempered_force(point, reference, pull),
-        step.parameters,
-        step.noise,
-        reflect,
-        propose=propose,
-        log_factor=log_tempering,
-        forced=exact,
-    )
-    end = tempering.with_own_force(end, reference, pull)
-    # No colder level may take a point that a move of its own would have refused.
-    usable = jnp.isfinite(end.lp + (0 * end.gradient).sum())
-    point = select(info.accepted, end._replace(lp=jnp.where(usable, end.lp, -jnp.inf)), point)
-    log_reference = reference.log_density(point.position)
+    beta = row_of(ladder.betas, step.level)
+    propose = partial(_redrawn, ladder, point.position, step, beta == 0)
+    if tempered:
+        moved = partial(moved, propose=propose, forced=beta == 0)
+        # Only trajectories feel the gradient, and at 1 the target's own comes back unrounded.
+        pull = jnp.where(step.parameters.kind == REDRAW, 1.0, beta)
+        point, info = _at_level(moved, density, ladder.reference, beta, pull, point, log_reference)
+        log_reference = ladder.reference.log_density(point.position)
+    else:
+        point, info = moved(density, point=point, propose=propose)
     points, references = with_row(replicas[:2], (point, log_reference), replica)
     # Read back, or XLA would copy the whole table to keep the old row.
     made = StepInfo(replica, row_of(points, replica), log_reference, info)
     return Replicas(points, references, replicas.occupant), made
 
 
-def _unless_known(density: Density, known_lp: Floats) -> Density:
-    def known(position: Vector) -> tuple[BatchedFloat, Vector]:
-        return known_lp[0], jnp.zeros_like(position)
+def _at_level(
+    moved: Callable[..., tuple[Point, MoveInfo]],
+    density: Density,
+    reference: Reference,
+    beta: Scalar,
+    pull: Scalar,
+    point: Point,
+    log_reference: Scalar,
+) -> tuple[Point, MoveInfo]:
+    def log_tempering(end: Point) -> Array:
+        """The level's log density less the target's, at the end less at the start."""
+        change = reference.log_density(end.position) - log_reference - (end.lp - point.lp)
+        return (1 - beta) * change
 
-    if not known_lp.size:
-        return density
-    return lambda position: jax.lax.cond(jnp.isnan(known_lp[0]), density, known, position)
+    end, info = moved(
+        tempering.tempered_force(density, reference, pull),
+        point=tempering.with_tempered_force(point, reference, pull),
+        log_factor=log_tempering,
+    )
+    end = tempering.with_own_force(end, reference, pull)
+    # No colder level may take a point that a move of its own would have refused.
+    usable = jnp.isfinite(end.lp + (0 * end.gradient).sum())
+    return select(info.accepted, end._replace(lp=jnp.where(usable, end.lp, -jnp.inf)), point), info
 
 
-def _from_archive(ladder: Ladder, position: Vector, step: Step, exact: Array) -> Proposal:
-    def redraw(turn: Index, proposal: Proposal) -> Proposal:
+def _redrawn(ladder: Ladder, position: Vector, step: Step, exact: Array) -> Proposal:
+    def one(turn: Index, proposal: Proposal) -> Proposal:
         coordinate, rank = row_of((step.coordinates, step.ranks), turn)
         quantiles = row_of(ladder.quantiles, step.level * len(position) + coordinate)
-        return archive.redraw_coordinate(
+        return redraw.redraw_coordinate(
             proposal, quantiles, coordinate, rank, ladder.atlas.circular
         )
 
     start = Proposal(jnp.where(exact, step.noise.momentum, position), 0.0)
-    return jax.lax.fori_loop(0, (step.coordinates >= 0).sum(), redraw, start)
+    return jax.lax.fori_loop(0, (step.coordinates >= 0).sum(), one, start)

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
-from rahmc_core.kernels.plans import MoveParameters, Plan
-from rahmc_core.runtime.arrays import Floats, Index, Vector
+from rahmc_core.kernels.routes import MoveParameters, Route
+from rahmc_core.runtime.arrays import Floats, Index, Scalar, Vector
 from rahmc_core.runtime.trees import row_of
 
 
@@ -21,16 +21,17 @@ class ModeParameters(NamedTuple):
     log_step: Floats
     duration: Floats
     most_steps: Index  # in any mode
+    time_scale: Scalar = 1.0
 
 
 def local_trajectory(
     position: Vector, label: Index, modes: ModeParameters, parameters: MoveParameters
-) -> Plan:
+) -> Route:
     """The fewest equal steps that cover the mode's duration."""
     longest = jnp.exp(row_of(modes.log_step, label))
     duration = parameters.duration * row_of(modes.duration, label)
     most = jnp.ceil(modes.most_steps * parameters.duration)
     steps = jnp.clip(jnp.ceil(duration / longest), 1, most)
-    size = parameters.step_size * jnp.minimum(duration / steps, longest)
+    size = modes.time_scale * parameters.step_size * jnp.minimum(duration / steps, longest)
     steps = jnp.minimum(steps.astype(int), parameters.steps)
-    return Plan(position, label, step_size=size, steps=steps)
+    return Route(position, label, step_size=size, steps=steps)

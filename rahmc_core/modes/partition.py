@@ -12,7 +12,7 @@ from rahmc_core.modes.folding import Folding
 from rahmc_core.modes.optima import Optima
 from rahmc_core.runtime.arrays import BatchedInt, Floats, Ints
 from rahmc_core.runtime.packing import packable
-from rahmc_core.runtime.trees import stacked
+from rahmc_core.runtime.trees import stacked, take
 
 UNASSIGNED = -1  # the label of draws in modes that the partition lacks
 
@@ -24,6 +24,19 @@ class Partition(NamedTuple):
     optima: Optima
     mode: Ints  # of each optimum
     folding: Folding | None = None  # if it holds only one copy of each mode
+
+    @property
+    def reach(self) -> float:
+        """The squared distance from an optimum that few draws of its Gaussian pass."""
+        return self.optima.centre.shape[1] + 20.0
+
+    def outliers(self, points: Point, most: int) -> Point | None:
+        """Of those beyond every optimum's reach, some at all distances."""
+        nearest = self.optima.distances(points.position, points.gradient).min(0)
+        far = np.argsort(nearest, kind="stable")[np.count_nonzero(nearest <= self.reach) :]
+        if not len(far):
+            return None
+        return take(points, np.unique(far[np.linspace(0, len(far) - 1, most).astype(int)]))
 
     def labels(self, points: Point) -> BatchedInt:
         if not self.mode.any():
@@ -40,20 +53,19 @@ def merge(optima: Optima, groups: Ints, rng: np.random.Generator) -> tuple[Parti
     return Partition(optima, np.argsort(order)[groups]), modes.take(order)
 
 
-def pooled_scale(modes: Optima, weights: Floats) -> Scale:
-    """A scale from the modes' mean curvature, so that one step size is stable in all of them."""
-    first = modes.take(weights.argmax()).scale
+def pooled_scale(scales: Scale, weights: Floats) -> Scale:
+    """From the mean curvature of a stack of scales, so that one step size is stable in all."""
+    first = take(scales, weights.argmax())
     if np.count_nonzero(weights) == 1:
         return first
-    if isinstance(modes.scale, Dense):
+    if isinstance(scales, Dense):
         assert isinstance(first, Dense)
-        relative = np.sqrt(weights)[:, None, None] * (modes.scale.inverse @ first.root)
+        relative = np.sqrt(weights)[:, None, None] * (scales.inverse @ first.root)
         relative = relative.reshape(-1, relative.shape[-1])
         return shapes.dense(first.root @ shapes.power(relative.T @ relative, -0.5))
     # Low-rank scales do not average to one of low rank, so keep their stiffest part on each axis.
-    scale = modes.scale
-    stiffness = 1 + np.einsum("kr,krd->kd", scale.stretch**-2.0 - 1, scale.axes**2)
-    return shapes.diagonal((weights @ (stiffness / scale.widths**2)) ** -0.5)
+    stiffness = 1 + np.einsum("kr,krd->kd", scales.stretch**-2.0 - 1, scales.axes**2)
+    return shapes.diagonal((weights @ (stiffness / scales.widths**2)) ** -0.5)
 
 
 def _as_one(optima: Optima, rng: np.random.Generator) -> Optima:

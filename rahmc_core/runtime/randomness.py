@@ -12,10 +12,10 @@ class Stream(IntEnum):
     SCOUTING = 3
     ATLAS = 4
     TUNING = 5
-    LADDER_WARMUP = 6
-    LADDER_SAMPLING = 7
+    EXPLORING = 6
     EVIDENCE = 8
     EVIDENCE_WARMUP = 9
+    SCANS = 10
     BATCHES = 20
 
 

@@ -131,7 +131,7 @@ class AtlasBuilder:
 
     def _are_joined(self, optima: Optima, first: Optima, second: Optima, floor: float) -> bool:
         on_ridge = first.flat and second.flat
-        may_bend = on_ridge or (_are_few(optima) and not self._evaluator.model.lacks_gradient)
+        may_bend = on_ridge or _are_few(optima)
         return are_joined(
             self._evaluator,
             first.centre,

@@ -6,13 +6,10 @@ import numpy as np
 
 # Evaluations, for a default job: about what its warm-up spends on an easy target.
 FIRST_BUDGET = 32_000
-# Of that, in gradients by differences, for a density that has none. It still buys a hundred
-# descents in a few dimensions.
-GRADIENT_FREE_THRIFT = 1 / 16
 # A shorter warm-up does not shrink the search any further, or it would miss plain modes.
 LEAST_WARMUP = 250
 # Scouts learn only from their own finds, so many small ones repeat each other.
-MOST_SCOUTS = 16
+MOST_SCOUTS = 32
 # On a target of so few numbers, a scout's bookkeeping outweighs fewer evaluations than this.
 LIGHT_TARGET = 4096
 LEAST_LIGHT_BUDGET = 40_000
@@ -23,7 +20,7 @@ DEEP_SECONDS = 14.0
 # After this much, a nearly saturated search gains too little from doubling again.
 AMPLE_SECONDS = 5.0
 # Of the deep budget, where there is no gradient to follow. Plain evaluations go further.
-GRADIENT_FREE_SHARE = 0.2
+FLAT_SHARE = 0.2
 # The same where so many optima hold under half of the mass. Tempering will do the work.
 CROWDED_BUDGET_SHARE = 0.1
 CROWD = 256
@@ -87,7 +84,7 @@ SECONDS_PER_ROUND = 0.5
 REDRAWN_SHARE = 0.25
 DEEP_REDRAWN_SHARE = 0.8
 # For each start, where only evaluations can find anything.
-GRADIENT_FREE_DRAWS = 1024
+FLAT_DRAWS = 1024
 # Of a descent that ended at a new height. The first may only creep along a flat, bent valley.
 RESTARTS = 2
 # An end is a stall if it gains this along any of so many coordinates: more than a descent's
@@ -96,11 +93,9 @@ STILL_RISING = 1e-3
 STALL_PROBES = 4
 # In a round. A funnel makes every measurement fail alike.
 MOST_FAILURES = 2
-# Measuring takes as long as thousands of cheap gradients, so a deep round measures few optima but
-# those within this of the best. The rest are only counted.
+# In a round. Measuring takes as long as thousands of cheap gradients.
 MOST_MEASURED = 48
-LOWER_MEASURED = 3
-AS_HIGH = 1.0
+FEW_MEASURED = 3
 # An optimum this far below the best, per coordinate, would have to be 50 times wider to matter.
 NEGLIGIBLE_DEPTH = 4.0
 # Once so many are measured, the widest of them says what a low optimum can weigh.
@@ -123,6 +118,20 @@ START_TRIES = (1, 15, 48, 192, 256)
 # Then the declared ranges are covered, for as long as a user will wait for an error, in batches.
 COVERING_SECONDS = 2.0
 COVERING_NUMBERS = 2**15
+
+# --- Sweeps ---
+
+# For a default job on a cheap density. A mode half as wide as its neighbour in 10 dimensions, or a
+# spike a tenth as wide inside one in 20, then gets about six. Fewer dimensions need far fewer.
+LOOKS = 500_000
+FEWEST_LOOKS = 6000
+# In more, a basin that descents miss is beyond any number of looks.
+MOST_SWEPT_DIMENSIONS = 32
+# In standard deviations. Each reaches to the next.
+SWEPT_SHELLS = 0.3 * 2.0 ** np.arange(10)
+PILOT_LOOKS = 12
+# A cosine. In the basin of a mode half as wide as the known one, it is below this.
+EXPLAINED = 0.88
 
 # --- Descents ---
 

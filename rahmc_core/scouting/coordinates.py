@@ -62,7 +62,7 @@ def _saturate(evaluator: Evaluator, start: Vector) -> CoordinateMask:
 
 def _ends_meet(evaluator: Evaluator, position: Vector, coordinates: Ints) -> Mask:
     rows = _along(position, coordinates, logit(constants.RANGE_PLACES))
-    lp = evaluator.heights(rows.reshape(-1, len(position))).lp.reshape(rows.shape[:2])
+    lp = evaluator.evaluate(rows.reshape(-1, len(position))).lp.reshape(rows.shape[:2])
     lp = lp - np.log(constants.RANGE_PLACES * (1 - constants.RANGE_PLACES))
     low, above_low, below_high, high = lp.T[:4]
     variation = np.ptp(lp, axis=1)

@@ -1,9 +1,9 @@
-"""Evaluations and descents in batches, counted as gradients, or as calls where there are none."""
+"""Evaluations and descents in batches, counted as gradients."""
 
 from functools import partial
 from typing import NamedTuple
 
-import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Bool
 
@@ -12,10 +12,11 @@ from rahmc_core.kernels.scales import Scale
 from rahmc_core.modes import shapes
 from rahmc_core.runtime.arrays import Array, CoordinateMask, Floats, Ints, Vector, Vectors
 from rahmc_core.runtime.model import Data, Model
+from rahmc_core.runtime.pacing import Pacer
 from rahmc_core.runtime.packing import packable
 from rahmc_core.runtime.programs import Compiled, fill, padded
 from rahmc_core.runtime.recording import record
-from rahmc_core.runtime.trees import each, joined, take
+from rahmc_core.runtime.trees import each, joined
 from rahmc_core.scouting import constants
 from rahmc_core.scouting.descent import Descent, descend
 from rahmc_core.symmetry.own_scale import Density
@@ -40,7 +41,8 @@ class NanGradients(NamedTuple):
 
 
 class Evaluator:
-    def __init__(self, model: Model, circular: CoordinateMask) -> None:
+    def __init__(self, model: Model, circular: CoordinateMask, pacer: Pacer | None = None) -> None:
+        self._pacer = pacer or Pacer(0)
         self.dimension, self._unjoined = model.layout.dimension, model
         self.unit = shapes.diagonal(np.ones(self.dimension))
         self.evaluations = 0
@@ -63,44 +65,30 @@ class Evaluator:
             model.spans,
             self.circular,
             partial(record, self.compiled),
-            lambda positions: self.heights(positions).lp,
-            None if model.lacks_gradient else self.evaluate,
+            lambda positions: self.evaluate(positions).lp,
+            self.evaluate,
         )
+
+    def count(self, gradients: int) -> None:
+        self.evaluations += gradients
+        self._pacer.spent += gradients
 
     def evaluate(self, positions: Vectors) -> Point:
         return self.descend(positions, self.unit, 1).end
 
-    def heights(self, positions: Vectors) -> Point:
-        """For those who need no gradient. Where one would cost more calls, it is left at 0."""
-        if not self.model.lacks_gradient:
-            return self.evaluate(positions)
-        self.evaluations += len(positions)
-        return Point(positions, self.uncounted_heights(positions), np.zeros_like(positions))
-
-    def uncounted_heights(self, positions: Vectors) -> Floats:
-        """Of a density with no gradient, in as few batches as may be."""
-        lp = np.empty(len(positions))
-        for first in range(0, len(positions), self._rows):
-            part = positions[first : first + self._rows]
-            rows = np.full((self._rows, self.dimension), np.nan)  # for which nothing is called
-            rows[: len(part)] = part
-            lp[first : first + len(part)] = self.compiled.run(_heights, rows)[: len(part)]
-        return lp
-
     def descend(self, starts: Vectors, scale: Scale, most: int | None = None) -> Descent:
         """Each descent is preconditioned by `scale`, and owes nothing to the others."""
-        most = most or 300 + 2 * min(self.dimension, 300)
+        most, parts, size = most or 300 + 2 * min(self.dimension, 300), [], self.dimension
         scale = each(lambda part: np.asarray(part, float), scale)
-        parts = []
-        for first in range(0, len(starts), self._rows):
-            rows = starts[first : first + self._rows]
-            counts = np.array([0, len(rows), most])
-            made = self.compiled.run(_descend_each, scale, padded(rows, self._rows), counts)
-            parts.append(take(made, np.s_[: len(rows)]))
-        descents = parts[0] if len(parts) == 1 else joined(*parts)
-        if self.model.lacks_gradient:
-            descents = descents._replace(evaluations=descents.evaluations * (self.dimension + 1))
-        self.evaluations += int(descents.evaluations.sum())
+        while len(starts):
+            count = self._pacer.afford(min(len(starts), self._rows), most)
+            rows, starts = padded(starts[:count], self._rows), starts[count:]
+            made = self.compiled.run(_descend_each, scale, rows, np.array([0, count, most]))
+            parts.append(made[:count])
+            self.count(int(made[:count, -2].sum()))
+        table = np.concatenate(parts)
+        end = Point(table[:, :size], table[:, -3], table[:, size : 2 * size])
+        descents = Descent(end, table[:, -2].astype(int), table[:, -1] > 0)
         if (broken := ~np.isfinite(descents.end.gradient)).any():
             faulty = broken.any(1) & np.isfinite(descents.end.lp)
             seen = NanGradients(descents.end.lp[faulty], broken[faulty])
@@ -108,15 +96,14 @@ class Evaluator:
         return descents
 
 
-def _heights(model: Model, data: Data, positions: Vectors) -> jax.Array:
-    assert model.log_density is not None
-    return jax.vmap(model.log_density, (0, None))(positions, data)
+def _descend_each(model: Model, data: Data, scale: Scale, starts: Vectors, counts: Ints) -> Array:
+    """`counts` are the span of rows, then the most evaluations for each.
 
+    Each descent's end is one row, since most calls are small and every array slows a call.
+    """
 
-def _descend_each(model: Model, data: Data, scale: Scale, starts: Vectors, counts: Ints) -> Descent:
-    """`counts` are the span of rows, then the most evaluations for each."""
-
-    def one(carry: tuple[()], start: Vector) -> tuple[tuple[()], Descent]:
-        return carry, descend(lambda q: model.value_and_grad(q, data), scale, start, counts[2])
+    def one(carry: tuple[()], start: Vector) -> tuple[tuple[()], Array]:
+        end, *facts = descend(lambda q: model.value_and_grad(q, data), scale, start, counts[2])
+        return carry, jnp.concatenate([end.position, end.gradient, jnp.array([end.lp, *facts])])
 
     return fill(one, (), starts, counts)[1]

@@ -57,7 +57,7 @@ def own_share(
     owners = partition.optima.owners(partition.optima.distances(positions))
     if (own := partition.mode[owners] == partition.mode[row]).all():
         return 1.0
-    heights = np.fmin(np.nan_to_num(evaluator.heights(positions).lp, nan=-1e300), optimum.height)
+    heights = np.fmin(np.nan_to_num(evaluator.evaluate(positions).lp, nan=-1e300), optimum.height)
     excess = 0.5 * (whitened**2).sum(1) + heights
     mass = np.logaddexp.reduce(excess[own]) - np.log(len(own)) + optimum.scale.log_volume
     return float(np.exp(min(mass - optimum.log_mass, 0)))
@@ -69,7 +69,7 @@ def weigh(
     """Laplace's estimate of the mass, corrected by importance sampling."""
     whitened = rng.standard_normal((constants.MASS_PAIRS, evaluator.dimension))
     whitened = np.vstack([whitened, -whitened])
-    drops = point.lp - evaluator.heights(point.position + scale.spread(whitened)).lp
+    drops = point.lp - evaluator.evaluate(point.position + scale.spread(whitened)).lp
     # What is higher than an optimum belongs to a neighbour.
     drops = np.maximum(np.nan_to_num(drops, nan=np.inf), -np.inf if mean_field else 0)
     excess = np.clip(0.5 * (whitened**2).sum(1) - drops, -1e3, 1e6)

@@ -12,6 +12,7 @@ from rahmc_core.runtime.model import Model
 from rahmc_core.scouting import constants
 from rahmc_core.scouting.evaluator import Evaluator
 from rahmc_core.scouting.starts import is_finite, ordinary_starts, wide_starts
+from rahmc_core.scouting.sweeps import alignments
 
 
 def propose_starts(
@@ -23,15 +24,15 @@ def propose_starts(
     rng: np.random.Generator,
 ) -> Vectors:
     """About `count` starts. `base` is one of the `known`; `given` is an init, NaN where free."""
-    each = screening(evaluator.model, known)
+    each = screening(known)
     candidates = _guesses(evaluator.model, known, base, given, count * each, rng)
     return _screened(evaluator, known, candidates, rng) if each > 1 else candidates
 
 
-def screening(model: Model, known: Optima) -> int:
+def screening(known: Optima) -> int:
     """How many guesses are looked at for each descent. Basins shrink with the dimension."""
     optima, dimension = known.centre.shape
-    if optima > constants.MOST_SCREENED_OPTIMA or model.lacks_gradient:
+    if optima > constants.MOST_SCREENED_OPTIMA:
         return 1
     return min(max(2 * dimension, constants.LEAST_SCREENING), constants.MOST_SCREENING)
 
@@ -41,12 +42,9 @@ def _screened(
 ) -> Vectors:
     """Half are those whose gradient points least at a known optimum, and half are any."""
     points = evaluator.evaluate(guesses)
-    inward = known.scale.whiten(known.centre[:, None] - guesses)
-    forces = known.scale.pull(points.gradient[None])
-    lengths = np.linalg.norm(inward, axis=-1) * np.linalg.norm(forces, axis=-1)
-    alignment = (np.einsum("knd,knd->kn", inward, forces) / lengths).max(0)
+    alignment = alignments(known, guesses, points.gradient[None]).max(0)
     order = np.argsort(np.where(is_finite(points), alignment, np.nan), kind="stable")
-    half = len(guesses) // (2 * screening(evaluator.model, known)) + 1
+    half = len(guesses) // (2 * screening(known)) + 1
     return guesses[np.append(order[:half], rng.choice(order[half:], half, replace=False))]
 
 

@@ -56,7 +56,7 @@ def redrawn(
     _cover(values, covered, coordinates, evaluator.model, kinds, rng)
     draws = np.repeat(optima[parents, None], shape[1], axis=1)
     draws[starts, :, coordinates] = values
-    points = evaluator.heights(draws.reshape(-1, dimension))
+    points = evaluator.evaluate(draws.reshape(-1, dimension))
     highest = np.where(is_finite(points), points.lp, -np.inf).reshape(shape).argmax(1)
     return Starts(draws[np.arange(count), highest], heights[parents])
 
@@ -76,7 +76,7 @@ def relabelled(evaluator: Evaluator, known: Optima, count: int, rng: np.random.G
     positions, orders = known.centre[parents], rng.random((count, len(groups))).argsort(1)
     positions[:, groups] = positions[np.arange(count)[:, None, None], groups[orders]]
     # A simplex is left as it was, which costs some height.
-    high = evaluator.heights(positions).lp > known.height[parents] - 5 * groups.size
+    high = evaluator.evaluate(positions).lp > known.height[parents] - 5 * groups.size
     high &= (positions != known.centre[parents]).any(1)
     return Starts(positions[high], known.height[parents[high]])
 

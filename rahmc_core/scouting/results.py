@@ -23,7 +23,7 @@ from rahmc_core.scouting import constants
 from rahmc_core.scouting.atlas_builder import AtlasBuilderState
 from rahmc_core.scouting.evaluator import Evaluator
 from rahmc_core.scouting.measuring import own_share
-from rahmc_core.scouting.state import SearchState, rare_share
+from rahmc_core.scouting.state import SearchState, rare_share, significant
 from rahmc_core.scouting.tails import has_far_mass, level_tails
 from rahmc_core.symmetry.search import leading_optima
 from rahmc_core.symmetry.survey import survey
@@ -80,12 +80,30 @@ def conclude(
             level_tails=evaluator.model.parameters_of(level),
             sentinel=height if _is_sentinel(search, height) else None,
         ),
-        progress=Progress(best_log_density=height, best_point=locations[modes.height.argmax()]),
+        progress=Progress(
+            share=1, best_log_density=height, best_point=locations[modes.height.argmax()]
+        ),
     )
-    # It only calls for scans, which a density with no gradient gets in any case.
-    probing = len(modes.centre) > 1 and not evaluator.model.lacks_gradient
-    far_mass = probing and has_far_mass(evaluator, optima, rng)
+    far_mass = len(modes.centre) > 1 and has_far_mass(evaluator, optima, rng)
     return SearchResult(complete, _reference(evaluator, search, modes), faulty, far_mass), report
+
+
+def draft(evaluator: Evaluator, search: SearchState, share: float) -> Report:
+    """What a scout knows so far, for a job that is stopped now."""
+    if search.optima is None:
+        return Report(progress=Progress(share=share))
+    optima = search.optima.take(significant(search.optima)[: constants.CROWDED_OPTIMA])
+    locations = parameters_at(evaluator.compiled, optima.centre)
+    table = zip(locations, optima.hits.tolist(), optima.shares().tolist(), strict=True)
+    best = optima.height.argmax()
+    return Report(
+        atlas=AtlasReport(
+            modes=[ListedMode(location=at, scouts=hits, mass=mass) for at, hits, mass in table]
+        ),
+        progress=Progress(
+            share=share, best_log_density=optima.height[best], best_point=locations[best]
+        ),
+    )
 
 
 def _nan_gradients(search: SearchState, height: float) -> CoordinateMask:

@@ -8,7 +8,7 @@ from rahmc_core.kernels.phase import Point
 from rahmc_core.kernels.scales import Scale
 from rahmc_core.modes.optima import Optima
 from rahmc_core.runtime.arrays import Floats, Ints, Vectors
-from rahmc_core.runtime.cost import gradient_cost
+from rahmc_core.runtime.cost import gradient_cost, search_share
 from rahmc_core.runtime.pacing import Pacer
 from rahmc_core.runtime.packing import packable
 from rahmc_core.runtime.randomness import Stream, generator
@@ -17,14 +17,15 @@ from rahmc_core.scouting import constants
 from rahmc_core.scouting.coordinates import probe_coordinates
 from rahmc_core.scouting.descent import Descent
 from rahmc_core.scouting.evaluator import Evaluator
-from rahmc_core.scouting.frequencies import Frequencies, are_level
+from rahmc_core.scouting.frequencies import Frequencies, are_among, are_level
 from rahmc_core.scouting.mean_field import fit_mean_field
 from rahmc_core.scouting.measuring import measure, weigh
 from rahmc_core.scouting.proposals import parent_chances, propose_starts, screening
 from rahmc_core.scouting.redraws import Starts, redrawn, relabelled
 from rahmc_core.scouting.stalls import without_stalls
 from rahmc_core.scouting.starts import find_start, given_start, is_finite, ordinary_starts
-from rahmc_core.scouting.state import SearchState
+from rahmc_core.scouting.state import SearchState, significant
+from rahmc_core.scouting.sweeps import swept
 from rahmc_core.spec.job import Job
 from rahmc_core.targets.circles import wrapped
 
@@ -76,12 +77,9 @@ class Scout:
                 self._evaluator, self._start(0, rng).position, rng
             )
             self._evaluator.join(search.coordinates.circular)
-            if self._evaluator.model.lacks_gradient:
-                search.thrift = constants.GRADIENT_FREE_THRIFT * (self._evaluator.dimension + 1)
-                state.budget = int(state.budget * search.thrift)
+            search.cost = gradient_cost(self._evaluator.model)
+            state.budget = int(state.budget * search_share(search.cost))
         elif state.round is None:
-            if state.deep and not search.cost:
-                search.cost = gradient_cost(self._evaluator.model)
             state.round = self._plan(self._rng())
         elif len(state.round.starts):
             self._descend(state.round, pacer)
@@ -109,8 +107,27 @@ class Scout:
             positions: Vectors = np.vstack([*own, others])
             return Round(positions, np.full(len(positions), np.nan), evaluator.unit)
         base = optima.take(rng.choice(len(optima.centre), p=parent_chances(optima)))
-        positions, origins = joined(*self._starts(optima, base, rng))
+        starts = self._starts(optima, base, rng)
+        if looks := self._looks(optima):
+            before, odd = evaluator.evaluations, swept(evaluator, optima, base, looks, rng)
+            state.spent -= evaluator.evaluations - before  # they have a budget of their own
+            self._search.looks += evaluator.evaluations - before
+            starts.append(Starts(odd, np.full(len(odd), base.height)))
+        positions, origins = joined(*starts)
         return Round(positions, origins, base.scale)
+
+    def _looks(self, optima: Optima) -> int:
+        """For a round's sweep, in proportion to its budget."""
+        state, dimension = self.state, self._evaluator.dimension
+        few = len(significant(optima)) <= constants.MOST_SCREENED_OPTIMA
+        if state.deep or not few or dimension > constants.MOST_SWEPT_DIMENSIONS:
+            return 0
+        looks = min(
+            constants.LOOKS / (1 + self._search.cost), constants.FEWEST_LOOKS * 2**dimension
+        )
+        return int(
+            looks * state.budget / constants.FIRST_BUDGET / constants.ROUNDS / (1 + 3 * state.wave)
+        )
 
     def _starts(self, optima: Optima, base: Optima, rng: np.random.Generator) -> list[Starts]:
         state, evaluator, search = self.state, self._evaluator, self._search
@@ -129,17 +146,15 @@ class Scout:
             room = constants.NUMBERS_PER_ROUND // (evaluator.dimension * draws)
             return int(min(share * budget / (length + draws), share * constants.MOST_STARTS, room))
 
-        count = max(
-            affordable(1 - share, screening(evaluator.model, optima)), constants.FEWEST_STARTS
-        )
+        count = max(affordable(1 - share, screening(optima)), constants.FEWEST_STARTS)
         given = given_start(self._job, evaluator.model, rng.choice(self._chains()))
         positions = propose_starts(evaluator, optima, base, given, count, rng)
         starts = [Starts(positions, np.full(len(positions), base.height))]
         starts.append(relabelled(evaluator, optima, min(count // 4, 2 * len(optima.centre)), rng))
         if share:
             draws = (
-                constants.GRADIENT_FREE_DRAWS
-                if state.deep and search.lacks_gradient
+                constants.FLAT_DRAWS
+                if state.deep and search.has_flat_parts
                 else int(min(length, 128))
             )
             shape = max(affordable(share, draws), 1), draws
@@ -147,7 +162,7 @@ class Scout:
         return starts
 
     def _start(self, chain: int, rng: np.random.Generator) -> Point:
-        return find_start(self._job, self._evaluator.model, chain, self._evaluator.heights, rng)[0]
+        return find_start(self._job, self._evaluator.model, chain, self._evaluator.evaluate, rng)[0]
 
     def _descend(self, round_: Round, pacer: Pacer) -> None:
         count = pacer.take(len(round_.starts))
@@ -218,8 +233,12 @@ class Scout:
     def _is_worth_measuring(self, round_: Round, heights: Floats, optima: Optima) -> bool:
         if not len(heights) or round_.allowance <= 0 or round_.failures >= constants.MOST_FAILURES:
             return False
-        lower = self.state.deep and heights.max() < optima.height.max() - constants.AS_HIGH
-        return round_.measured < (constants.LOWER_MEASURED if lower else constants.MOST_MEASURED)
+        # The atlas measures the highest that were counted, but a count takes mirror images for one.
+        mirror = are_among(heights.max(keepdims=True), optima.height)[0]
+        if mirror or not (self.state.deep or len(optima.height) >= constants.LEADING_OPTIMA):
+            return round_.measured < constants.MOST_MEASURED
+        leading = np.count_nonzero(optima.height > heights.max()) < constants.TELLING_OPTIMA
+        return leading and round_.measured < constants.FEW_MEASURED
 
     def _unexplained(self, ends: Descent, new: Optima | None) -> Descent:
         """Credits the `new` optima with the ends that reached them, and gives the hopeful rest."""

@@ -60,7 +60,7 @@ def _can_rise(evaluator: Evaluator, optima: Optima, ends: Point) -> Mask:
     inward = 0.02 * wrapped(heavy - ends.position[:, None], evaluator.circular)
     probes = ends.position[:, None] + np.hstack([inward, 0.3 * steps, 0.03 * steps])
     gains = (
-        evaluator.heights(probes.reshape(-1, dimension)).lp.reshape(count, -1) - ends.lp[:, None]
+        evaluator.evaluate(probes.reshape(-1, dimension)).lp.reshape(count, -1) - ends.lp[:, None]
     )
     long, short = np.split(gains, [len(heavy)], axis=1)
     straight = abs(long - (inward * ends.gradient[:, None]).sum(-1)) < 0.2 * long

@@ -22,8 +22,9 @@ class SearchState:
     nan_gradients: NanGradients
     coordinates: Coordinates | None = None
     optima: Optima | None = None  # the optima that were measured
-    cost: float = 0.0  # of a gradient, in microseconds; estimated only if the search goes deep
-    thrift: float = 1.0  # a factor on the budgets of waves
+    cost: float = 0.0  # of a gradient, in microseconds
+    looks: int = 0  # of sweeps
+    spent: int = 0  # evaluations, in the waves that have ended
     earlier_heights: Floats | None = None  # the highest counted, before the latest wave
 
     @classmethod
@@ -31,7 +32,7 @@ class SearchState:
         return cls(Frequencies.blank(dimension), NanGradients.blank(dimension))
 
     @property
-    def lacks_gradient(self) -> bool:
+    def has_flat_parts(self) -> bool:
         """Whether there may be mass to which no gradient leads."""
         assert self.coordinates is not None and self.optima is not None
         return bool(self.coordinates.flat.any() or self.optima.height.max() < constants.SENTINEL)

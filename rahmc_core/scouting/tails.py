@@ -21,7 +21,7 @@ def level_tails(evaluator: Evaluator, modes: Optima) -> CoordinateMask:
     def along(
         rays: Vectors, distances: Floats
     ) -> tuple[Float[Array, "distance ray"], Bool[Array, "distance ray"]]:
-        points = evaluator.heights(
+        points = evaluator.evaluate(
             (heaviest.centre + distances[:, None, None] * rays).reshape(-1, dimension)
         )
         overflowed = ~np.isfinite(points.gradient).all(1)

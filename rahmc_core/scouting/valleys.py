@@ -21,7 +21,7 @@ def are_joined(
     for _ in range(constants.MOST_LEGS):
         start, end = legs.pop()
         waypoints = np.linspace(start, end, constants.WAYPOINTS + 2)[1:-1]
-        if not (evaluator.heights(waypoints).lp > floor).all():
+        if not (evaluator.evaluate(waypoints).lp > floor).all():
             if not isinstance(scale, Dense):
                 return False
             middle, across = (start + end) / 2, _across(scale, end - start)

@@ -1,6 +1,5 @@
 """How much scouting a job gets, and the merging of what its scouts found."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import reduce
@@ -8,7 +7,7 @@ from functools import reduce
 import numpy as np
 
 from rahmc_core.modes.shapes import capacity_for
-from rahmc_core.runtime.cost import OVERHEAD, affordable, is_light
+from rahmc_core.runtime.cost import OVERHEAD, affordable, is_light, search_share
 from rahmc_core.runtime.trees import joined
 from rahmc_core.scouting import constants
 from rahmc_core.scouting.evaluator import NanGradients
@@ -25,22 +24,26 @@ def first_scouts(job: Job, layout: Layout) -> list[ScoutState]:
     )
 
 
-def next_scouts(
-    job: Job, layout: Layout, wave: int, search: SearchState, spent: int
-) -> list[ScoutState]:
+def next_scouts(job: Job, layout: Layout, wave: int, search: SearchState) -> list[ScoutState]:
     """Those that follow `wave`; none if the search is over."""
     if job.sampler.scouting == 0 or search.is_unbounded:
         return []
-    first = _size(job) * constants.FIRST_BUDGET * search.thrift
+    first = _size(job) * constants.FIRST_BUDGET * search_share(search.cost)
+    spent = search.spent
     if share := _depth(search, spent):
         most = share * _size(job) * affordable(constants.DEEP_SECONDS, search.cost)
         most = max(most, share * sum(constants.WAVE_BUDGETS) * first)
-        if not search.cost or spent < 0.9 * most:
-            budget = min(max(spent, 2 * first), most - spent) if search.cost else 2 * first
+        if spent < 0.9 * most:
+            budget = min(max(spent, 2 * first), most - spent)
             return _scouts(job, layout, wave + 1, search, budget, deep=True)
     if wave + 1 < len(constants.WAVE_BUDGETS) and _has_rare_modes(wave, search):
         return _scouts(job, layout, wave + 1, search, constants.WAVE_BUDGETS[wave + 1] * first)
     return []
+
+
+def share_done(scout: ScoutState) -> float:
+    """Of the search. How many waves it will take is not known."""
+    return 1 - 0.6 ** (scout.wave + min(scout.spent / max(scout.budget, 1), 1))
 
 
 def gather(scouts: Sequence[ScoutState]) -> SearchState:
@@ -59,6 +62,8 @@ def gather(scouts: Sequence[ScoutState]) -> SearchState:
     return replace(
         searches[0],
         optima=optima,
+        looks=sum(search.looks for search in searches),
+        spent=searches[0].spent + sum(scout.spent for scout in scouts),
         frequencies=reduce(Frequencies.merged, (search.frequencies for search in searches)),
         nan_gradients=reduce(NanGradients.merged, (search.nan_gradients for search in searches)),
     )
@@ -67,8 +72,7 @@ def gather(scouts: Sequence[ScoutState]) -> SearchState:
 def _size(job: Job) -> float:
     """How much search the job asks for, beside a default one."""
     effort = 1.0 if job.sampler.scouting is None else job.sampler.scouting
-    chains = min(max(job.chains, 4), math.sqrt(8 * max(job.chains, 8)))
-    return effort * max(job.warmup, constants.LEAST_WARMUP) / 1000 * chains / 4
+    return effort * max(job.warmup, constants.LEAST_WARMUP) / 1000
 
 
 def _scouts(
@@ -82,7 +86,7 @@ def _scouts(
         search = replace(search, earlier_heights=search.frequencies.heights[: 4 * constants.CROWD])
     searches = [
         search,
-        *[replace(search, frequencies=search.frequencies.uncounted())] * (count - 1),
+        *[replace(search, frequencies=search.frequencies.uncounted(), looks=0)] * (count - 1),
     ]
     return [
         ScoutState(wave, index, count, int(budget / count), deep, own, hits)
@@ -94,7 +98,7 @@ def _depth(search: SearchState, spent: int) -> float:
     """The share of the deep search's budget that what is known so far calls for."""
     ample = spent * (search.cost + OVERHEAD) > 1e6 * constants.AMPLE_SECONDS
     if search.is_exhaustive(constants.NEARLY_SATURATED if ample else 0):
-        return constants.GRADIENT_FREE_SHARE * search.lacks_gradient
+        return constants.FLAT_SHARE * search.has_flat_parts
     return (
         constants.CROWDED_BUDGET_SHARE
         if search.unmeasured_shares()[constants.CROWD :].sum() > 0.5

@@ -2,11 +2,15 @@
 
 import numpy as np
 
+from rahmc_core.adaptation.survey import Survey
 from rahmc_core.kernels.phase import Point
+from rahmc_core.kernels.tempering import Reference
 from rahmc_core.modes import shapes
 from rahmc_core.modes.optima import Optima
+from rahmc_core.modes.partition import Partition
 from rahmc_core.runtime.trees import stacked
 from rahmc_core.scouting.evaluator import Evaluator
+from rahmc_core.scouting.results import SearchResult
 from rahmc_core.spec.job import Job
 from rahmc_core.targets import build_model
 from tests.core.auto.known import expression, vector
@@ -61,3 +65,11 @@ def autoregressive(correlation, shape, seed=0):
     for row in range(1, len(noise)):
         noise[row] = correlation * noise[row - 1] + np.sqrt(1 - correlation**2) * noise[row]
     return noise
+
+
+def survey_of(modes, *, complete=True, faulty=False):
+    """Each of the `modes` is one optimum."""
+    partition, dimension = Partition(modes, np.arange(len(modes.height))), modes.centre.shape[1]
+    reference = Reference(np.zeros(dimension), np.full(dimension, 100.0), modes.circular[0])
+    search = SearchResult(complete, reference, faulty)
+    return Survey(partition, modes, modes, search, cost=1.0, slow_far_out=False, gradients=0)

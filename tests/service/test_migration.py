@@ -1,4 +1,4 @@
-"""A store that format 1's release wrote: see stores/write_format_1.py."""
+"""Stores that each release wrote: see stores/write_format_1.py and write_format_2.py."""
 
 import json
 import tarfile
@@ -63,3 +63,29 @@ def test_the_warm_up_of_dual_averaging_goes_on(opened):
     service, ids, served = opened
     draws = assert_goes_on(service, ids["in warm-up, dual averaging"], served, 50)
     assert (draws["x"].std(1) > 0).all()
+
+
+@pytest.mark.slow
+def test_jobs_of_format_2_are_unchanged_go_on_and_extend(tmp_path):
+    """Those with no gradient have a test of their own, and fail here for want of their plugins."""
+    with tarfile.open(Path(__file__).with_name("stores") / "format-2.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    with start_service(data_dir=tmp_path / "store") as service:
+        for job in service.json("GET", "/jobs")["jobs"]:
+            if "no gradient" in (name := job["name"]):
+                continue
+            if name.startswith("finished"):
+                before = json.loads((tmp_path / "served" / f"{job['id']}.json").read_text())
+                assert service.summary(job["id"]) == before
+            if name.startswith("finished") or name == "cancelled":
+                service.json("POST", f"/jobs/{job['id']}/extend", {"draws": 500 - job["kept_draws"]})
+            draws = assert_goes_on(service, job["id"], tmp_path / "served", 500)
+            if "fixed" in name:
+                continue
+            summary = service.summary(job["id"])
+            assert (draws["x"] > 0).mean() == pytest.approx(0.7, abs=0.07), name
+            assert draws["x"][draws["x"] > 0].std() == pytest.approx(2, rel=0.15), name
+            assert ((draws["mode"] == 0) == (draws["x"] > -3)).mean() > 0.99, name
+            log_z = np.log(2 * np.pi * np.i0(4))
+            assert summary["evidence"]["log_z"] == pytest.approx(log_z, abs=0.06), name
+            assert (summary["search"]["round_trips"] is None) == ("tempered" not in name)

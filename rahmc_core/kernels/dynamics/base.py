@@ -27,6 +27,10 @@ class Dynamics(Protocol):
         """
         ...
 
+    def most_gradients(self) -> int:
+        """That a step can take."""
+        ...
+
     def step(
         self, density: Density, metric: Metric, phase: Phase, size: Scalar, sign: Scalar
     ) -> tuple[Phase, Index]:

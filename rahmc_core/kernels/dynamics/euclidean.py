@@ -20,6 +20,9 @@ class Euclidean(NamedTuple):
     def time_scale(self, dimension: int) -> float:
         return 1.0
 
+    def most_gradients(self) -> int:
+        return 1
+
     def step(
         self, density: Density, metric: Metric, phase: Phase, size: Scalar, sign: Scalar
     ) -> tuple[Phase, Index]:

@@ -44,6 +44,9 @@ class Magnetic(NamedTuple):
     def time_scale(self, dimension: int) -> float:
         return 1.0 if self.coupling is None else float(1 / np.linalg.norm(self.coupling, 2))
 
+    def most_gradients(self) -> int:
+        return 1
+
     def step(
         self, density: Density, metric: Metric, phase: Phase, size: Scalar, sign: Scalar
     ) -> tuple[Phase, Index]:

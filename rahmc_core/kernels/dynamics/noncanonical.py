@@ -52,6 +52,9 @@ class Noncanonical(NamedTuple):
             1 / (1 / self.explicit.time_scale(dimension) + np.linalg.norm(self.position_matrix, 2))
         )
 
+    def most_gradients(self) -> int:
+        return 2 * _MOST_ITERATIONS + 1
+
     def step(
         self, density: Density, metric: Metric, phase: Phase, size: Scalar, sign: Scalar
     ) -> tuple[Phase, Index]:

@@ -33,6 +33,9 @@ class Relativistic(NamedTuple):
         inertia = (dimension + 1) / 2 / self.speed**2
         return float(np.sqrt(inertia + np.hypot(inertia, self.mass)))
 
+    def most_gradients(self) -> int:
+        return 1
+
     def step(
         self, density: Density, metric: Metric, phase: Phase, size: Scalar, sign: Scalar
     ) -> tuple[Phase, Index]:

@@ -11,7 +11,7 @@ from rahmc_core.kernels.dynamics import Euclidean
 from rahmc_core.kernels.local import ModeParameters
 from rahmc_core.kernels.moves import JUMP, LOCAL, REPELLING, Noise
 from rahmc_core.kernels.phase import Point
-from rahmc_core.kernels.plans import MoveParameters
+from rahmc_core.kernels.routes import MoveParameters
 from rahmc_core.modes import shapes
 from rahmc_core.runtime.trees import stacked
 

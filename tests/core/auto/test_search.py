@@ -5,7 +5,9 @@ import pytest
 
 from benchmarks.reliability import fits, landscapes
 from rahmc_core import sample
-from tests.core.auto.known import codes
+from rahmc_core.adaptation.survey import peaks_of
+from rahmc_core.jobs import auto
+from tests.core.auto.known import codes, mixture, vector
 
 
 def test_a_period_among_hundreds_of_aliases():
@@ -45,8 +47,25 @@ def test_tempering_that_has_made_few_round_trips_vouches_for_nothing():
 
 
 def test_log_z_holds_where_there_are_more_modes_than_the_bridge_has_components(monkeypatch):
-    monkeypatch.setattr("rahmc_core.adaptation.constants.MOST_COMPONENTS", 4)
+    monkeypatch.setattr(auto, "peaks_of", lambda *given: peaks_of(*given).take(np.s_[:4]))
     parameters = {"x": {"lower": 0.5, "upper": 12.5}}
     target = {"kind": "expression", "log_density": "30 * cos(2 * pi * x)", "parameters": parameters}
     summary = sample({"target": target, "seed": 1})[1]
     assert summary.evidence.log_z == pytest.approx(np.log(12 * np.i0(30)), abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("dimension", "apart", "width", "share"),
+    [(12, 1.2, 0.08, 0.8), (8, 50, 0.45, 0.4)],
+    ids=["a spike inside a mode", "a narrow mode beside a wide one"],
+)
+def test_a_basin_that_descents_slide_past_is_found(dimension, apart, width, share):
+    centres = 7 + np.outer([0, apart], np.cos(np.arange(dimension))) / np.sqrt(dimension / 2)
+    components = "sum(normal_logpdf(q, centres, widths), axis=1)"
+    widths = [[1.0], [width]]
+    known = mixture(
+        components, [1 - share, share], vector(dimension), centres=centres, widths=widths
+    )
+    draws, summary = sample({"target": known.target, "seed": 1})
+    assert known.error(draws) < 0.03
+    assert summary.converged

@@ -1,9 +1,12 @@
 """Draws owe nothing to where work is cut, or to how many are asked for at first."""
 
+import itertools
+
 import numpy as np
 import pytest
 
 from rahmc_core import sample
+from rahmc_core.jobs import plan
 from rahmc_core.jobs.local import LocalRun
 from rahmc_core.jobs.validation import validate_job
 from rahmc_core.spec.job import Job
@@ -14,7 +17,7 @@ from tests.core.auto.known import students, two_normals
 JOB = {"target": students().target, "chains": 2, "warmup": 150, "draws": 60, "thin": 2, "seed": 3}
 JOBS = {
     "auto": JOB | {"sampler": {"scouting": 0.2}},
-    "vectorised": JOB | {"target": two_normals(12).target, "chains": 35},
+    "in blocks": JOB | {"target": two_normals(12).target, "chains": 66, "thin": 1},
     "tempered": JOB | {"chains": 1, "warmup": 20, "sampler": {"scouting": 0.2, "tempering": True}},
     "dual averaging": JOB | {"sampler": {"tuning": "dual_averaging", "trajectory_length": 3}},
 }
@@ -33,6 +36,31 @@ def test_the_shortest_segments_and_an_extension_change_nothing(name):
     whole, cut = run(JOBS[name], 1e6, [60]), run(JOBS[name], 0, [23, 60])
     np.testing.assert_equal(cut.draws, whole.draws)
     assert cut.summary == whole.summary
+
+
+@pytest.mark.parametrize("name", ["auto", "tempered", "dual averaging"])
+def test_no_segment_passes_its_calls_and_none_changes_a_draw(name):
+    spec = Job.model_validate(JOBS[name])
+    local = LocalRun(spec, validate_job(spec, Limits(), {}), model := build_model(spec.target))
+    allowances = itertools.cycle([3, 700, 9000, 10**6])
+
+    def advance(task, draws, *_):
+        calls = next(allowances)
+        segment = plan.advance(spec, model, task, draws=draws, seconds=1e6, calls=calls)
+        assert segment.task.calls - task.calls <= calls
+        return segment
+
+    local.advance = advance
+    local.reach(60)
+    np.testing.assert_equal(local.draws(), run(JOBS[name], 1e6, [60]).draws)
+
+
+def test_more_chains_share_one_warm_up():
+    job = {"target": students().target, "seed": 1}
+    few, many = sample(job).summary, sample(job | {"chains": 16, "draws": 250}).summary
+    assert many.converged
+    assert sum(dict(many.gradients).values()) < 1.5 * sum(dict(few.gradients).values())
+    assert len({str(chain.settings) for chain in many.chains}) == 1
 
 
 def test_thinning_keeps_every_second_iteration():

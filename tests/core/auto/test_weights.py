@@ -70,7 +70,7 @@ def test_trajectories_alone_cross_between_modes():
     assert {chain.settings["moves_per_iteration"]["jump"] for chain in summary.chains} == {0}
 
 
-def test_vectorised_chains_are_distinct_and_right():
+def test_many_chains_are_distinct_and_right():
     known = two_normals(12, weights=(0.7, 0.3))
     draws, _ = sample({"target": known.target, "chains": 35, "draws": 200, "seed": 1})
     assert len(np.unique(draws["q"][:, -20:], axis=0)) == 35

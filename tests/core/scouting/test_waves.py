@@ -2,6 +2,8 @@
 
 from copy import deepcopy
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -34,7 +36,7 @@ def search_with(optima, frequencies=None, flat=False):
 
 
 def next_wave(search, spent=32_000, **sampler):
-    return waves.next_scouts(job_of(sampler=sampler), LAYOUT, 0, search, spent)
+    return waves.next_scouts(job_of(sampler=sampler), LAYOUT, 0, replace(search, spent=spent))
 
 
 def test_the_chance_of_a_new_optimum_is_the_share_of_those_seen_once():
@@ -90,4 +92,4 @@ def test_merging_counts_each_descent_once():
 @pytest.mark.parametrize(("dimension", "goes_on"), [(3, False), (20, True)])
 def test_several_modes_of_unlike_widths_prolong_a_search_in_many_dimensions(dimension, goes_on):
     search = search_with(optima_at(50 * np.eye(3, dimension), [[1], [2], [5]]))
-    assert bool(waves.next_scouts(job_of(), LAYOUT, 2, search, 200_000)) == goes_on
+    assert bool(waves.next_scouts(job_of(), LAYOUT, 2, replace(search, spent=200_000))) == goes_on

@@ -12,12 +12,10 @@ class MoveParameters(NamedTuple):
     step_size: BatchedFloat  # for a local trajectory, a factor on its mode's
     steps: BatchedInt  # for a local trajectory, the most
     friction: BatchedFloat
-    duration: (
-        BatchedFloat  # a factor on that of a local trajectory's mode, or on a mixture's widths
-    )
+    duration: BatchedFloat  # a factor on that of a local trajectory's mode
 
 
-class Plan(NamedTuple):
+class Route(NamedTuple):
     """Go to `start`, and integrate from there with a fresh momentum.
 
     By default that is one step of size 0, which only evaluates the density.

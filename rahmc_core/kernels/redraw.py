@@ -1,14 +1,12 @@
-"""The proposal made from an archive of warm-up draws, which is frozen while it is used.
+"""The proposal made from the marginals of warm-up draws, which are frozen while in use.
 
 It changes a coordinate and leaves the rest, so it crosses between any number of wells.
 """
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 
-from rahmc_core.kernels.atlas import Atlas
 from rahmc_core.runtime.arrays import Array, CoordinateMask, Floats, Index, Scalar, Vector
 from rahmc_core.runtime.trees import row_of
 from rahmc_core.targets.circles import wrapped
@@ -26,7 +24,7 @@ def redraw_coordinate(
     rank: Scalar,
     circular: CoordinateMask | None,
 ) -> Proposal:
-    """Proposal: one coordinate is drawn from its archived marginal, at a `rank` uniform on [0, 1).
+    """Proposal: one coordinate is drawn from its marginal, at a `rank` uniform on [0, 1).
 
     `quantiles` are that coordinate's, and bound bins of equal chance. The proposal's density is
     inverse to a bin's width, so the acceptance ratio is pi(q') width(q') / (pi(q) width(q)). This
@@ -46,17 +44,3 @@ def redraw_coordinate(
         jnp.where(jnp.arange(len(proposal.position)) == coordinate, new, proposal.position),
         proposal.log_ratio + jnp.log(can_return * width(new_bin) / width(old_bin)),
     )
-
-
-def from_mixture(atlas: Atlas, position: Vector, drawn: Vector, widening: Scalar) -> Proposal:
-    """Proposal: `drawn`, a draw of the atlas's mixture m of Student's t densities, made wider.
-
-    Acceptance ratio: pi(q') m(q) / (pi(q) m(q')). This is Tierney's independence sampler.
-    """
-
-    def add(label: Index, totals: Array) -> Array:
-        terms = [atlas.log_term(at, label, widening) for at in (position, drawn)]
-        return jnp.logaddexp(totals, jnp.stack(terms))
-
-    here, there = jax.lax.fori_loop(atlas.first, atlas.first + atlas.size, add, jnp.full(2, -1e300))
-    return Proposal(drawn, here - there)

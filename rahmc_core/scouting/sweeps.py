@@ -1,0 +1,53 @@
+"""Starts in basins too small for descents to chance upon.
+
+Outside such a basin nothing hints at it, and every descent slides into a known mode. So only many
+looks can find it, and a look takes one evaluation: whether the gradient points at a known optimum.
+Looks are spent at the distances where it nearly always does, since a rare exception tells there.
+"""
+
+import numpy as np
+from jaxtyping import Float
+
+from rahmc_core.modes.optima import Optima
+from rahmc_core.runtime.arrays import Array, Floats, Vectors
+from rahmc_core.scouting import constants
+from rahmc_core.scouting.evaluator import Evaluator
+
+
+def swept(
+    evaluator: Evaluator, known: Optima, base: Optima, looks: int, rng: np.random.Generator
+) -> Vectors:
+    """The few least explained of up to so many points, in shells around `base`."""
+    dimension, shells = evaluator.dimension, constants.SWEPT_SHELLS
+
+    def look(radii: Floats, count: int) -> tuple[Vectors, Floats]:
+        lengths = 2 ** rng.random((count, 1)) / np.sqrt(dimension)
+        offsets = base.scale.spread(lengths * rng.standard_normal((count, dimension)))
+        positions = (base.centre + radii[:, None, None] * offsets).reshape(-1, dimension)
+        gradients = evaluator.evaluate(positions).gradient
+        explained = alignments(base, positions, gradients)
+        rest = np.flatnonzero(explained < constants.EXPLAINED)
+        for row in range(len(known.centre)):
+            own = alignments(known.take(row), positions[rest], gradients[rest])
+            explained[rest] = np.fmax(explained[rest], own)
+            rest = rest[own < constants.EXPLAINED]
+        return positions, explained
+
+    pilot = look(shells, constants.PILOT_LOOKS)[1].reshape(len(shells), -1)
+    telling = shells[np.count_nonzero(~(pilot >= constants.EXPLAINED), axis=1) <= 1]
+    if not len(telling) or looks < len(shells):
+        return np.empty((0, dimension))
+    positions, explained = look(telling, looks // len(shells))
+    rows = np.flatnonzero(explained < constants.EXPLAINED)
+    return positions[rows[np.argsort(explained[rows], kind="stable")[: constants.FIRST_STARTS]]]
+
+
+def alignments(optima: Optima, positions: Vectors, gradients: Vectors) -> Float[Array, "... count"]:
+    """The cosine between each gradient and the way to an optimum, in that optimum's scale."""
+    inward = optima.scale.whiten(optima.centre[..., None, :] - positions)
+    forces = optima.scale.pull(gradients)
+
+    def dot(first: Array, second: Array) -> Array:
+        return np.einsum("...d,...d->...", first, second)
+
+    return dot(inward, forces) / np.sqrt(dot(inward, inward) * dot(forces, forces))
