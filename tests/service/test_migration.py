@@ -78,7 +78,9 @@ def test_jobs_of_format_2_are_unchanged_go_on_and_extend(tmp_path):
                 before = json.loads((tmp_path / "served" / f"{job['id']}.json").read_text())
                 assert service.summary(job["id"]) == before
             if name.startswith("finished") or name == "cancelled":
-                service.json("POST", f"/jobs/{job['id']}/extend", {"draws": 500 - job["kept_draws"]})
+                service.json(
+                    "POST", f"/jobs/{job['id']}/extend", {"draws": 500 - job["kept_draws"]}
+                )
             draws = assert_goes_on(service, job["id"], tmp_path / "served", 500)
             if "fixed" in name:
                 continue
