@@ -34,7 +34,7 @@ def columns_of(
         yield entries, read(variable.name, first, entries.stop), own
 
 
-def figures_of(variable: Variable, draws: int, read: Read) -> Figures:
+def figures_of(variable: Variable, draws: int, read: Read, islands: int | None = None) -> Figures:
     """Flat arrays, NaN where a figure does not exist. `draws` counts those of all chains."""
     figures = {name: np.full(math.prod(variable.shape), np.nan) for name in _NAMES}
     for entries, columns, ends in columns_of(variable, draws, read):
@@ -44,7 +44,7 @@ def figures_of(variable: Variable, draws: int, read: Read) -> Figures:
         if ends:
             columns = _around_mean(pooled, ends)[2].reshape(columns.shape)
         for index, column in enumerate(np.moveaxis(columns, -1, 0), entries.start):
-            for name, value in series_figures(np.ascontiguousarray(column, float)).items():
+            for name, value in series_figures(np.ascontiguousarray(column, float), islands).items():
                 figures[name][index] = value
     return figures
 
@@ -78,7 +78,7 @@ def _around_mean(draws: np.ndarray, ends: Ends) -> tuple[np.ndarray, np.ndarray,
     )
 
 
-def series_figures(draws: np.ndarray) -> dict[str, float]:
+def series_figures(draws: np.ndarray, islands: int | None) -> dict[str, float]:
     """How one scalar's draws, shaped (chain, draw), mix."""
     if draws.shape[1] < constants.FEWEST_DRAWS or not np.isfinite(draws).all():
         return {}
@@ -90,7 +90,7 @@ def series_figures(draws: np.ndarray) -> dict[str, float]:
         # ArviZ takes a range under 1e-15 for a constant, whatever the units.
         standard = (draws - draws.mean()) / np.ptp(draws)
         figures |= {"drifts": _drifts(standard), "piled": _piled(draws)}
-        return figures | _mixing(standard, np.ptp(draws))
+        return figures | _mixing(standard, np.ptp(draws), islands)
 
 
 @contextmanager
@@ -100,31 +100,34 @@ def _quietly() -> Iterator[None]:
         yield
 
 
-def indicator_figures(inside: np.ndarray) -> tuple[float, float]:
+def indicator_figures(inside: np.ndarray, islands: int | None = None) -> tuple[float, float]:
     """R-hat and ESS of a variable that is 0 or 1, for which ranks add nothing."""
     if inside.shape[1] < constants.FEWEST_DRAWS or inside.all() or not inside.any():
         return np.nan, np.nan
     with _quietly():
-        values, stats = inside.astype(float), _arviz()
-        return float(stats.rhat(_two_or_more(values), method="split")), float(
-            stats.ess(values, method="mean")
-        )
+        values = inside.astype(float)
+        return _r_hat(values, islands, "split"), float(_arviz().ess(values, method="mean"))
 
 
-def _mixing(draws: np.ndarray, unit: float) -> dict[str, float]:
+def _mixing(draws: np.ndarray, unit: float, islands: int | None) -> dict[str, float]:
     stats = _arviz()
     return {
         "mcse_mean": unit * stats.mcse(draws, method="mean"),
         "ess_bulk": stats.ess(draws, method="bulk"),
         "ess_tail": stats.ess(draws, method="tail", prob=(0.05, 0.95)),
-        "r_hat": stats.rhat(_two_or_more(draws)),
+        "r_hat": _r_hat(draws, islands, "rank"),
     }
 
 
-def _two_or_more(draws: np.ndarray) -> np.ndarray:
-    """ArviZ gives no R-hat for a lone chain, so its halves stand in for two."""
-    half = draws.shape[1] // 2
-    return draws if len(draws) > 1 else draws[0, : 2 * half].reshape(2, half)
+def _r_hat(draws: np.ndarray, islands: int | None, method: str) -> float:
+    """Nested (Margossian and others, 2024) where several chains make an island."""
+    chains, half = len(draws), draws.shape[1] // 2
+    if islands and islands < chains:
+        return float(_arviz().rhat_nested(draws, np.arange(chains) % islands, method=method))
+    # ArviZ gives no R-hat for a lone chain, so its halves stand in for two.
+    return float(
+        _arviz().rhat(draws if chains > 1 else draws[0, : 2 * half].reshape(2, half), method=method)
+    )
 
 
 def _drifts(draws: np.ndarray) -> bool:

@@ -7,6 +7,9 @@ import math
 # As Vehtari and others (2021) advise.
 MOST_R_HAT = 1.01
 LEAST_ESS_PER_CHAIN = 100
+# Where several make an island, which needs the above. With less, chains that each stay where
+# warm-up left them could pass for independent draws.
+LEAST_ESS_WITHIN_ISLAND = 20
 # Split R-hat needs two in each half.
 FEWEST_DRAWS = 4
 # Among more, the largest R-hat passes the limit by chance.
@@ -47,6 +50,10 @@ MOST_MODES = 12
 MOST_ENTRIES = 2000
 # Bounds the memory of a summary.
 NUMBERS_PER_READ = 2**20
+
+
+def least_ess(chains: int, islands: int | None) -> int:
+    return max(LEAST_ESS_PER_CHAIN * (islands or chains), LEAST_ESS_WITHIN_ISLAND * chains)
 
 
 def r_hat_limit(entries: int, goal: float = MOST_R_HAT) -> float:

@@ -56,17 +56,19 @@ def examine(
     figures: Sequence[tuple[Variable, Figures]],
     tasks: Sequence[Task],
     count: int,
+    islands: int | None,
 ) -> Iterator[Finding]:
     if count < 2 * constants.FEWEST_DRAWS:
         message = f"{count} draws per chain are too few to judge. Wait for more, or extend the job."
         yield Finding("too_few_draws", message)
         return
+    needed = constants.least_ess(job.chains, islands)
     judged = _Entries([(v, own) for v, own in figures if v.role != "derived"])
     parameters = _Entries([(v, own) for v, own in figures if v.role == "parameter"])
     yield from _movement(job, parameters)
     yield from _rounding(parameters)
-    yield from _agreement(job, judged)
-    yield from _walkers(job, tasks)
+    yield from _agreement(judged, needed)
+    yield from _walkers(tasks, needed)
     yield from _divergences(job, tasks)
     derived = _Entries([(v, own) for v, own in figures if v.role == "derived"])
     if (high := derived["r_hat"] > 1.05).any():
@@ -117,7 +119,7 @@ def _rounding(parameters: _Entries) -> Iterator[Finding]:
         )
 
 
-def _agreement(job: Job, entries: _Entries) -> Iterator[Finding]:
+def _agreement(entries: _Entries, needed: int) -> Iterator[Finding]:
     r_hat = entries["r_hat"]
     limit = constants.r_hat_limit(len(r_hat))
     if (high := r_hat > limit).any():
@@ -129,10 +131,7 @@ def _agreement(job: Job, entries: _Entries) -> Iterator[Finding]:
             f"above {limit:.3f}. {mend}.",
             **entries.place(worst),
         )
-    ess, needed = (
-        np.fmin(entries["ess_bulk"], entries["ess_tail"]),
-        constants.LEAST_ESS_PER_CHAIN * job.chains,
-    )
+    ess = np.fmin(entries["ess_bulk"], entries["ess_tail"])
     if (low := ess < needed).any():
         worst = np.nanargmin(ess)
         yield Finding(
@@ -160,8 +159,7 @@ def cut_back(job: Job, task: Task, diverging: np.ndarray) -> Task:
     return replace(task, draws_done=count, report=report)
 
 
-def _walkers(job: Job, tasks: Sequence[Task]) -> Iterator[Finding]:
-    needed = constants.LEAST_ESS_PER_CHAIN * job.chains
+def _walkers(tasks: Sequence[Task], needed: int) -> Iterator[Finding]:
     for task in tasks:
         if (ess := task.report.walkers_ess) is not None and ess < needed:
             yield Finding(

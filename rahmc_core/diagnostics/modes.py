@@ -31,7 +31,7 @@ def tabulate(atlas: AtlasReport, tasks: Sequence[Task], labels: np.ndarray) -> l
         if index not in visited and mode.mass < constants.NOTABLE_WEIGHT / 20:
             continue
         inside = labels == index
-        weight, (r_hat, ess) = inside.mean(), indicator_figures(inside)
+        weight, (r_hat, ess) = inside.mean(), indicator_figures(inside, tasks[0].report.islands)
         error = 0.0 if len(known) == 2 and weight == 1 else np.sqrt(weight * (1 - weight) / ess)
         table.append(
             ModeSummary(
@@ -68,7 +68,7 @@ def examine(
 ) -> Iterator[Finding]:
     """Tempering that has `vouched` for the draws excuses an incomplete list, and no more."""
     yield from _weights(job, table)
-    yield from _unvisited(job, atlas, table)
+    yield from _unvisited(job, atlas, table, vouched)
     if not vouched:
         yield from _coverage(job, atlas, table)
     elif (
@@ -138,8 +138,14 @@ def _weights(job: Job, table: Sequence[ModeSummary]) -> Iterator[Finding]:
         )
 
 
-def _unvisited(job: Job, atlas: AtlasReport, table: Sequence[ModeSummary]) -> Iterator[Finding]:
-    expected = [mode.mass for mode in atlas.modes]
+def _unvisited(
+    job: Job, atlas: AtlasReport, table: Sequence[ModeSummary], vouched: bool
+) -> Iterator[Finding]:
+    expected = np.array([mode.mass for mode in atlas.modes])
+    if vouched:
+        # The list may hold little of the mass, and its many light modes get no draw by chance.
+        expected *= 1 - max([atlas.left_out, *(m.weight for m in table if m.index == UNASSIGNED)])
+        expected[expected < constants.NOTABLE_WEIGHT] = 0
     missed = [
         mode
         for mode in table

@@ -119,12 +119,18 @@ class SearchSummary(BaseModel):
         description="For each chain, how often tempering went from its broad reference to the "
         "target and back. Null if no chain was tempered."
     )
+    covered: str | None = Field(None, description="In one line, where modes were looked for.")
 
 
 class Summary(BaseModel):
     converged: bool = Field(description="Whether every check passed. See `warnings` if not.")
     warnings: list[SummaryWarning]
     draws: int = Field(description="Draws per chain that this summary covers.")
+    islands: int | None = Field(
+        None,
+        description="Chain c is of island c % islands, whose chains started in one mode. R-hat is "
+        "nested if an island has several. Null where there are no islands.",
+    )
     mode: int | None = Field(
         None, description="The mode that `variables` is of, if one was asked for."
     )

@@ -10,6 +10,7 @@ from rahmc_core.diagnostics import constants
 from rahmc_core.diagnostics.findings import Finding
 from rahmc_core.diagnostics.schema import SearchSummary
 from rahmc_core.evidence.bridges import Estimate
+from rahmc_core.evidence.pooling import pool_estimates
 from rahmc_core.runtime.reports import ChainReport, SearchReport
 from rahmc_core.spec.job import Job
 from rahmc_core.spec.layout import Layout
@@ -19,7 +20,23 @@ def describe(job: Job, found: SearchReport, chains: Sequence[ChainReport]) -> Se
     trips = [chain.round_trips or 0 for chain in chains] + [0] * (job.chains - len(chains))
     tempered = any(chain.round_trips is not None for chain in chains)
     return SearchSummary(
-        **found.model_dump(exclude={"saturated"}), round_trips=trips if tempered else None
+        **found.model_dump(exclude={"saturated", "looks", "complete"}),
+        complete=found.complete and job.sampler.scouting != 0,
+        round_trips=trips if tempered else None,
+        covered=_covered(job, found, sum(trips)),
+    )
+
+
+def _covered(job: Job, found: SearchReport, trips: int) -> str:
+    """No search can rule out a basin that it never touched."""
+    if job.sampler.scouting == 0:
+        return "No search was made: only the modes above the chains' starts are known."
+    ways = [f"{found.descents:,} descents"]
+    ways += [f"{found.looks:,} points around the modes found"] * bool(found.looks)
+    ways += [f"{trips:,} round trips of tempering"] * bool(trips)
+    return (
+        f"The search covered {' and '.join(ways)}. It misses a mode whose basin none of these "
+        "touched, such as a much narrower one in many dimensions."
     )
 
 
@@ -28,15 +45,18 @@ def stepping_stones(chains: Sequence[ChainReport]) -> list[Estimate]:
     return [Estimate(*chain.stepping_stones) for chain in chains if chain.stepping_stones]
 
 
-def doubt_of_tempering(search: SearchSummary, stones: Sequence[Estimate]) -> Finding | None:
-    """Why tempering does not vouch for the result, if it ran."""
-    assert search.round_trips is not None
-    if (fewest := min(search.round_trips)) < constants.FEWEST_TRIPS or len(stones) < len(
-        search.round_trips
-    ):
+def doubt_of_tempering(
+    job: Job, chains: Sequence[ChainReport], islands: int | None
+) -> Finding | None:
+    """Why tempering does not vouch for the result. An island's chains count together."""
+    groups = [chains[first :: islands or job.chains] for first in range(islands or job.chains)]
+    fewest = min(sum(chain.round_trips or 0 for chain in own) for own in groups)
+    stones = [own for group in groups if (own := pool_estimates(stepping_stones(group)))]
+    if fewest < constants.FEWEST_TRIPS or len(stones) < len(groups):
+        whose = "A chain's" if len(groups) == job.chains else "An island's"
         return Finding(
             "few_round_trips",
-            f"A chain's tempering made {fewest} round trips between its broad reference and the "
+            f"{whose} tempering made {fewest} round trips between its broad reference and the "
             f"target, and needs {constants.FEWEST_TRIPS} to show that no mode was missed. "
             "Extend the job, or raise warmup or sampler.scouting.",
         )
@@ -62,6 +82,13 @@ def examine(
     doubt: Finding | None,
 ) -> Iterator[Finding]:
     """For a job for which tempering does not vouch."""
+    if job.sampler.scouting == 0:
+        yield Finding(
+            "no_search",
+            "The job made no search for modes, so the draws may be of only those above its starts. "
+            "Raise sampler.scouting, unless you know that there are no others.",
+        )
+        return
     if doubt and (doubt.code == "log_z_disagrees" or not search.complete):
         yield doubt
     if search.complete:

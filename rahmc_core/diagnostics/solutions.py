@@ -34,11 +34,13 @@ class Solutions:
     def labels_in_atlas(self) -> np.ndarray:
         return self._firsts if self._known.folded else self._labels
 
-    def judge_folded(self, figures: Sequence[tuple[Variable, Figures]]) -> None:
+    def judge_folded(
+        self, figures: Sequence[tuple[Variable, Figures]], islands: int | None
+    ) -> None:
         """Scattering over the copies would make even a stuck chain look well mixed."""
         for variable, own in figures if self._known.folded else ():
             if self._relabeller and variable.name in self._relabeller.moved:
-                folded = figures_of(variable, self._labels.size, self._read)
+                folded = figures_of(variable, self._labels.size, self._read, islands)
                 own |= {name: np.fmin(own[name], folded[name]) for name in ("ess_bulk", "ess_tail")}
                 own |= {n: np.fmax(own[n], folded[n]) for n in ("r_hat", "frozen_chains", "drifts")}
 

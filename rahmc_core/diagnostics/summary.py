@@ -35,8 +35,8 @@ def summarise(job: Job, layout: Layout, tasks: Sequence[Task], count: int, read:
 
     diverging = statistic("diverging")
     tasks = [mixing.cut_back(job, task, diverging) for task in tasks]
-    shown = _shown(layout)
-    figures = [(variable, figures_of(variable, job.chains * count, read)) for variable in shown]
+    shown, islands = _shown(layout), tasks[0].report.islands
+    figures = [(own, figures_of(own, job.chains * count, read, islands)) for own in shown]
     chains = _chains(job, tasks, statistic("acceptance_rate"))
     sampling = [task for task in tasks if task.stage == "sampling"]
     reports, scouted = [task.report for task in sampling], tasks[0].report
@@ -47,13 +47,13 @@ def summarise(job: Job, layout: Layout, tasks: Sequence[Task], count: int, read:
     if scouts := scouted.search:
         searched, doubt = search.describe(job, scouts, reported), None
         if searched.round_trips is not None:
-            doubt = search.doubt_of_tempering(searched, search.stepping_stones(reported))
-            vouched = doubt is None
+            doubt = search.doubt_of_tempering(job, reported, islands)
+            vouched = doubt is None and job.sampler.scouting != 0
         if count and not vouched:
             findings += search.examine(job, layout, scouts, searched, doubt)
     if count and (atlas := scouted.atlas):
         solutions = Solutions(known, layout, labels := statistic("mode"), read)
-        solutions.judge_folded(figures)
+        solutions.judge_folded(figures, islands)
         found = modes.tabulate(atlas, tasks, solutions.labels_in_atlas)
         findings += modes.examine(job, atlas, found, vouched=vouched)
         findings += () if vouched else solutions.examine(reports)
@@ -67,7 +67,7 @@ def summarise(job: Job, layout: Layout, tasks: Sequence[Task], count: int, read:
     findings += evidence.examine(estimates)
     if layout.left_out:
         findings.append(Finding("not_recorded", layout.left_out, fails=False))
-    findings += mixing.examine(job, figures, sampling, count)
+    findings += mixing.examine(job, figures, sampling, count, islands)
     findings.sort(key=lambda finding: not finding.fails)
     weighed = None
     if scouts and job.evidence:
@@ -78,6 +78,7 @@ def summarise(job: Job, layout: Layout, tasks: Sequence[Task], count: int, read:
         converged=not any(finding.fails for finding in findings),
         warnings=[SummaryWarning(**finding._asdict()) for finding in findings],
         draws=count,
+        islands=islands,
         variables={
             v.name: _variable(v, own, np.ones((job.chains, count), bool), read)
             for v, own in figures

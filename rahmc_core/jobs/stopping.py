@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rahmc_core.diagnostics.constants import LEAST_ESS_PER_CHAIN, MOST_R_HAT, r_hat_limit
+from rahmc_core.diagnostics.constants import MOST_R_HAT, least_ess, r_hat_limit
 from rahmc_core.diagnostics.schema import Cut, StopReason, Summary
 from rahmc_core.jobs.validation import most_draws
 from rahmc_core.runtime.statistics import stored_name
@@ -58,4 +58,6 @@ def _shortfall(job: Job, stop: Stop, layout: Layout, summary: Summary) -> float:
     by_r_hat = (np.nanmax([*r_hat, 1]) - 1) / (limit - 1)
     # Weights that are still in doubt fail the verdict, whatever the parameters' figures are.
     by_modes = _LEAST_GROWTH if codes & _WEIGHTS_IN_DOUBT and usual_r_hat and not stop.ess else 0
-    return float(max((stop.ess or LEAST_ESS_PER_CHAIN * job.chains) / ess, by_r_hat, by_modes))
+    return float(
+        max((stop.ess or least_ess(job.chains, summary.islands)) / ess, by_r_hat, by_modes)
+    )

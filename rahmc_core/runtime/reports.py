@@ -74,6 +74,7 @@ class SearchReport(Record):
     chance_of_new_optimum: float
     saturated: bool  # whether descents kept coming back to the same optima
     complete: bool
+    looks: int = 0  # single evaluations around the known modes, for basins that descents miss
 
 
 class DensityReport(Record):

@@ -74,6 +74,7 @@ def conclude(
             chance_of_new_optimum=search.frequencies.chance_of_new,
             saturated=exhaustive,
             complete=complete,
+            looks=search.looks,
         ),
         density=DensityReport(
             nan_gradient=evaluator.model.parameters_of(_nan_gradients(search, height) & ~level),

@@ -1,7 +1,6 @@
 """When a search goes on, and the merging of its scouts' finds."""
 
 from copy import deepcopy
-
 from dataclasses import replace
 
 import numpy as np
