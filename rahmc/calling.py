@@ -89,7 +89,7 @@ class Caller:
         table, known = self._spread_out(rows), self.fingerprint
         if known and (longer := known.adding(rows, table)) is not known:
             # The first points told too little, so the copy is tried where the density is not zero.
-            newest = Fingerprint(longer.points[-1:], longer.values[-1:], known.noise)
+            newest = longer._replace(points=longer.points[-1:], values=longer.values[-1:])
             if not (isinstance(self._spread, InPlace) or newest.holds_for(self._call_own)):
                 self._call_in_place(_UNFAITHFUL)
                 return self.evaluate(rows)

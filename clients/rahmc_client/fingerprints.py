@@ -25,7 +25,8 @@ class Fingerprint(NamedTuple):
 
     points: list[list[float]]
     values: list[list[float]]
-    noise: float = 0.0
+    noise: float = 0.0  # of the log density
+    unsteady: Sequence[int] = ()  # other columns that differ from call to call, such as a time
 
     @classmethod
     def take(cls, evaluate: Evaluate, dimension: int) -> Self:
@@ -52,13 +53,15 @@ class Fingerprint(NamedTuple):
 
     def with_noise(self, evaluate: Evaluate) -> Self:
         """Calls the function again, to see how far it differs from itself."""
-        noise = 0.0
+        noise, unsteady = 0.0, set[int]()
         for point, first in zip(self.points, self.values, strict=True):
             if _is_finite(first) and _is_finite(again := _values(evaluate, point)):
                 noise = max(noise, abs(again[0] - first[0]))
+                same = np.isclose(again, first, _ROUNDING, 0, equal_nan=True)
+                unsteady |= set(np.flatnonzero(~same).tolist()) - {0}
                 if not noise:
                     break
-        return self._replace(noise=noise)
+        return self._replace(noise=noise, unsteady=sorted(unsteady))
 
     def holds_for(self, evaluate: Evaluate) -> bool:
         """Points at which it raised are passed over, since that may have been mended."""
@@ -66,13 +69,15 @@ class Fingerprint(NamedTuple):
         return self.matches([own and _values(evaluate, point) for point, own in pairs])
 
     def matches(self, values: Sequence[Sequence[float]]) -> bool:
-        slack = _NOISE_MARGIN * self.noise
-        columns = slice(1 if self.noise else None)  # the noise of the others is not known
-        return all(
-            len(own) == len(other)
-            and np.allclose(own[columns], other[columns], _ROUNDING, slack, equal_nan=True)
-            for own, other in zip(self.values, values, strict=True)
-        )
+        return all(self._agree(*pair) for pair in zip(self.values, values, strict=True))
+
+    def _agree(self, own: Sequence[float], other: Sequence[float]) -> bool:
+        if not own or len(own) != len(other):
+            return len(own) == len(other)
+        slack = np.zeros(len(own))
+        slack[0] = _NOISE_MARGIN * self.noise
+        same = np.isclose(own, other, _ROUNDING, slack, equal_nan=True)
+        return bool(np.delete(same, list(self.unsteady)).all())
 
     def _heights(self) -> set[float]:
         return {own[0] for own in self.values if _is_finite(own)}

@@ -76,8 +76,15 @@ def test_one_that_cannot_be_copied_is_called_in_place_or_by_threads():
         assert caller.width == 3
 
 
-def test_a_noisy_one_is_still_spread():
-    with calling(as_target(lambda x: two_wells(x) + np.random.default_rng().normal())) as caller:
+@pytest.mark.parametrize(
+    "unsteady",
+    [
+        lambda x: two_wells(x) + np.random.default_rng().uniform(0, 0.1),
+        lambda x: (x[0], {"at": time.time_ns() % 10**9}),
+    ],
+)
+def test_one_with_noise_or_an_unsteady_extra_value_is_still_spread(unsteady):
+    with ThreadPoolExecutor(2) as pool, calling(as_target(unsteady), pool) as caller:
         assert caller.width == 2
 
 
