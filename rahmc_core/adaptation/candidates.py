@@ -43,10 +43,10 @@ class Candidates:
 
     def to_try(self) -> Floats:
         """Chances that close in on the best candidates as successes mount."""
-        chances = 1 / np.sqrt(COSTS)
-        if self.rewards.any():
-            rates = self._rates(doubt=1.0)
-            chances *= (rates / rates.max()) ** min(np.log1p(self.rewards.sum()), 5)
+        if not 0 < self.rewards.sum() < constants.AMPLE_REWARDS:
+            return self.best()
+        rates = self._rates(doubt=1.0)
+        chances = (rates / rates.max()) ** np.log1p(self.rewards.sum()) / np.sqrt(COSTS)
         return chances / chances.sum()
 
     def best(self) -> Floats:

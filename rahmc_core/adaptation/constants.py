@@ -105,6 +105,8 @@ CANDIDATE_AXES = (
 BORROWING = 0.7
 # A few, since the best by a noisy count is seldom the best.
 KEPT_CANDIDATES = 5
+# Changes of mode, by when the best are known.
+AMPLE_REWARDS = 200
 
 # --- Fits ---
 

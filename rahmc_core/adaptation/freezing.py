@@ -83,8 +83,9 @@ def frozen(plan: Plan, seen: Sightings, mixing: Mixing, spent: float) -> Plan:
     assert seen.draws is not None
     gradients, (usual, ample) = seen.gradients.sum() / mixing.scans, constants.DRAWS_PER_TIME
     # Beyond the verdict's needs, a default job's draws may take half of what came before them.
-    scans = np.clip(spent / 8000 / gradients, *mixing.scans_for_ess * np.array([1, usual / ample]))
-    scans = min(math.ceil(max(scans, mixing.scans_for_trips)), mixing.most_scans)
+    spare = int(min(spent / 8000 / gradients, mixing.scans_for_ess * usual / ample + 0.5))
+    needed = math.ceil(max(mixing.scans_for_ess, mixing.scans_for_trips))
+    scans = min(max(needed, spare), mixing.most_scans)
     draws = each(lambda array: array.reshape(-1, *array.shape[2:]), seen.draws)
     return plan._replace(
         scans_per_draw=scans,

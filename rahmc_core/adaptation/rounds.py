@@ -54,7 +54,7 @@ def next_round(
     target = _fit_target(job, last, seen, visitors, seconds[-1], rng)
     fitted = plan._replace(
         levels=[*_hot_levels(job, survey, plan, seen, rng), target],
-        candidates=last.grid.to_try() if last.grid.rewards.any() else EXPLORING,
+        candidates=last.grid.to_try(),
     )
     if grow:
         fitted = _with_ladder(job, survey, fitted, rng)

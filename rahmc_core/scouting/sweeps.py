@@ -22,7 +22,7 @@ def swept(
 
     def look(radii: Floats, count: int) -> tuple[Vectors, Floats]:
         lengths = 2 ** rng.random((count, 1)) / np.sqrt(dimension)
-        offsets = base.scale.spread(lengths * rng.standard_normal((count, dimension)))
+        offsets = base.scale.spread(lengths * _directions(base, count, rng))
         positions = (base.centre + radii[:, None, None] * offsets).reshape(-1, dimension)
         gradients = evaluator.evaluate(positions).gradient
         explained = alignments(base, positions, gradients)
@@ -40,6 +40,17 @@ def swept(
     positions, explained = look(telling, looks // len(shells))
     rows = np.flatnonzero(explained < constants.EXPLAINED)
     return positions[rows[np.argsort(explained[rows], kind="stable")[: constants.FIRST_STARTS]]]
+
+
+def _directions(base: Optima, count: int, rng: np.random.Generator) -> Vectors:
+    """Whitened. Modes often differ in one coordinate, in all alike, or by a factor; some go so."""
+    dimension = len(base.centre)
+    directions, few = rng.standard_normal((count, dimension)), count // 16
+    lines = np.vstack([np.eye(dimension), np.ones(dimension), base.centre + 1e-100])
+    lines = base.scale.whiten(lines)
+    lines *= np.sqrt(dimension) / np.linalg.norm(lines, axis=1, keepdims=True)
+    directions[:few] = rng.choice(lines, few) * np.sign(directions[:few, :1])
+    return directions
 
 
 def alignments(optima: Optima, positions: Vectors, gradients: Vectors) -> Float[Array, "... count"]:
