@@ -11,6 +11,7 @@ from rahmc_core.adaptation.plan import Plan
 from rahmc_core.adaptation.sightings import Sightings
 from rahmc_core.adaptation.survey import Round, Survey
 from rahmc_core.evidence.mixture_bridge import examples_of, repeats_for
+from rahmc_core.kernels.moves import REPELLING
 from rahmc_core.runtime.arrays import Floats
 from rahmc_core.runtime.trees import each
 from rahmc_core.spec.job import Job
@@ -41,9 +42,12 @@ def mixing_of(job: Job, last: Round, seen: Sightings) -> Mixing:
     budget = max(budget, 4 * job.warmup * scan_seconds * (not plan.is_tempered))
     most = survey.seconds(constants.SAMPLING_SECONDS) / 1000 / scan_seconds
     most = max(int(most), 1 if plan.is_tempered else constants.FEW_STEPS)
+    affordable = most
+    if job.sampler.mode_jumps is False and not plan.is_tempered:
+        most = min(most, max(int(constants.MOST_TRAJECTORIES / plan.target.moves[REPELLING]), 1))
     slowness, stuck = scans / explorers / draws, draws < constants.STUCK
     disagree = seconds > constants.FAIR_TRY * budget and (
-        stuck or slowness > constants.OUT_OF_REACH * most
+        stuck or slowness > constants.OUT_OF_REACH * affordable
     )
     # Without a ladder, more work would change nothing.
     hopeless = survey.search.faulty or (disagree and stuck and not plan.is_tempered)
@@ -84,7 +88,7 @@ def frozen(plan: Plan, seen: Sightings, mixing: Mixing, spent: float) -> Plan:
     gradients, (usual, ample) = seen.gradients.sum() / mixing.scans, constants.DRAWS_PER_TIME
     # Beyond the verdict's needs, a default job's draws may take half of what came before them.
     spare = int(min(spent / 8000 / gradients, mixing.scans_for_ess * usual / ample + 0.5))
-    needed = math.ceil(max(mixing.scans_for_ess, mixing.scans_for_trips))
+    needed = math.ceil(max(mixing.scans_for_ess - 0.2, mixing.scans_for_trips, 1))
     scans = min(max(needed, spare), mixing.most_scans)
     draws = each(lambda array: array.reshape(-1, *array.shape[2:]), seen.draws)
     return plan._replace(

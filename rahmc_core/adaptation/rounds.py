@@ -15,7 +15,7 @@ from rahmc_core.adaptation.frontier import exposures
 from rahmc_core.adaptation.plan import Level, Plan
 from rahmc_core.adaptation.sightings import Sightings, merged
 from rahmc_core.adaptation.survey import Round, Survey
-from rahmc_core.kernels.moves import JUMP, KINDS, LOCAL
+from rahmc_core.kernels.moves import JUMP, KINDS, LOCAL, REPELLING
 from rahmc_core.kernels.phase import Point
 from rahmc_core.runtime.arrays import Floats
 from rahmc_core.runtime.randomness import Stream, generator
@@ -116,6 +116,7 @@ def _fit_target(
         target = levels.fit_mixture(target, components, draws, visits, splits, plan.reference, rng)
     allowed = survey.allowed_moves(job, len(target.components.weight))
     moves = move_mix.mixed(seen, spent, survey.modes.shares(), allowed, rugged=rugged)
+    moves[REPELLING] = min(moves[REPELLING], constants.MOST_TRAJECTORIES)
     if not last.plan.target.moves[JUMP]:  # they have yet to be tried
         moves[JUMP] = allowed[JUMP]
     return target._replace(moves=moves)
