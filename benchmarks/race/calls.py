@@ -84,7 +84,12 @@ def _by_rahmc(cube: Cube, tally: Tally, size: int, seed: int) -> Answer:
 
 def _by_dynesty(cube: Cube, tally: Tally, size: int, seed: int) -> Answer:
     cubes, log_z = run_dynesty(
-        tally.of_cube, cube.dimension, size, seed, pool=tally, queue_size=tally.size
+        lambda u: float(tally.of_cube(u)),
+        cube.dimension,
+        size,
+        seed,
+        pool=tally,
+        queue_size=tally.size,
     )
     return Answer({"x": cube.prior(cubes)[None]}, log_z)
 

@@ -132,12 +132,14 @@ def _gaussians(rng: Generator, dimension: int, widths: np.ndarray) -> Cube:
 
 def scattered(rng: Generator) -> Cube:
     """Up to ten modes in 2 to 4 dimensions, whose widths differ up to fourfold."""
-    return _gaussians(rng, rng.integers(2, 5), np.exp(rng.uniform(-2.8, -1.4, rng.integers(4, 11))))
+    return _gaussians(
+        rng, int(rng.integers(2, 5)), np.exp(rng.uniform(-2.8, -1.4, rng.integers(4, 11)))
+    )
 
 
 def rival_fits(rng: Generator) -> Cube:
     """Three modes in 5 to 16 dimensions. The widest has 50 times the volume of the narrowest."""
-    dimension = rng.integers(5, 17)
+    dimension = int(rng.integers(5, 17))
     return _gaussians(rng, dimension, 0.2 * 50 ** (np.array([-1, -0.5, 0]) / dimension))
 
 

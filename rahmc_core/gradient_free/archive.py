@@ -7,10 +7,10 @@ import numpy as np
 from jaxtyping import Float
 
 from rahmc_core.gradient_free import constants
+from rahmc_core.gradient_free.arrays import Floats, Vectors
 from rahmc_core.gradient_free.chart import Answered, log_prior
 from rahmc_core.gradient_free.fitting import effective_size
 from rahmc_core.gradient_free.mixture import Mixture, log_total
-from rahmc_core.runtime.arrays import Floats, Vectors
 from rahmc_core.runtime.packing import packable
 
 

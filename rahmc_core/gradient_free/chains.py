@@ -8,11 +8,11 @@ from jaxtyping import Float
 
 from rahmc_core.evidence.bridges import Bridges
 from rahmc_core.gradient_free import constants
+from rahmc_core.gradient_free.arrays import Floats, Ints, Vectors
 from rahmc_core.gradient_free.chart import Answered
 from rahmc_core.gradient_free.grouping import Grouped
 from rahmc_core.gradient_free.mixture import Mixture
 from rahmc_core.gradient_free.walkers import Walkers, features, log_ratios
-from rahmc_core.runtime.arrays import Floats, Ints, Vectors
 from rahmc_core.runtime.packing import packable
 from rahmc_core.spec.base import JsonObject
 from rahmc_core.spec.job import Job

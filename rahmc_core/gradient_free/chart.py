@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from rahmc_core.gradient_free import constants
-from rahmc_core.runtime.arrays import CoordinateMask, Floats, Vector, Vectors
+from rahmc_core.gradient_free.arrays import CoordinateMask, Floats, Vector, Vectors
 from rahmc_core.runtime.packing import packable
 from rahmc_core.runtime.trees import Rows
 

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from rahmc_core.gradient_free import constants
+from rahmc_core.gradient_free.arrays import Floats, Matrix, Vector, Vectors
 from rahmc_core.gradient_free.chart import Answered, Chart
 from rahmc_core.gradient_free.peaks import Peaks
-from rahmc_core.runtime.arrays import Floats, Matrix, Vector, Vectors
 from rahmc_core.runtime.packing import packable
 
 
@@ -66,7 +66,7 @@ class Climb:
         farthest = abs(root @ slope)[chart.on_cube].max(initial=0)
         self.step, self.phase = slope / max(farthest / constants.LONGEST_STEP, 1), "line"
         if found.heights.max() > self.top.heights[0] + slope @ slope + self.noise:
-            self.top = found.take([found.heights.argmax()])  # as in a dip between two peaks
+            self.top = found.take([int(found.heights.argmax())])  # as in a dip between two peaks
         elif slope @ slope < constants.LEAST_GAIN and abs(np.log(stretch)).max() < math.log(2):
             self.phase = "done"
 
@@ -160,4 +160,4 @@ def _is_worth_measuring(climb: Climb, peaks: Peaks) -> bool:
     masses, dimension = peaks.log_masses(), len(climb.root)
     rank = np.count_nonzero(masses > masses[climb.peak] - 1)
     affordable = rank * dimension**2 < constants.CURVATURE_CALLS
-    return affordable and masses[climb.peak] > masses.max() - constants.HOPELESS_DEFICIT
+    return bool(affordable) and masses[climb.peak] > masses.max() - constants.HOPELESS_DEFICIT

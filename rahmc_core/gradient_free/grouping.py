@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rahmc_core.gradient_free import constants
+from rahmc_core.gradient_free.arrays import Floats, Ints, Vectors
 from rahmc_core.gradient_free.chart import Chart
 from rahmc_core.gradient_free.mixture import Mixture, log_total, normalised
-from rahmc_core.runtime.arrays import Floats, Ints, Vectors
 from rahmc_core.runtime.packing import packable
 
 

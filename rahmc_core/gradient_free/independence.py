@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rahmc_core.gradient_free import constants
+from rahmc_core.gradient_free.arrays import Floats
 from rahmc_core.gradient_free.chart import Answered
 from rahmc_core.gradient_free.mixture import normalised
-from rahmc_core.runtime.arrays import Floats
 
 
 class Prospect(NamedTuple):

@@ -8,8 +8,8 @@ import numpy as np
 from jaxtyping import Float
 
 from rahmc_core.gradient_free import constants
+from rahmc_core.gradient_free.arrays import Floats, Ints, Vector, Vectors
 from rahmc_core.gradient_free.shears import bent, straightened
-from rahmc_core.runtime.arrays import Floats, Ints, Vector, Vectors
 from rahmc_core.runtime.packing import packable
 from rahmc_core.runtime.trees import Rows
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rahmc_core.gradient_free import constants
+from rahmc_core.gradient_free.arrays import Floats, Ints
 from rahmc_core.gradient_free.chart import Answered, log_prior
 from rahmc_core.gradient_free.mixture import Matrices, Mixture, normalised, root_of
-from rahmc_core.runtime.arrays import Floats, Ints
 from rahmc_core.runtime.packing import packable
 from rahmc_core.runtime.trees import Rows
 

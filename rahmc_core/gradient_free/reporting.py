@@ -6,12 +6,12 @@ import numpy as np
 from scipy.spatial import distance
 
 from rahmc_core.gradient_free import constants
+from rahmc_core.gradient_free.arrays import Floats, Vectors
 from rahmc_core.gradient_free.chains import Chains
 from rahmc_core.gradient_free.chart import Answered
 from rahmc_core.gradient_free.grouping import Grouped, group
 from rahmc_core.gradient_free.mixture import normalised
 from rahmc_core.gradient_free.state import Warmup
-from rahmc_core.runtime.arrays import Floats, Vectors
 from rahmc_core.runtime.black_box import split_row
 from rahmc_core.runtime.recording import strict
 from rahmc_core.runtime.reports import (
@@ -148,7 +148,7 @@ def _undefined_shares(
         return 0.0, np.zeros(len(at_edge), bool)
     mixture = grouped.mixture
     lost, known = sample.points[undefined][: constants.NEIGHBOURS], sample.take(~undefined)
-    owners, found = mixture.terms(lost).argmax(0), []
+    owners, found = mixture.terms(lost).argmax(0), list[float]()
     for owner in np.unique(owners):
         whiten = np.linalg.inv(mixture.root[owner]).T
         gaps = distance.cdist(

@@ -6,6 +6,7 @@ import numpy as np
 
 from rahmc_core.evidence.bridges import Bridges
 from rahmc_core.gradient_free import constants, reporting, warmup
+from rahmc_core.gradient_free.arrays import Ints, Vectors
 from rahmc_core.gradient_free.chains import Chains, IndependenceChains, Stock, WalkerChains
 from rahmc_core.gradient_free.chart import Answered, Chart
 from rahmc_core.gradient_free.grouping import group, renumbered
@@ -13,7 +14,7 @@ from rahmc_core.gradient_free.mixture import normalised
 from rahmc_core.gradient_free.state import Warmup
 from rahmc_core.gradient_free.surveying import Survey, Unanswered
 from rahmc_core.gradient_free.walkers import Walkers, log_ratios, resampled
-from rahmc_core.runtime.arrays import Ints, Vectors
+from rahmc_core.runtime.arrays import Array
 from rahmc_core.runtime.black_box import BlackBox
 from rahmc_core.runtime.model import Model
 from rahmc_core.runtime.packing import packable
@@ -52,7 +53,9 @@ class Sampler:
                 f"{constants.MOST_DIMENSIONS}: return the gradient too",
             )
         widths = np.full(dimension, constants.FREE_SCALE)
-        self.chart = Chart(box.on_cube, box.has_ends(), model.declared_periodic(), widths)
+        self.chart = Chart(
+            box.on_cube, box.has_ends(), np.asarray(model.declared_periodic()), widths
+        )
         self.grain = box.grain
         self.names = [name for name, span in model.spans.items() for _ in range(dimension)[span]]
         starts = [*_given_starts(job, model), *([] if self.optima is None else self.optima)]
@@ -135,7 +138,7 @@ class Sampler:
         return reporting.of_chains(self.chains, report)
 
 
-def _given_starts(job: Job, model: Model) -> list[Vectors]:
+def _given_starts(job: Job, model: Model) -> list[Array]:
     if isinstance(job.init, list):
         return [model.unconstrain(own, f"init.{n}") for n, own in enumerate(job.init) if own]
     return [model.unconstrain(job.init, "init")] if job.init else []

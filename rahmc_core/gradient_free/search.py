@@ -10,12 +10,12 @@ import numpy as np
 from scipy.spatial import distance
 
 from rahmc_core.gradient_free import climbs, constants
+from rahmc_core.gradient_free.arrays import Floats, Ints, Vectors
 from rahmc_core.gradient_free.chart import Answered, Chart, log_prior
 from rahmc_core.gradient_free.climbs import Climb
 from rahmc_core.gradient_free.grouping import group
 from rahmc_core.gradient_free.mixture import Matrices, Mixture, normalised
 from rahmc_core.gradient_free.peaks import Peaks
-from rahmc_core.runtime.arrays import Floats, Ints, Vectors
 from rahmc_core.runtime.packing import packable
 
 
@@ -58,7 +58,7 @@ class Search:
 
     def climb(self, starts: Answered, roots: Matrices | None = None) -> None:
         first = constants.FIRST_WIDTH * np.eye(self.chart.dimension)
-        for row in np.flatnonzero(starts.heights > -np.inf):
+        for row in np.flatnonzero(starts.heights > -np.inf).tolist():
             self.climbing.append(
                 Climb.begin(starts.take([row]), first if roots is None else roots[row])
             )
@@ -85,7 +85,7 @@ class Search:
         masses, tops, hits = self._modes(mixture, log_z, rng)
         volumes = (np.log(masses) - tops)[(masses > constants.NOTABLE_SHARE) & (hits > 0)]
         variety = math.exp(min(np.ptp(volumes), 100)) if len(volumes) else 1.0
-        count = constants.SCREENED * max(self.chart.dimension, 6)
+        count: float = constants.SCREENED * max(self.chart.dimension, 6)
         count *= max(variety / constants.USUAL_VARIETY, 1)
         count = min(count, constants.MOST_SCREENED * np.clip(len(volumes), 2, 8))
         lone = np.count_nonzero(masses[hits == 1] > constants.RUGGED_SHARE)

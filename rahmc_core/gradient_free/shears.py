@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Float
 
 from rahmc_core.gradient_free import constants
-from rahmc_core.runtime.arrays import Floats, Vectors
+from rahmc_core.gradient_free.arrays import Floats, Vectors
 
 # In order: the multiple, which is 0 in rows that are not in use; the coordinate that moves, the two
 # factors, and their centres.

@@ -7,11 +7,11 @@ import numpy as np
 
 from rahmc_core.gradient_free import constants
 from rahmc_core.gradient_free.archive import Archive
+from rahmc_core.gradient_free.arrays import Vectors
 from rahmc_core.gradient_free.chart import Answered, Chart
 from rahmc_core.gradient_free.mixture import Mixture
 from rahmc_core.gradient_free.search import Search
 from rahmc_core.gradient_free.walkers import Walkers
-from rahmc_core.runtime.arrays import Vectors
 from rahmc_core.runtime.packing import packable
 
 

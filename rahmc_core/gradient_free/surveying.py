@@ -8,13 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rahmc_core.gradient_free.arrays import Floats, Vectors
 from rahmc_core.gradient_free.chart import Answered, Chart
 from rahmc_core.gradient_free.grouping import Grouped
 from rahmc_core.gradient_free.peaks import Peaks
 from rahmc_core.modes import shapes
 from rahmc_core.modes.optima import Optima
 from rahmc_core.modes.partition import Partition
-from rahmc_core.runtime.arrays import Floats, Vectors
+from rahmc_core.runtime.arrays import Array
 from rahmc_core.runtime.black_box import BlackBox, split_row
 from rahmc_core.runtime.model import Model
 from rahmc_core.runtime.packing import packable
@@ -54,18 +55,18 @@ class Survey:
         """Raises Unanswered with the points that it needs next."""
         known = {point.tobytes(): row for row, point in enumerate(self.answers.points)}
 
-        def answers(points: Vectors) -> Answered:
+        def answers(points: Array) -> Answered:
             if missing := [point for point in points if point.tobytes() not in known]:
                 raise Unanswered(np.unique(missing, axis=0))
             return self.answers.take([known[point.tobytes()] for point in points])
 
-        def heights(points: Vectors) -> Floats:
+        def heights(points: Array) -> Floats:
             return answers(points).heights
 
-        def record(points: Vectors, only: Container[str]) -> dict[str, np.ndarray]:
+        def record(points: Array, only: Container[str]) -> dict[str, np.ndarray]:
             if any(v.name in only for v in model.layout.variables if v.role != "parameter"):
                 return split_row(model.layout, answers(points).rows[:, 1:])
-            return split_row(model.layout, box.parameters(chart.positions(points)))
+            return split_row(model.layout, box.parameters(chart.positions(np.asarray(points))))
 
         no_circles = np.zeros(chart.dimension, bool)
         density = Density(model.layout, model.spans, no_circles, record, heights, None)

@@ -7,9 +7,9 @@ import numpy as np
 
 from rahmc_core.gradient_free import constants
 from rahmc_core.gradient_free.archive import tempered
+from rahmc_core.gradient_free.arrays import Floats, Ints, Vectors
 from rahmc_core.gradient_free.chart import Answered
 from rahmc_core.gradient_free.mixture import Mixture
-from rahmc_core.runtime.arrays import Floats, Ints, Vectors
 from rahmc_core.runtime.packing import packable
 from rahmc_core.spec.job import Job
 

@@ -14,6 +14,7 @@ import numpy as np
 from rahmc_core.evidence.bridges import best_guess
 from rahmc_core.gradient_free import constants
 from rahmc_core.gradient_free.archive import Archive, clipped, next_beta, tempered
+from rahmc_core.gradient_free.arrays import Floats, Vectors
 from rahmc_core.gradient_free.chart import Answered, Chart, log_prior
 from rahmc_core.gradient_free.fitting import best_freedom, effective_size, refit
 from rahmc_core.gradient_free.independence import prospect
@@ -22,7 +23,6 @@ from rahmc_core.gradient_free.peaks import Peaks
 from rahmc_core.gradient_free.search import Search, broad_mixture
 from rahmc_core.gradient_free.state import Warmup
 from rahmc_core.gradient_free.walkers import Walkers, features, log_ratios, memory, resampled
-from rahmc_core.runtime.arrays import Floats, Vectors
 from rahmc_core.spec.errors import SamplingError
 from rahmc_core.spec.job import Job
 

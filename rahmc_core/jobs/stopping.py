@@ -14,7 +14,7 @@ from rahmc_core.spec.limits import Limits
 
 _DEFAULT_GROWTH = 100  # a job that needs more has a fault that draws will not mend
 _MARGIN = 1.15  # about the error of an ESS near its goal
-_WEIGHTS_IN_DOUBT = {"mode_weights_disagree", "few_mode_switches", "few_round_trips"}
+_IN_DOUBT = {"mode_weights_disagree", "few_mode_switches", "few_round_trips", "low_ess"}
 # Each look costs a summary, and a far extrapolation from a poor ESS overshoots.
 _LEAST_GROWTH, _MOST_GROWTH = 1.25, 4.0
 
@@ -56,8 +56,8 @@ def _shortfall(job: Job, stop: Stop, layout: Layout, summary: Summary) -> float:
     usual_r_hat = stop.r_hat == MOST_R_HAT
     limit = r_hat_limit(len(r_hat)) if usual_r_hat else stop.r_hat
     by_r_hat = (np.nanmax([*r_hat, 1]) - 1) / (limit - 1)
-    # Weights that are still in doubt fail the verdict, whatever the parameters' figures are.
-    by_modes = _LEAST_GROWTH if codes & _WEIGHTS_IN_DOUBT and usual_r_hat and not stop.ess else 0
+    # Weights or walkers that are in doubt fail the verdict, whatever the parameters' figures are.
+    by_modes = _LEAST_GROWTH if codes & _IN_DOUBT and usual_r_hat and not stop.ess else 0
     return float(
         max((stop.ess or least_ess(job.chains, summary.islands)) / ess, by_r_hat, by_modes)
     )

@@ -33,8 +33,6 @@ _EXPLICIT_SOLVE, _IMPLICIT_SOLVE = 60.0, 450.0
 # Up to this many microseconds a gradient, the whole first search takes a few seconds. The least
 # share of it still buys some dozens of descents.
 _CHEAP, _LEAST_SEARCH = 100.0, 1 / 16
-# Microseconds. A density with no gradient is often a simulation, so its calls are spent sparingly.
-_SLOW_CALL = 500.0
 _UNKNOWN_TURNS = 20  # of a loop that ends on a tolerance
 # Microseconds that the sampler itself spends for each gradient.
 OVERHEAD = 1.0
@@ -85,8 +83,6 @@ def gradient_cost(model: Model) -> float:
     """About how many microseconds one core takes for the density and its gradient."""
     if model.stated_cost is not None:
         return model.stated_cost
-    if model.lacks_gradient:
-        return _SLOW_CALL
     if model.key not in _costs:
         position = jax.ShapeDtypeStruct((model.layout.dimension,), np.float64)
         module = jax.jit(model.value_and_grad).lower(position, dict(model.data)).compiler_ir()

@@ -63,13 +63,8 @@ class Model:
     check_draws: Callable[[Vectors], None] | None = None
     # (values by name, data) -> (log density without the Jacobian, its gradient by name).
     user_density: Callable[[Data, Data], tuple[jax.Array, Data]] | None = None
-    log_density: Callable[[Vector, Data], jax.Array] | None = None
     # Only for a target with no gradient of its own, whose `value_and_grad` takes differences.
     black_box: BlackBox | None = None
-
-    @property
-    def lacks_gradient(self) -> bool:
-        return self.log_density is not None
 
     def declared_periodic(self) -> CoordinateMask:
         declared = np.zeros(self.layout.dimension, bool)

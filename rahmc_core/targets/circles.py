@@ -13,7 +13,6 @@ import numpy as np
 
 from rahmc_core.runtime.arrays import BatchedFloat, BatchedVector, CoordinateMask, Vector
 from rahmc_core.runtime.model import Data, Model, Values
-from rahmc_core.targets.differences import by_differences
 from rahmc_core.targets.vectorised.logarithms import log
 
 TURN = 2 * math.pi
@@ -46,12 +45,6 @@ def with_circles(model: Model, circular: CoordinateMask | None) -> Model:
         gradient = (gradient - jnp.where(circular, 1 - 2 * place, 0)) / angle_per_logit
         return lp - log(angle_per_logit).sum(), gradient
 
-    def log_density(position: Vector, data: Data) -> jax.Array:
-        assert inner.log_density is not None
-        logits, place = unrolled(position)
-        angle_per_logit = jnp.where(circular, TURN * place * (1 - place), 1)
-        return inner.log_density(logits, data) - log(angle_per_logit).sum()
-
     def rolled(logits: BatchedVector) -> BatchedVector:
         return np.where(circular, math.pi * np.tanh(logits / 2), logits)
 
@@ -61,8 +54,7 @@ def with_circles(model: Model, circular: CoordinateMask | None) -> Model:
     return replace(
         model,
         key=f"{model.key} circles {np.packbits(circular).tobytes().hex()}",
-        value_and_grad=by_differences(log_density) if model.lacks_gradient else value_and_grad,
-        log_density=log_density if model.lacks_gradient else None,
+        value_and_grad=value_and_grad,
         record=lambda position, data: inner.record(unrolled(position)[0], data),
         unconstrain=unconstrain,
         seeds=None if model.seeds is None else rolled(model.seeds),

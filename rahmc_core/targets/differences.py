@@ -1,4 +1,4 @@
-"""A gradient by forward differences, for the descents on a density that has none."""
+"""A gradient by forward differences, for the paper's tunings on a density that has none."""
 
 from collections.abc import Callable
 

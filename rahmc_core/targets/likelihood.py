@@ -8,8 +8,8 @@ import jax
 import numpy as np
 from scipy import special
 
-from rahmc_core.runtime.arrays import CoordinateMask, Vector, Vectors
-from rahmc_core.runtime.black_box import BlackBox, split_row
+from rahmc_core.runtime.arrays import Vector, Vectors
+from rahmc_core.runtime.black_box import BlackBox, Rows, Sides, split_row
 from rahmc_core.runtime.model import Data, Model, Values
 from rahmc_core.runtime.recording import numbers_per_draw
 from rahmc_core.runtime.statistics import stored_name
@@ -89,7 +89,6 @@ def build_likelihood(target: LikelihoodTarget, limits: Limits, plugins: Plugins)
         layout=layout,
         data={name: callbacks.register(own) for name, own in calls.answerers.items()},
         value_and_grad=by_differences(log_density),
-        log_density=log_density,
         black_box=BlackBox(
             calls.evaluate,
             calls.parameters,
@@ -113,19 +112,19 @@ class _Calls:
         self._failure: str | None = None
         self.answerers = {"density": self._log_densities, "values": self._values}
 
-    def evaluate(self, logits: Vectors) -> Vectors:
+    def evaluate(self, logits: Vectors) -> Rows:
         table = self._guarded(self._source.evaluate, logits)
         log_jacobian = (special.log_expit(logits) + special.log_expit(-logits)).sum(1)
         return np.c_[table[:, 0] + log_jacobian, table[:, 1 : self.size], table[:, 0]]
 
-    def parameters(self, logits: Vectors) -> Vectors:
+    def parameters(self, logits: Vectors) -> Rows:
         return self._guarded(self._source.transformed, logits)
 
-    def has_ends(self) -> CoordinateMask:
+    def has_ends(self) -> Sides:
         """Whether each parameter stops changing towards both ends of its side of the cube."""
         sides = np.eye(len(self._source.names))
         low, lower, high, higher = (
-            self.parameters(logit * sides).diagonal() for logit in (-10, -20, 10, 20)
+            np.diag(self.parameters(logit * sides)) for logit in (-10, -20, 10, 20)
         )
         return abs(lower - low) + abs(higher - high) < 0.01 * abs(high - low)
 
@@ -161,9 +160,9 @@ class _Calls:
     def _values(self, logits: Vectors) -> Vectors:
         return self.evaluate(_within_reach(logits))[:, 1:]
 
-    def _guarded(self, function: Callable[[Vectors], Vectors], logits: Vectors) -> Vectors:
+    def _guarded(self, function: Callable[[Vectors], Vectors], logits: Vectors) -> Rows:
         try:
-            return function(logits)
+            return np.asarray(function(logits))
         except Exception as error:
             self._failure = str(error)
             raise SamplingError(self._failure) from None

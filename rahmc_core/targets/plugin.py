@@ -9,8 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax.flatten_util import ravel_pytree
 
-from rahmc_core.runtime.arrays import Vector, Vectors
-from rahmc_core.runtime.black_box import BlackBox
+from rahmc_core.runtime.arrays import Vector
+from rahmc_core.runtime.black_box import BlackBox, Rows
 from rahmc_core.runtime.model import Data, Model
 from rahmc_core.spec.errors import SpecError
 from rahmc_core.spec.layout import Layout
@@ -69,7 +69,6 @@ def build_plugin(target: PluginTarget, limits: Limits, plugins: Plugins) -> Mode
         layout=layout,
         data={**space.data, _HANDLE: callbacks.register(call)},
         value_and_grad=by_differences(log_density) if lacks_gradient else value_and_grad,
-        log_density=log_density if lacks_gradient else None,
         black_box=_black_box(space, target, call) if lacks_gradient else None,
         record=lambda position, data: space.constrain(position, data)[0],
         unconstrain=space.unconstrain,
@@ -89,11 +88,11 @@ def _black_box(space: Space, target: PluginTarget, call: PluginCall) -> BlackBox
         values, log_jacobian = space.constrain(position, space.data)
         return ravel_pytree([log_jacobian, *(values[name] for name in target.parameters)])[0]
 
-    def constrained(positions: Vectors) -> Vectors:
+    def constrained(positions: Rows) -> Rows:
         # One at a time: a row's last bit must not depend on its place in a batch.
         return np.reshape([np.asarray(constrain(own)) for own in positions], (-1, columns))
 
-    def evaluate(positions: Vectors) -> Vectors:
+    def evaluate(positions: Rows) -> Rows:
         table = constrained(positions)
         table[:, 0] += call(table[:, 1:])[:, 0]
         return table

@@ -75,6 +75,7 @@ def test_walkers_and_a_fit_with_no_tempering_are_right_too(sampler):
     assert (summary.chains[0].settings["method"] == "walkers") == sampler["tempering"]
 
 
+@pytest.mark.slow
 def test_walkers_that_keep_to_their_modes_are_not_called_converged(monkeypatch):
     monkeypatch.setattr("rahmc_core.gradient_free.constants.MOST_THINNING", 2)
     _, summary = run(in_box(unlike), sampler={"mode_jumps": False})
@@ -198,6 +199,7 @@ def test_draws_are_the_same_however_work_is_cut_shared_or_extended(fields):
     assert np.array_equal(whole, cut)
 
 
+@pytest.mark.slow
 def test_a_plugin_may_give_its_density_alone():
     parameters = {"rate": {"lower": 0}, "far": {}, "share": {"lower": 0, "upper": 1}}
 
