@@ -121,6 +121,8 @@ MOST_REFITTED = 32
 BENT = 0.5
 # The same for its `misfit`. Faint lines in a noisy spectrum, which fade into a plateau, are above.
 UNLIKE_GAUSSIAN = 1.0
+# For a draw. Well-fitted Gaussians need one or two.
+SLOW_SCANS = 2.5
 # At first, of the component that stands for all that the modes lack, so that jumps try it often.
 BACKGROUND_WEIGHT = 0.25
 # Each labelled move looks at every component twice, and hot modes run together anyway.

@@ -13,7 +13,7 @@ from rahmc_core.kernels.scales import Scale
 from rahmc_core.kernels.tempering import Reference
 from rahmc_core.modes import shapes
 from rahmc_core.modes.components import Components, refitted, with_splits
-from rahmc_core.modes.constants import MOST_SPLIT_DIMENSIONS, WEIGHT_FLOOR
+from rahmc_core.modes.constants import WEIGHT_FLOOR
 from rahmc_core.modes.fitting import Fit, mismatch, refit
 from rahmc_core.modes.optima import Optima
 from rahmc_core.modes.partition import pooled_scale
@@ -88,7 +88,7 @@ def fit_gaussians(
         near = own.centre + wrapped(positions[labels == row] - own.centre, own.circular)
         fit = refit(Fit(own.centre, own.scale), near, gradients)
         if mismatch(fit, near, gradients) > constants.BENT:
-            bent += own.weight * (len(own.centre) <= MOST_SPLIT_DIMENSIONS)
+            bent += float(own.weight)
         durations[row] = duration(fit.scale, near, gradients)
         set_row(components, row, own._replace(centre=fit.centre, scale=fit.scale))
     # Visits say as much of the weights as the changes of component among them bear out.

@@ -10,13 +10,14 @@ import numpy as np
 
 from rahmc_core.adaptation import constants, levels, move_mix, spacing
 from rahmc_core.adaptation.candidates import EXPLORING, Candidates
-from rahmc_core.adaptation.freezing import frozen, mixing_of
+from rahmc_core.adaptation.freezing import Mixing, frozen, mixing_of
 from rahmc_core.adaptation.frontier import exposures
 from rahmc_core.adaptation.plan import Level, Plan
 from rahmc_core.adaptation.sightings import Sightings, merged
 from rahmc_core.adaptation.survey import Round, Survey
 from rahmc_core.kernels.moves import JUMP, KINDS, LOCAL, REPELLING
 from rahmc_core.kernels.phase import Point
+from rahmc_core.modes.constants import MOST_SPLIT_DIMENSIONS
 from rahmc_core.runtime.arrays import Floats
 from rahmc_core.runtime.randomness import Stream, generator
 from rahmc_core.runtime.trees import each, joined, take
@@ -51,7 +52,7 @@ def next_round(
         plan = plan._replace(candidates=last.grid.best())
         return frozen(plan, seen, mixing, survey.gradients + last.gradients)
 
-    target = _fit_target(job, last, seen, visitors, seconds[-1], rng)
+    target = _fit_target(job, last, seen, visitors, seconds[-1], mixing, rng)
     fitted = plan._replace(
         levels=[*_hot_levels(job, survey, plan, seen, rng), target],
         candidates=last.grid.to_try(),
@@ -98,6 +99,7 @@ def _fit_target(
     seen: Sightings,
     visitors: Sequence[Sightings],
     spent: Floats,
+    mixing: Mixing | None,
     rng: np.random.Generator,
 ) -> Level:
     survey, plan, target = last.survey, last.plan, last.plan.target
@@ -107,6 +109,9 @@ def _fit_target(
     visits, rugged = len(own.lp), survey.is_rugged(plan)
     if not rugged:
         target, bent = levels.fit_gaussians(target, draws, visits, rng)
+        if mixing and mixing.scans_for_ess > constants.SLOW_SCANS and last.age > 1:
+            bent = 1.0  # whatever the gradients say, as at a step in the density
+        bent *= len(plan.reference.centre) <= MOST_SPLIT_DIMENSIONS
         rugged = last.number > 0 and survey.calls_for_mixture(job, plan, bent)
     if rugged:
         components, room = target.components, len(survey.peaks.height) + constants.MOST_SPLITS
