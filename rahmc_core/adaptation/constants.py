@@ -37,9 +37,8 @@ MOST_DIMENSIONS = 512
 
 # --- The work of a draw ---
 
-# For each autocorrelation time. With more than the first, 4 chains of 1000 draws often fail on
-# R-hat; fewer than the second add no ESS.
-DRAWS_PER_TIME = (2.0, 1.2)
+# For each autocorrelation time. With more, 4 chains of 1000 draws often fail on R-hat.
+DRAWS_PER_TIME = 2.0
 # Three times what the verdict asks of a thousand draws, as their rate is known only roughly.
 TRIPS_PER_DRAW = 0.03
 
@@ -121,8 +120,8 @@ MOST_REFITTED = 32
 BENT = 0.5
 # The same for its `misfit`. Faint lines in a noisy spectrum, which fade into a plateau, are above.
 UNLIKE_GAUSSIAN = 1.0
-# For a draw. Well-fitted Gaussians need one or two.
-SLOW_SCANS = 2.5
+# An autocorrelation time. That of well-fitted Gaussians is two or three.
+SLOW_SCANS = 5.0
 # At first, of the component that stands for all that the modes lack, so that jumps try it often.
 BACKGROUND_WEIGHT = 0.25
 # Each labelled move looks at every component twice, and hot modes run together anyway.

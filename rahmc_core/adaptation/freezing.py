@@ -21,6 +21,7 @@ class Mixing(NamedTuple):
     scans: int  # of the round
     shortfall: float  # how many times as long a round must be to settle the plan; 0 to give up
     disagree: bool  # the islands, with each other or with the atlas, after a fair try
+    slowness: float  # the autocorrelation time, in scans
     # The scans that a draw needs, and can afford.
     scans_for_ess: float
     scans_for_trips: float
@@ -53,16 +54,21 @@ def mixing_of(job: Job, last: Round, seen: Sightings) -> Mixing:
     hopeless = survey.search.faulty or (disagree and stuck and not plan.is_tempered)
     short = job.warmup < constants.LEAST_WARMUP
     give_up = hopeless or short or seconds + 2 * scans * scan_seconds > budget
-    shortfall, for_ess = _shortfall(job, survey, plan, seen, draws, explorers), slowness
+    shortfall = _shortfall(job, survey, plan, seen, draws, explorers)
+    for_ess = slowness / constants.DRAWS_PER_TIME
+    if not survey.is_rugged(plan):
+        # A few scans cost little beside the search, and make the draws nearly independent.
+        for_ess = max(for_ess, min(slowness - 0.3, constants.FEW_STEPS))
     if last.has_traps:
         warmup, sampling = map(survey.seconds, constants.LEAST_SECONDS)
         shortfall = max(shortfall, warmup * job.warmup / 1000 / seconds)
-        for_ess = max(for_ess, constants.DRAWS_PER_TIME[0] * sampling / 1000 / scan_seconds)
+        for_ess = max(for_ess, sampling / 1000 / scan_seconds)
     return Mixing(
         scans=scans,
         shortfall=0 if give_up else shortfall,
         disagree=disagree,
-        scans_for_ess=for_ess / constants.DRAWS_PER_TIME[0],
+        slowness=slowness,
+        scans_for_ess=for_ess,
         scans_for_trips=plan.is_tempered * constants.TRIPS_PER_DRAW * scans / max(seen.trips, 0.5),
         most_scans=1 if hopeless else most,
     )
@@ -82,21 +88,17 @@ def _shortfall(
     return float(max(needs))
 
 
-def frozen(plan: Plan, seen: Sightings, mixing: Mixing, spent: float) -> Plan:
-    """The plan as the last round tested it. `spent` counts the job's gradients so far."""
+def frozen(plan: Plan, seen: Sightings, mixing: Mixing) -> Plan:
+    """The plan as the last round tested it."""
     assert seen.draws is not None
-    gradients, (usual, ample) = seen.gradients.sum() / mixing.scans, constants.DRAWS_PER_TIME
-    # Beyond the verdict's needs, a default job's draws may take half of what came before them.
-    spare = int(min(spent / 8000 / gradients, mixing.scans_for_ess * usual / ample + 0.5))
-    needed = math.ceil(max(mixing.scans_for_ess - 0.2, mixing.scans_for_trips, 1))
-    scans = min(max(needed, spare), mixing.most_scans)
+    scans = min(math.ceil(max(mixing.scans_for_ess, mixing.scans_for_trips)), mixing.most_scans)
     draws = each(lambda array: array.reshape(-1, *array.shape[2:]), seen.draws)
     return plan._replace(
         scans_per_draw=scans,
         examples=examples_of(draws),
         outliers=plan.partition.outliers(draws, constants.FEWEST_DRAWS),
         stone_guesses=_stone_guesses(plan, seen) if plan.is_tempered else None,
-        bridge_repeats=repeats_for(scans * gradients),
+        bridge_repeats=repeats_for(scans * seen.gradients.sum() / mixing.scans),
     )
 
 

@@ -50,7 +50,7 @@ def next_round(
     grow = bool(mixing and mixing.disagree and not plan.is_tempered and survey.may_temper(job))
     if mixing and not grow and last.age + 1 >= constants.FEWEST_ROUNDS and mixing.shortfall <= 1:
         plan = plan._replace(candidates=last.grid.best())
-        return frozen(plan, seen, mixing, survey.gradients + last.gradients)
+        return frozen(plan, seen, mixing)
 
     target = _fit_target(job, last, seen, visitors, seconds[-1], mixing, rng)
     fitted = plan._replace(
@@ -87,7 +87,6 @@ def _closed(last: Round, seen: Sightings, seconds: float) -> Round:
         plan=plan._replace(small_steps=plan.small_steps or last.number * seen.near_divergences > 0),
         grid=last.grid + seen.grid,
         seconds=last.seconds + seconds,
-        gradients=last.gradients + seen.gradients.sum(),
         scan_seconds=seconds / last.length,
         has_traps=has_traps,
     )
@@ -109,7 +108,7 @@ def _fit_target(
     visits, rugged = len(own.lp), survey.is_rugged(plan)
     if not rugged:
         target, bent = levels.fit_gaussians(target, draws, visits, rng)
-        if mixing and mixing.scans_for_ess > constants.SLOW_SCANS and last.age > 1:
+        if mixing and mixing.slowness > constants.SLOW_SCANS and last.age > 1:
             bent = 1.0  # whatever the gradients say, as at a step in the density
         bent *= len(plan.reference.centre) <= MOST_SPLIT_DIMENSIONS
         rugged = last.number > 0 and survey.calls_for_mixture(job, plan, bent)

@@ -26,7 +26,6 @@ class Survey(NamedTuple):
     search: SearchResult
     cost: float  # of a gradient, in microseconds
     slow_far_out: bool  # as an ODE's solver is, which can take seconds there for one gradient
-    gradients: int  # that the search took
 
     def notable_modes(self) -> Ints:
         shares = self.modes.shares()
@@ -79,7 +78,6 @@ class Round(NamedTuple):
     number: int = 0
     age: int = 0  # rounds since the plan last gained a ladder or a mixture
     seconds: float = 0.0  # that earlier rounds took, by estimate
-    gradients: float = 0.0
     target_share: float = constants.TARGET_SHARES[1]
     scan_seconds: float = 0.0  # the same, for one of the last round's scans
     has_traps: bool = False  # whether any round has met a place that the mixture leaves bare

@@ -86,7 +86,6 @@ def scout(
             result,
             gradient_cost(model),
             slow_far_out=model.search_data is not None,
-            gradients=search.spent,
         )
         return replace(task, state=pack(survey), finished=True, report=report)
     return replace(task, state=pack(state), finished=worker.finished)

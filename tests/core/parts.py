@@ -72,4 +72,4 @@ def survey_of(modes, *, complete=True, faulty=False):
     partition, dimension = Partition(modes, np.arange(len(modes.height))), modes.centre.shape[1]
     reference = Reference(np.zeros(dimension), np.full(dimension, 100.0), modes.circular[0])
     search = SearchResult(complete, reference, faulty)
-    return Survey(partition, modes, modes, search, cost=1.0, slow_far_out=False, gradients=0)
+    return Survey(partition, modes, modes, search, cost=1.0, slow_far_out=False)
