@@ -99,13 +99,17 @@ def with_checks(log_density: Any) -> Any:
 
 
 def interpreted(
-    inputs: Sequence[Any], outputs: Sequence[Any], seed: int | None = None
+    inputs: Sequence[Any], outputs: Sequence[Any], seed: int | None = None, *, stable: bool = False
 ) -> Callable[..., Sequence[Any]]:
-    """As PyMC itself computes them, but with nothing compiled: they are wanted at a few points."""
+    """As PyMC itself computes them, but with nothing compiled: they are wanted at a few points.
+
+    With `stable`, the graphs get the rewrites that a density needs to keep its digits.
+    """
     from pymc.pytensorf import compile
     from pytensor.compile.mode import Mode
 
-    mode = Mode(linker="py", optimizer="fast_compile")
+    mode = Mode(linker="py", optimizer="fast_run" if stable else "fast_compile")
+    mode = mode.excluding("fusion", "inplace", "BlasOpt", "cxx_only")
     options = {"on_unused_input": "ignore", "allow_input_downcast": True}
     function = compile(list(inputs), list(outputs), random_seed=seed, mode=mode, **options)
 

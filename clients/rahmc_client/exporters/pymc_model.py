@@ -11,7 +11,6 @@ import pymc as pm
 from pymc.backends.arviz import find_constants, find_observations
 from pymc.initial_point import make_initial_point_fn
 from pymc.logprob.transforms import CircularTransform
-from pymc.pytensorf import rewrite_pregrad
 from pytensor.gradient import NullTypeGradError
 from pytensor.graph import clone_replace, graph_inputs
 from pytensor.tensor.sharedvar import TensorSharedVariable
@@ -70,10 +69,10 @@ def describe(model: Any, log_likelihood: bool) -> Description:
 def _own_log_density(model: Any, inputs: Mapping[str, Any], logp: Any) -> Callable[[Arrays], Any]:
     """The deterministics are computed only so that a wrong index in one raises."""
     graphs = [
-        rewrite_pregrad(clone_replace(logp)),
+        logp,
         *model.replace_rvs_by_values(model.deterministics),
     ]
-    function = cache(lambda: interpreted(list(inputs.values()), graphs))
+    function = cache(lambda: interpreted(list(inputs.values()), graphs, stable=True))
     return lambda point: function()(*(np.asarray(point[name]) for name in inputs))[0]
 
 
