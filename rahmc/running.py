@@ -103,7 +103,6 @@ class _Session:
             run = self._run
             run.tasks, run.facts["id"] = pickle.loads(earlier.tasks), earlier.job_id
             run.parts = earlier.parts(run.tasks)
-            run.goal = max(run.goal, *(task.draws_done for task in run.tasks))
         if self._proxy:
             self._proxy.earlier_calls = earlier.calls if earlier else 0
             self._proxy.prepare()

@@ -37,3 +37,11 @@ def test_max_seconds_ends_it_before_its_draws(service):
 def test_max_seconds_can_end_it_in_warm_up(service):
     status, _ = ending(service, small(warmup=900_000_000, stop={"max_seconds": 0.2}))
     assert (status["stopped_by"], status["draws"], status["converged"]) == ("max_seconds", 0, False)
+
+
+def test_max_calls_ends_it_in_any_stage(service):
+    whole = service.status(service.run(small()))["calls"]
+    for most in (50, whole - 1):
+        status, summary = ending(service, small(stop={"max_calls": most}))
+        assert (status["stopped_by"], status["converged"]) == ("max_calls", summary["converged"])
+        assert status["calls"] == sum(summary["gradients"].values()) <= most

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from rahmc_client.fingerprints import Evaluate, Fingerprint
+from rahmc_core.jobs.budget import kept_draws
 from rahmc_core.spec.job import Job
 from rahmc_core.spec.layout import Layout
 from rahmc_service.errors import CheckpointError
@@ -48,7 +49,7 @@ def take_up(
         raise CheckpointError(
             f"holds {what}. Only `draws` and `stop` may change: give another path, or delete it"
         )
-    goals = [job.draws, *(task.draws_done for task in checkpoint.tasks(job_id, with_state=False))]
+    goals = [job.draws, kept_draws(checkpoint.tasks(job_id, with_state=False))]
     if job.stop and stored.stop and job.draws == stored.draws:
         # The same call must judge the job at the same counts of draws.
         sought = checkpoint.status(job_id).draws

@@ -12,6 +12,7 @@ import numpy as np
 import psutil
 import pytest
 
+from rahmc import sample
 from rahmc_client import Client
 from rahmc_service.cli import embedded
 from tests.client.jobs import ENDLESS, QUICK
@@ -74,9 +75,9 @@ def test_a_numpy_function_in_the_users_own_file_is_sampled(start_run, tmp_path):
     assert not list((tmp_path / "tmp").glob("rahmc-run-*"))
 
 
-def interrupted_run(start_run, folder, how):
+def interrupted_run(start_run, folder, how, job=ENDLESS):
     """Signals a run once it has draws, and returns when every process of it has gone."""
-    (folder / "job.json").write_text(json.dumps(ENDLESS | {"chains": 1}))
+    (folder / "job.json").write_text(json.dumps(job | {"chains": 1}))
     process = start_run("job.json", "-o", "draws.npz")
     assert any(line.startswith("sampling") for line in process.stderr)
     family = psutil.Process(process.pid).children(recursive=True)
@@ -110,6 +111,23 @@ def test_an_interrupted_run_saves_its_draws_and_leaves_nothing(start_run, tmp_pa
 def test_a_killed_run_leaves_its_store_and_no_process(start_run, tmp_path):
     interrupted_run(start_run, tmp_path, signal.SIGKILL)
     assert list((tmp_path / "tmp").glob("rahmc-run-*/data"))
+
+
+@pytest.mark.slow
+def test_a_killed_run_goes_on_from_its_checkpoint_and_another_job_does_not(start_run, tmp_path):
+    job = ENDLESS | {"chains": 1, "seed": 1, "stop": {"max_seconds": 3600}}
+    interrupted_run(
+        lambda *given: start_run(*given, "--checkpoint", "fit"), tmp_path, signal.SIGKILL, job
+    )
+    other = start_run("job.json", "--checkpoint", "fit", "--warmup", "7")
+    assert "checkpoint fit holds a job with another `warmup`" in other.communicate()[1]
+    (tmp_path / "job.json").write_text(json.dumps(job | {"draws": 10, "stop": None}))
+    again = start_run("job.json", "--checkpoint", "fit", "-o", "draws.npz")
+    _, err = again.communicate(timeout=PATIENCE)
+    with np.load(tmp_path / "draws.npz") as draws:
+        assert "warming up" not in err
+        whole = sample(job | {"draws": draws["mu"].shape[1], "stop": None}, progress=False)
+        np.testing.assert_equal(draws["mu"], whole.posterior["mu"].values)
 
 
 @pytest.mark.parametrize("trouble", [KeyboardInterrupt(), OSError(28, "No space", "job.nc")])
