@@ -13,15 +13,15 @@ from benchmarks.ablation.problems import PROBLEMS
 from benchmarks.ablation.trials import Trial, save_trials
 from benchmarks.service.harness import print_table
 
-_FAILURES = {"search": ["missed"], "atlas": ["unconverged", "wrong"]}
-_FAILURES["trajectories"] = _FAILURES["scans"] = _FAILURES["atlas"]
+_FAILURES = {"search": ["missed"], "sampling": ["unconverged", "wrong"]}
+_FAILURES["trajectories"] = _FAILURES["sampling"]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("problems", nargs="*", help=f"of {', '.join(PROBLEMS)}; all by default")
     parser.add_argument("--parts", nargs="+", help="to switch off, by their names in the tables")
-    parser.add_argument("--seeds", type=int, default=2)
+    parser.add_argument("--seeds", type=int, default=1)
     parser.add_argument("--processes", type=int, default=2)
     parser.add_argument("--saved", type=Path, default=Path("build/ablation"))
     given = parser.parse_args()

@@ -8,19 +8,13 @@ from unittest.mock import patch
 
 import numpy as np
 
-from rahmc_core.adaptation import (
-    candidates,
-    escalation,
-    move_mix,
-    repertoire,
-    settings,
-    tuner,
-    within_mode,
-)
+from rahmc_core.adaptation import candidates, levels
 from rahmc_core.adaptation import constants as warmup
+from rahmc_core.adaptation.survey import Survey
 from rahmc_core.chains import constants as chains
-from rahmc_core.scouting import atlas_builder, proposals, redraws, scout, waves
+from rahmc_core.kernels.moves import JUMP, PLAIN, REDRAW, REPELLING
 from rahmc_core.scouting import constants as search
+from rahmc_core.scouting import proposals, redraws, scout, waves
 
 Switch = Callable[[], AbstractContextManager[object]]
 # The row that shows what chance alone does. It is run with another seed.
@@ -44,34 +38,14 @@ def _no_starts(evaluator: scout.Evaluator, *_: object) -> redraws.Starts:
     return redraws.Starts(np.empty((0, evaluator.dimension)), np.empty(0))
 
 
-def _atlas_moves(**changes: Any) -> Switch:
-    share = move_mix.mix_moves
-    return _set(move_mix, mix_moves=lambda *a, **k: share(*a, **k)._replace(**changes))
+def _move(kind: int) -> Switch:
+    usual = Survey.allowed_moves
 
+    def allowed_moves(*given: Any) -> np.ndarray:
+        allowed = usual(*given)
+        return allowed & (np.arange(len(allowed)) != kind)
 
-def _scan_move(kind: int) -> Switch:
-    usual = repertoire.WITH_GRADIENT
-    others = np.arange(len(repertoire.KINDS)) != kind
-    return _set(repertoire, WITH_GRADIENT=usual._replace(shares=usual.shares * others))
-
-
-def _without_jumps() -> Switch:
-    share = move_mix.mix_moves
-    return _set(move_mix, mix_moves=lambda *a, **k: share(*a, **k | {"may_jump": False}))
-
-
-def _without_ladder() -> Switch:
-    choose, close = escalation.next_phase, escalation.close_round
-
-    def untempered(job: escalation.Job) -> escalation.Job:
-        return job.model_copy(update={"sampler": job.sampler.model_copy(update=off)})
-
-    off = {"tempering": False}
-    return _set(
-        escalation,
-        next_phase=lambda job, *rest: choose(untempered(job), *rest),
-        close_round=lambda job, *rest: close(untempered(job), *rest),
-    )
+    return _set(Survey, allowed_moves=allowed_moves)
 
 
 SEARCH: dict[str, Switch] = {
@@ -80,53 +54,28 @@ SEARCH: dict[str, Switch] = {
     "starts: relabelled": _set(scout, relabelled=_no_starts),
     "starts: redrawn": _set(search, REDRAWN_SHARE=0, DEEP_REDRAWN_SHARE=0),
     "screening of guesses": _set(search, MOST_SCREENED_OPTIMA=0),
+    "sweeps": _set(search, LOOKS=0),
     "waves for rare modes": _set(waves, _has_rare_modes=_constant(False)),
     "waves for the frequencies": _set(waves, _depth=_constant(0)),
 }
 
-# For problems on which the atlas's three moves are enough.
-ATLAS: dict[str, Switch] = {
+SAMPLING: dict[str, Switch] = {
     NOTHING: nullcontext,
-    "repelling-attracting trajectories": _atlas_moves(trajectories=0, one_step=0),
-    "jumps": _without_jumps(),
-    "local trajectories of several steps": _atlas_moves(one_step=1),
-    "slabs": _set(atlas_builder, slab_under=_constant(None)),
-    "windows in one mode": _set(warmup, POOR_FIT=np.inf),
-    "scales from draws": _set(within_mode, improve_fit=_constant(None)),
-    "masses from visits": _set(tuner.Tuner, _reweigh=_constant(None)),
-    "flattened jump weights": _set(
-        settings.Settings, weights=lambda self: self.modes.shares() + 1e-300
-    ),
-    "trajectory length": _set(within_mode, duration=_constant(within_mode.QUARTER_TURN)),
-    "number of local trajectories": _set(within_mode, locals_needed=_constant(1)),
+    "repelling-attracting trajectories": _move(REPELLING),
+    "plain trajectories": _move(PLAIN),
+    "jumps": _move(JUMP),
+    "coordinate redraws": _move(REDRAW),
+    "tempering": _set(Survey, may_temper=_constant(False)),
+    "mixtures for bent modes": _set(Survey, calls_for_mixture=_constant(False)),
+    "components for bare places": _set(levels, with_frontier=lambda components, *_: components),
+    "least effort where there are traps": _set(warmup, TRAPPED=np.inf),
+    "visitors": _set(chains, POOR_FIT=np.inf),
     "occasional small steps": _set(warmup, SMALL_STEP_CHANCE=0),
-    "raised target acceptance": _set(tuner.Tuner, _raise_target_accept=_constant(None)),
-    "calmer dual averaging": _set(chains, LATER_SHRINKAGE=chains.FIRST_SHRINKAGE),
 }
 
 # For problems that are sampled without jumps.
 TRAJECTORIES: dict[str, Switch] = {
     NOTHING: nullcontext,
-    "one-step local trajectories": _atlas_moves(one_step=0),
-    "unit step from local steps": _set(tuner, _unit_step=lambda own: own.time_scale),
-    "choice of friction and length": _set(candidates.Candidates, credit=_constant(None)),
-}
-
-# For the other problems.
-SCANS: dict[str, Switch] = {
-    NOTHING: nullcontext,
-    "scans and tempering": _set(escalation, _may_escalate=_constant(False)),
-    "tempering": _without_ladder(),
-    **{f"moves: {name}": _scan_move(kind) for kind, name in enumerate(repertoire.KIND_NAMES[:-1])},
-    "splitting of curved modes": _set(warmup, SPLITS_PER_ROUND=0),
-    "occasional small steps": _set(warmup, SCAN_SMALL_STEP_CHANCE=0),
-}
-
-# For those too, where one of these rules may be why they make scans.
-RULES: dict[str, Switch] = {
-    "scans for funnels": _set(escalation, _has_funnel=_constant(False)),
-    "scans for bent modes": _set(warmup, BENT=np.inf),
-    "scans for kinks": _set(warmup, MANY_STEPS=np.inf),
-    "scans for heavy tails": _set(warmup, MANY_OUTLYING=np.inf),
-    "scans for untested modes": _set(escalation, _has_untested_mode=_constant(False)),
+    "repelling-attracting trajectories": _set(warmup, MOST_TRAJECTORIES=1e-9),
+    "choice of friction and length": _set(candidates.Candidates, reward=_constant(None)),
 }

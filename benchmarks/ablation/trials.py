@@ -1,14 +1,12 @@
 """One problem, with the whole sampler and then with each part switched off."""
 
 import json
-import time
 from collections.abc import Container, Iterator
 from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import NamedTuple
 from unittest.mock import patch
 
-import jax
 import numpy as np
 
 from benchmarks.ablation import switches
@@ -30,12 +28,7 @@ _CHAINS = 2  # half of the default's time, after the same search
 # 200 independent draws, the fewest that the verdict accepts, are further off once in a hundred.
 _MOST_DISTANCE = 0.115
 _HEAVY = 0.01  # of the draws, for a mode that a search must reach
-_SEARCHES = 4  # for each problem and switch: they end early, and so are cheap
-
-_compilations: list[str] = []
-jax.monitoring.register_event_duration_secs_listener(
-    lambda event, *_, **__: _compilations.append(event)
-)
+_SEARCHES = 2  # for each problem and switch: they end early, and so are cheap
 
 
 class Trial(NamedTuple):
@@ -62,9 +55,10 @@ class Bench:
         run = self._run(seed)
         while run.tasks[0].name.startswith("scout"):
             run.finish_wave()
-        self._scouted = run.tasks
+        run.work(0)
+        self._scouted = list(run.tasks)
         run.reach(self._job.draws)
-        self._partition: Partition = unpack(run.tasks[0].state).sampler.partition
+        self._partition: Partition = unpack(run.tasks[0].plan).partition
         self._whole = run.result()
 
     def trials(self, parts: Container[str] | None) -> Iterator[Trial]:
@@ -78,19 +72,13 @@ class Bench:
                 outcome, cost = self._search(switch, seed + 500 * (part == NOTHING), wanted)
                 yield Trial("search", part, self._name, outcome, cost / usual)
 
-        settings = [chain.settings for chain in self._whole.summary.chains]
-        stage, table = "atlas", switches.ATLAS
+        stage, table = "sampling", switches.SAMPLING
         if self._name in WITHOUT_JUMPS:
             stage, table = "trajectories", switches.TRAJECTORIES
-        elif any("levels" in own for own in settings):
-            stage, table = "scans", switches.SCANS | switches.RULES
-        _, least, path = self._sample(nullcontext, self._seed)
+        least = self._price(self._whole)
         for part, switch in chosen(table).items():
-            if part in switches.RULES and min(own.get("levels", 1) for own in settings) > 1:
-                continue
-            outcome, price, own = self._sample(switch, self._seed + 500 * (part == NOTHING))
-            # The same draws mean that the part did nothing here, whatever the clock says.
-            yield Trial(stage, part, self._name, outcome, 1.0 if own == path else price / least)
+            outcome, price = self._sample(switch, self._seed + 500 * (part == NOTHING))
+            yield Trial(stage, part, self._name, outcome, price / least)
 
     def _run(self, seed: int) -> LocalRun:
         return LocalRun(self._job.model_copy(update={"seed": seed}), self._layout, self._model)
@@ -121,25 +109,27 @@ class Bench:
 
         run = self._run(seed)
         with switch(), patch.object(Evaluator, "descend", watched), suppress(_AllReachedError):
-            while not run.tasks[0].chain_count:
+            while run.tasks[0].name.startswith("scout"):
                 run.finish_wave()
         return "missed" if missing else "right", spent
 
-    def _sample(self, switch: Switch, seed: int) -> tuple[str, float, bytes]:
-        """The outcome, CPU seconds after scouting per effective draw, and the draws' `lp`."""
-        run, began, compiled = self._run(seed), time.process_time(), len(_compilations)
-        run.tasks = self._scouted
+    def _sample(self, switch: Switch, seed: int) -> tuple[str, float]:
+        run = self._run(seed)
+        run.tasks = list(self._scouted)
         try:
             with switch():
                 run.reach(self._job.draws)
         except SamplingError:
-            return "unconverged", np.nan, b""
-        if len(_compilations) > compiled:
-            return self._sample(switch, seed)
-        seconds, result = time.process_time() - began, run.result()
+            return "unconverged", np.nan
+        result = run.result()
         right = not self._problem.laws or self._problem.distance(result.draws) <= _MOST_DISTANCE
         outcome = ("right" if right else "wrong") if result.summary.converged else "unconverged"
-        return outcome, seconds / self._least_ess(result), result.draws["lp"].tobytes()
+        return outcome, self._price(result)
+
+    def _price(self, result: Result) -> float:
+        """Gradients after scouting, per effective draw."""
+        spent = result.summary.gradients
+        return (spent.warmup + spent.sampling - self._scouted[0].calls) / self._least_ess(result)
 
     def _least_ess(self, result: Result) -> float:
         names = [own.name for own in self._layout.variables if own.role == "parameter"]

@@ -15,6 +15,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.race", description=__doc__)
     parser.add_argument("--seeds", type=int, default=2, help="problems of each family")
     parser.add_argument("--cap", type=float, default=30, help="seconds for one attempt")
+    parser.add_argument("--peers", type=int, default=4, help="how many, from the first column on")
     given = parser.parse_args()
     pin_to_one_core()
     from benchmarks.race.families import FAMILIES
@@ -22,13 +23,13 @@ def main() -> None:
     from benchmarks.race.samplers import OURS, PEERS
     from benchmarks.service.harness import print_table
 
-    rows, ratios = [], []
+    rows, ratios, peers = [], [], dict(list(PEERS.items())[: given.peers])
     for name, family in FAMILIES.items():
         for seed in range(1, given.seeds + 1):
             split, best = family(seed), given.cap
             ours = seconds_to_answer(OURS, split, seed, 2 * given.cap)
             cells = [f"{ours:.1f}" if ours else "not right"]
-            for peer in PEERS.values():
+            for peer in peers.values():
                 cap = max(best, _LEAST_CAP, ours or 0)
                 seconds = seconds_to_answer(peer, split, seed, cap)
                 best = min(best, seconds or best)
@@ -38,9 +39,9 @@ def main() -> None:
                 [f"{name}, {seed}", *cells, f"{'< ' * (best == given.cap)}{ratios[-1]:.2f}"]
             )
             print(*rows[-1], sep=" | ", file=sys.stderr)
-    rows.append(["geometric mean", *[""] * (1 + len(PEERS)), f"{geometric_mean(ratios):.2f}"])
+    rows.append(["geometric mean", *[""] * (1 + len(peers)), f"{geometric_mean(ratios):.2f}"])
     print(describe_machine())
-    header = ["problem", "rahmc", *PEERS, "rahmc / fastest peer"]
+    header = ["problem", "rahmc", *peers, "rahmc / fastest peer"]
     print_table("CPU seconds to a right answer with log Z, compilation included", header, rows)
 
 

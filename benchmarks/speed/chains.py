@@ -1,4 +1,4 @@
-"""Many chains of a small target, which are vectorised."""
+"""Many chains of a small target, which share a warm-up or are vectorised."""
 
 from benchmarks.peers.samplers.rahmc import LocalJob
 from benchmarks.service.harness import print_table

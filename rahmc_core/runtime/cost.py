@@ -42,7 +42,7 @@ _costs: dict[str, float] = {}
 
 def is_light(job: Job, layout: Layout, most: int) -> bool:
     """Whether the target is compiled code on at most so many numbers."""
-    compiled = job.target.kind in ("builtin", "expression", "exported")
+    compiled = job.target.kind in ("builtin", "expression", "exported") and not job.call_seconds
     return compiled and layout.dimension + _size(job.target, most) <= most
 
 
