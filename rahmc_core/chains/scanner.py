@@ -95,10 +95,13 @@ class Scanner:
 
 
 def round_trips(walker: Walker, replicas: Array) -> int:
-    """Journeys from the reference to the target and back. `replicas` is shaped (scan, level)."""
+    """Journeys between the reference and the target. `replicas` is shaped (scan, level).
+
+    Each counts on reaching the target, where it does its good, so that short chains have some.
+    """
     last, count = walker.last_end.tolist(), 0
     for hot, cold in replicas[:, [0, -1]].tolist():
-        count += last[hot] == 1
+        count += last[cold] == 0
         last[hot] = 0
         last[cold] = 1 if last[cold] >= 0 else -1
     walker.last_end = np.array(last)
