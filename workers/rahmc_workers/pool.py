@@ -32,6 +32,8 @@ _ROWS_PER_CALL = 32
 # A cancelled call gets this long to end by itself, which keeps its actor warm.
 _GRACE_SECONDS = 3.0
 _PROBE_TIMEOUT = 30.0
+# A segment may need so many calls before it can end, so a job that states their cost gets as long.
+_LEAST_CALLS = 64
 
 
 class Pool:
@@ -100,7 +102,8 @@ class Pool:
         # The operator's own code may take as long as the job says, for a vectorised call's rows.
         if job.call_seconds and job.target.kind in ("likelihood", "plugin"):
             seconds += _ROWS_PER_CALL * job.call_seconds
-        return await self._call(worker, "advance", arguments, job_id, seconds)
+        least = _LEAST_CALLS * (job.call_seconds or 0)
+        return await self._call(worker, "advance", arguments, job_id, seconds + least)
 
     async def check(self, job: "Job") -> None:
         """The checks that have to load the job's code."""
