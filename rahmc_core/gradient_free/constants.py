@@ -156,3 +156,5 @@ DRAFTED, DRAFT_POINTS = 48, 64
 # Beyond it, the cube has under 300 numbers left below 1.
 CUBE_EDGE = 7.5
 NEIGHBOURS = 1024
+# A batch of the survey that takes longer is worth a wave of its own.
+SURVEY_SECONDS = 0.1

@@ -84,10 +84,14 @@ class Sampler:
         assert self.chains is not None
         self.asked = self.chains.ask(generator(job.seed, Stream.BATCHES, self.batches, 1))
 
-    def go_on_surveying(self, job: Job, model: Model, box: BlackBox, report: Report) -> Report:
+    def go_on_surveying(
+        self, job: Job, model: Model, box: BlackBox, report: Report, calls: int | None
+    ) -> Report:
         assert self.survey is not None and self.chart is not None and report.atlas is not None
         try:
-            found = self.survey.run(self.chart, model, box, generator(job.seed, Stream.BATCHES, 0))
+            found = self.survey.run(
+                self.chart, model, box, calls, generator(job.seed, Stream.BATCHES, 0)
+            )
         except Unanswered as needed:
             self.asked = needed.points
             return report

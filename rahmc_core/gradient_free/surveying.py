@@ -1,6 +1,7 @@
 """The survey of symmetries and best points, which calls the density as it goes.
 
-Here it may not, so it is run again with the answers so far, until it needs no more.
+Slow calls must be shared among workers. So it is broken off at a batch that is not done at once,
+and run again with the answers so far, until it needs no more.
 """
 
 from collections.abc import Container
@@ -8,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rahmc_core.gradient_free import constants
 from rahmc_core.gradient_free.arrays import Floats, Vectors
 from rahmc_core.gradient_free.chart import Answered, Chart
 from rahmc_core.gradient_free.grouping import Grouped
@@ -18,6 +20,7 @@ from rahmc_core.modes.partition import Partition
 from rahmc_core.runtime.arrays import Array
 from rahmc_core.runtime.black_box import BlackBox, split_row
 from rahmc_core.runtime.model import Model
+from rahmc_core.runtime.pacing import Pacer
 from rahmc_core.runtime.packing import packable
 from rahmc_core.runtime.reports import SolutionsReport
 from rahmc_core.runtime.trees import stacked
@@ -49,15 +52,28 @@ class Survey:
             modes = modes.with_another(top, peaks.root[row] if row < len(peaks.hits) else fitted)
         return cls(modes, modes.tops)
 
+    @property
+    def size(self) -> int:
+        return len(self.answers.points)
+
     def run(
-        self, chart: Chart, model: Model, box: BlackBox, rng: np.random.Generator
+        self, chart: Chart, model: Model, box: BlackBox, calls: int | None, rng: np.random.Generator
     ) -> SolutionsReport:
         """Raises Unanswered with the points that it needs next."""
         known = {point.tobytes(): row for row, point in enumerate(self.answers.points)}
+        before = self.size
 
         def answers(points: Array) -> Answered:
-            if missing := [point for point in points if point.tobytes() not in known]:
-                raise Unanswered(np.unique(missing, axis=0))
+            missing = {point.tobytes(): point for point in points if point.tobytes() not in known}
+            needed = np.reshape(list(missing.values()), (-1, chart.dimension))
+            left = None if calls is None else calls - (self.size - before)
+            pacer = Pacer(constants.SURVEY_SECONDS)
+            for rows in box.evaluate_some(chart.positions(needed), pacer, left):
+                done, needed = np.split(needed, [len(rows)])
+                known.update({own.tobytes(): self.size + row for row, own in enumerate(done)})
+                self.answers = self.answers.then(chart.answered(done, rows))
+            if len(needed):
+                raise Unanswered(needed)
             return self.answers.take([known[point.tobytes()] for point in points])
 
         def heights(points: Array) -> Floats:

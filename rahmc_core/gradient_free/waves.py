@@ -48,8 +48,10 @@ def advance(
     sampler: Sampler = unpack(task.state)
     if sampler.chains is None:
         sampler.begin(job, model, box)
-    elif sampler.survey:
-        task = replace(task, report=sampler.go_on_surveying(job, model, box, task.report))
+    elif survey := sampler.survey:
+        known, report = survey.size, sampler.go_on_surveying(job, model, box, task.report, calls)
+        spent = task.sampling_gradients + survey.size - known
+        task = replace(task, report=report, sampling_gradients=spent)
     if sampler.chains is None or sampler.stock is None or sampler.survey:
         return Segment(replace(task, state=pack(sampler), finished=True))
     made, sampler.stock = np.split(sampler.stock, [max(draws - task.draws_done, 0)], axis=1)
@@ -107,19 +109,9 @@ def _row_tasks(sampler: Sampler, holder: Task, workers: int) -> list[Task]:
 
 def _evaluate(layout: Layout, box: BlackBox, task: Task, pacer: Pacer, calls: int | None) -> Task:
     positions, parts, progress = unpack(task.plan), unpack(task.state), task.report.progress
+    for part in box.evaluate_some(positions[sum(map(len, parts)) :], pacer, calls):
+        parts, progress = [*parts, part], reporting.with_best(progress, layout, part)
     done = sum(map(len, parts))
-    last = (
-        len(positions)
-        if calls is None or calls >= len(positions) - done
-        else done + calls // box.grain * box.grain
-    )
-    width = box.grain * math.ceil(box.width / box.grain)
-    while done < last:
-        count = min(width * pacer.take(math.ceil((last - done) / width)), last - done)
-        parts.append(box.evaluate(positions[done : done + count]))
-        progress, done = reporting.with_best(progress, layout, parts[-1]), done + count
-        if pacer.expired:
-            break
     return replace(
         task,
         state=pack([np.vstack(parts)] if parts else []),

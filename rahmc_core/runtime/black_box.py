@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from rahmc_core.runtime.arrays import Array
+from rahmc_core.runtime.pacing import Pacer
 from rahmc_core.spec.layout import Layout
 
 Rows = Float[np.ndarray, "count column"]
@@ -23,6 +24,18 @@ class BlackBox(NamedTuple):
     has_ends: Callable[[], Sides]  # those among them whose parameters are bounded
     grain: int = 1  # rows may be cut at its multiples alone, or the last bits would change
     width: int = 1  # how many rows it can evaluate at once
+
+    def evaluate_some(self, positions: Rows, pacer: Pacer, calls: int | None) -> list[Rows]:
+        """The first rows' answers, in slices, for as long as the time and the calls last."""
+        last, width = len(positions), self.grain * math.ceil(self.width / self.grain)
+        if calls is not None and calls < last:
+            last = calls // self.grain * self.grain
+        parts, done = list[Rows](), 0
+        while done < last and not (parts and pacer.expired):
+            end = min(done + width * pacer.take(math.ceil((last - done) / width)), last)
+            parts.append(self.evaluate(positions[done:end]))
+            done = end
+        return parts
 
 
 def split_row(layout: Layout, values: Table) -> dict[str, Table]:

@@ -145,7 +145,10 @@ def test_extra_values_the_log_likelihood_and_a_discrete_prior_are_recorded():
     assert draws["log_l"] == pytest.approx(expected)
 
 
-def test_mirror_images_are_one_solution_with_its_best_point():
+@pytest.mark.parametrize("seconds", [0, 10], ids=["in waves", "at once"])
+def test_mirror_images_are_one_solution_with_its_best_point(seconds, monkeypatch):
+    monkeypatch.setattr("rahmc_core.gradient_free.constants.SURVEY_SECONDS", seconds)
+
     def log_likelihood(x):
         return normal(abs(x[:, :1]), 4, 0.3) + normal(x[:, 1:], 1, 2), {"size": abs(x[:, 0])}
 
