@@ -73,6 +73,8 @@ RUGGED_SHARES = np.array([0.25, 0.08, 0.05, 0.1, 0.1])
 MOST_MOVES = 15
 # Repelling-attracting ones, in a scan; and in a draw, where they alone are asked to change modes.
 MOST_TRAJECTORIES = 4
+# Of a redraw, that it is a step along the coordinate.
+SHIFT_CHANCE = 0.25
 # The target's moves, beside those of all hot levels: the fewest, at first, and the most.
 TARGET_SHARES = (0.15, 0.5, 2.0)
 # Enough steps to hide a call's overhead, in arrays of half a megabyte.

@@ -64,6 +64,7 @@ class ScanMaker:
         self._slots = slots[self._level]
         self._exact = np.array([level.beta == 0 for level in levels])
         self._weights = _end_to_end([level.components.weight for level in levels])
+        self._ranges = np.array([np.ptp(level.marginals, axis=1) / 2 for level in levels])
         plain_steps = np.array([level.log_steps[-1] for level in levels])
         self._units = dynamics.time_scale(dimension) * candidates.unit_steps(plain_steps, dimension)
         local = (
@@ -101,9 +102,15 @@ class ScanMaker:
         chosen = rng.integers(self._dimension, size=(len(rows), 2))
         coordinates[rows] = np.where(rng.random((len(rows), 1)) < [1, 0.3], chosen, -1)
         ranks[rows] = rng.random((len(rows), 2))
+        # Or a step along one, of any size from a thirtieth of half its range to all of that.
+        rows, shift = rows[rng.random(len(rows)) < constants.SHIFT_CHANCE], np.zeros(total)
+        coordinates[rows, 1], sizes = -1, self._ranges[level[rows], coordinates[rows, 0]]
+        shift[rows] = rng.choice([-1, 1], len(rows)) * sizes * 30 ** -ranks[rows, 0]
         parameters, picks = self._parameters(kind, level, rng)
         noise = Noise(vectors, destinations, rng.random((total, 3)))
-        steps = Step(level, partner, rng.random(total), parameters, noise, coordinates, ranks)
+        steps = Step(
+            level, partner, rng.random(total), parameters, noise, coordinates, ranks, shift
+        )
         return Scans(steps, picks, last)
 
     def _parameters(

@@ -68,6 +68,7 @@ class Step(NamedTuple):
     noise: Noise  # its `momentum` is the position, for a draw of the reference
     coordinates: Int[Array, "*batch 2"]  # to redraw, or -1 for none
     ranks: Float[Array, "*batch 2"]  # for those
+    shift: BatchedFloat  # that each takes instead, unless it is 0
 
 
 class StepInfo(NamedTuple):
@@ -166,8 +167,10 @@ def _redrawn(ladder: Ladder, position: Vector, step: Step, exact: Array) -> Prop
     def one(turn: Index, proposal: Proposal) -> Proposal:
         coordinate, rank = row_of((step.coordinates, step.ranks), turn)
         quantiles = row_of(ladder.quantiles, step.level * len(position) + coordinate)
-        return redraw.redraw_coordinate(
-            proposal, quantiles, coordinate, rank, ladder.atlas.circular
+        return select(
+            step.shift == 0,
+            redraw.redraw_coordinate(proposal, quantiles, coordinate, rank, ladder.atlas.circular),
+            redraw.shift_coordinate(proposal, coordinate, step.shift),
         )
 
     start = Proposal(jnp.where(exact, step.noise.momentum, position), 0.0)

@@ -1,6 +1,6 @@
-"""The proposal made from the marginals of warm-up draws, which are frozen while in use.
+"""Proposals made from the marginals of warm-up draws, which are frozen while in use.
 
-It changes a coordinate and leaves the rest, so it crosses between any number of wells.
+They change a coordinate and leave the rest, so they cross between any number of wells.
 """
 
 from typing import NamedTuple
@@ -44,3 +44,12 @@ def redraw_coordinate(
         jnp.where(jnp.arange(len(proposal.position)) == coordinate, new, proposal.position),
         proposal.log_ratio + jnp.log(can_return * width(new_bin) / width(old_bin)),
     )
+
+
+def shift_coordinate(proposal: Proposal, coordinate: Index, shift: Scalar) -> Proposal:
+    """Proposal: one coordinate takes a `shift` whose law is symmetric, so the ratio is pi's alone.
+
+    It leads back from beyond the marginal's ends, as from the long tail next to a bound.
+    """
+    moved = jnp.arange(len(proposal.position)) == coordinate
+    return proposal._replace(position=proposal.position + moved * shift)

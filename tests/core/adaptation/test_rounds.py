@@ -124,7 +124,9 @@ def test_levels_gather_where_swaps_fail():
     ("hottest", "coldest", "count"),
     [([0, 1, 1], [1, 0, 0], 1), ([0, 1, 0], [1, 0, 1], 2), ([0, 0, 0], [1, 2, 1], 0)],
 )
-def test_a_round_trip_counts_once_as_it_brings_a_replica_from_the_reference(hottest, coldest, count):
+def test_a_round_trip_counts_once_as_it_brings_a_replica_from_the_reference(
+    hottest, coldest, count
+):
     walker = Walker(None, np.full(3, -1))
     assert round_trips(walker, np.column_stack([hottest, coldest])) == count
 

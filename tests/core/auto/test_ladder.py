@@ -56,7 +56,7 @@ def poor_plan(kinds, betas):
     components = Components(centres, stacked(scales), weights, weights, np.tile(CIRCULAR, (2, 1)))
     seen = wrapped(np.random.default_rng(1).normal([0.5, 1], [1, 1.5], (200, 2)), CIRCULAR)
     marginals = np.quantile(seen, np.linspace(0, 1, 65), axis=0).T
-    moves = np.eye(5)[0] + (4 if len(kinds) == 1 else 1) * np.isin(KIND_NAMES, kinds)
+    moves = np.eye(5)[0] + (5 if len(kinds) == 1 else 1) * np.isin(KIND_NAMES, kinds)
     metric, log_steps = shapes.diagonal(np.array([0.4, 1])), np.log([0.9, 0.5, 0.6])
     own = components, metric, log_steps, np.array([1.5, 1.5, 6]), 6
     levels = [Level(beta, *own, moves if beta else np.eye(5)[0], marginals) for beta in betas]
@@ -146,6 +146,13 @@ def test_a_reference_that_is_drawn_too_narrow_is_caught(sound):
     def spoil(steps):
         steps.noise.momentum[steps.level == 0] /= 2
         return steps
+
+    assert drift(sound, ["coordinates"], spoil=spoil)[0] > LIMIT
+
+
+def test_shifts_that_favour_one_way_are_caught(sound):
+    def spoil(steps):
+        return steps._replace(shift=abs(steps.shift))
 
     assert drift(sound, ["coordinates"], spoil=spoil)[0] > LIMIT
 
