@@ -11,7 +11,7 @@ import numpy as np
 from rahmc_core.adaptation import constants, levels, move_mix, spacing
 from rahmc_core.adaptation.candidates import EXPLORING, Candidates
 from rahmc_core.adaptation.freezing import Mixing, frozen, mixing_of
-from rahmc_core.adaptation.frontier import exposures
+from rahmc_core.adaptation.frontier import exposures, with_frontier
 from rahmc_core.adaptation.plan import Level, Plan
 from rahmc_core.adaptation.sightings import Sightings, merged
 from rahmc_core.adaptation.survey import Round, Survey
@@ -37,7 +37,11 @@ def first_round(job: Job, survey: Survey) -> Round:
 
 
 def next_round(
-    job: Job, last: Round, islands: Sequence[Sightings], visitors: Sequence[Sightings]
+    job: Job,
+    last: Round,
+    islands: Sequence[Sightings],
+    visitors: Sequence[Sightings] = (),
+    rangers: Sequence[Sightings] = (),
 ) -> Round | Plan:
     """The frozen plan, once the last round has shown that it serves."""
     seen, rng = merged(islands), generator(job.seed, Stream.TUNING, last.number)
@@ -52,7 +56,7 @@ def next_round(
         plan = plan._replace(candidates=last.grid.best())
         return frozen(plan, seen, mixing)
 
-    target = _fit_target(job, last, seen, visitors, seconds[-1], mixing, rng)
+    target = _fit_target(job, last, seen, visitors, rangers, seconds[-1], mixing, rng)
     fitted = plan._replace(
         levels=[*_hot_levels(job, survey, plan, seen, rng), target],
         candidates=last.grid.to_try(),
@@ -97,6 +101,7 @@ def _fit_target(
     last: Round,
     seen: Sightings,
     visitors: Sequence[Sightings],
+    rangers: Sequence[Sightings],
     spent: Floats,
     mixing: Mixing | None,
     rng: np.random.Generator,
@@ -118,6 +123,9 @@ def _fit_target(
             components = levels.with_background(components, plan.reference)
         splits = int(np.clip(room - len(components.weight), 0, constants.MOST_SPLITS // 4))
         target = levels.fit_mixture(target, components, draws, visits, splits, plan.reference, rng)
+        far = [ranger.draws for ranger in rangers if ranger.draws]
+        covered = with_frontier(target.components, own, far, splits // 2, rng)
+        target = levels.with_components(target, covered, joined(own, *far), rng)
     allowed = survey.allowed_moves(job, len(target.components.weight))
     moves = move_mix.mixed(seen, spent, survey.modes.shares(), allowed, rugged=rugged)
     moves[REPELLING] = min(moves[REPELLING], constants.MOST_TRAJECTORIES)

@@ -43,6 +43,8 @@ LEAST_TASK_SECONDS = 0.05
 # At this misfit, a jump's ratio is typically off by a factor of e.
 POOR_FIT = 0.7
 VISITING_ROUNDS = 3
+# A ridge with a hundredth of the mass then has about a tenth. As a power of 2, it loses no digit.
+RANGERS_HEAT = 0.5
 # Most atlases are no larger, and a program copies its tables, which are held to a megabyte or two.
 FEW_ROWS = 64
 NUMBERS_PER_TABLE = 2**17

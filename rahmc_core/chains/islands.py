@@ -3,11 +3,13 @@
 An *explorer* is a chain of the warm-up, and a chain of the job later goes on from where it ended.
 Those of one *island* start in the same mode, and the islands start apart. In the first rounds, a
 *visitor* is set down at each peak that its Gaussian fits poorly, where no jump would ever arrive.
+On a rugged target, *rangers* explore a flatter copy, and so reach its far ridges sooner. The draws
+of those two only shape the plan.
 """
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -36,6 +38,7 @@ from rahmc_core.spec.job import Job
 class Explorer:
     index: int
     peak: int | None = None  # of a visitor
+    ranger: bool = False
     walker: Walker | None = None
     # Of the round under way.
     done: int = 0
@@ -75,26 +78,40 @@ def close_round(
     job: Job, last: Round, explorers: Sequence[Explorer]
 ) -> tuple[Round | Plan, list[Explorer]]:
     """The next round and its explorers; or the frozen plan, and where the explorers ended."""
-    averaging = DualAveraging(*np.array([own.sizes for own in explorers]).T)
+    averaging = DualAveraging(*np.array([own.sizes for own in explorers if not own.ranger]).T)
     edges = np.cumsum([len(level.log_steps) for level in last.plan.levels])[:-1]
     updates, sums = (
         np.split(own.sum(1), edges)
         for own in (averaging.updates, averaging.updates * averaging.average)
     )
     tuned = last.plan._replace(levels=list(map(levels.with_steps, last.plan.levels, updates, sums)))
-    islands = [own.seen for own in explorers if own.seen and own.peak is None]
-    visitors = [own.seen for own in explorers if own.seen and own.peak is not None]
-    following = next_round(job, last._replace(plan=tuned), islands, visitors)
+    seen = [(own, own.seen) for own in explorers if own.seen]
+    following = next_round(
+        job,
+        last._replace(plan=tuned),
+        islands=[found for own, found in seen if own.peak is None and not own.ranger],
+        visitors=[found for own, found in seen if own.peak is not None],
+        rangers=[found for own, found in seen if own.ranger],
+    )
     plan = following if isinstance(following, Plan) else following.plan
     rows = spacing.nearest_levels(
         *(np.array([level.beta for level in own.levels]) for own in (last.plan, plan))
     )
     staying = last.number + 1 < constants.VISITING_ROUNDS
-    return following if isinstance(following, Plan) else evened(job, following), [
-        Explorer(own.index, own.peak, own.walker.rearranged(rows))
+    kept = [
+        Explorer(own.index, own.peak, walker=own.walker.rearranged(rows))
         for own in explorers
-        if own.walker and (own.peak is None or staying)
+        if own.walker and not own.ranger and (own.peak is None or staying)
     ]
+    if isinstance(following, Plan):
+        return following, kept
+    if last.survey.is_rugged(plan) and not plan.is_tempered:
+        count = explorer_count(job)
+        kept += [
+            replace(own, index=count + MOST_REFITTED + own.index, ranger=True)
+            for own in kept[: count // constants.ISLANDS]
+        ]
+    return evened(job, following), kept
 
 
 class Exploring:
@@ -144,7 +161,8 @@ class Exploring:
         if own.sizes is None or own.seen is None:
             own.sizes, own.seen = scanner.step_sizes(), Sightings.begin(plan)
         before = take(own.walker.points, -1)
-        made, trips = scanner.run(own.walker, scans, own.sizes, self._adapting)
+        adapting = self._adapting._replace(heat=constants.RANGERS_HEAT if own.ranger else 1.0)
+        made, trips = scanner.run(own.walker, scans, own.sizes, adapting)
         own.seen.add(plan, scans, before, made, own.done + np.arange(len(scans.last)), total)
         own.seen.trips += trips
         own.done += len(scans.last)

@@ -19,7 +19,7 @@ from rahmc_core.kernels.dynamics import Dynamics, build_dynamics
 from rahmc_core.kernels.ladder import Ladder, Replicas, Step, StepInfo, take_step
 from rahmc_core.kernels.moves import PLAIN, MoveInfo
 from rahmc_core.kernels.phase import Point
-from rahmc_core.runtime.arrays import Array, Floats, Ints, Scalar, Span
+from rahmc_core.runtime.arrays import Array, BatchedFloat, Floats, Ints, Scalar, Span, Vector
 from rahmc_core.runtime.model import Data, Model
 from rahmc_core.runtime.packing import packable
 from rahmc_core.runtime.programs import fill, padded
@@ -51,6 +51,7 @@ class Walker:
 class Adapting(NamedTuple):
     target_accept: Scalar = 0.0  # 0 leaves the step sizes as they are
     shrinkage: Scalar = 1.0
+    heat: Scalar = 1.0  # a factor on the log density, for a ranger
 
 
 class Scanner:
@@ -72,7 +73,7 @@ class Scanner:
     ) -> tuple[StepInfo, int]:
         """Moves the walker and adapts `sizes`. Gives what each step made, and the round trips."""
         count, levels, room = len(scans.picks), len(walker.last_end), self._room
-        points = each(lambda array: padded(array, room), walker.points)
+        points = each(lambda array: padded(array, room), _heated(walker.points, adapting.heat))
         (replicas, table), (positions, gradients, scalars) = self._evaluator.compiled.run(
             take_steps,
             points,
@@ -85,13 +86,18 @@ class Scanner:
         sizes[:] = table[: len(sizes)]
         replica, lp, log_reference, *columns = scalars[:count].T
         info = MoveInfo(*map(np.ndarray.astype, columns, _INFO_TYPES))
-        points = Point(positions[:count], lp, gradients[:count])
+        points = _heated(Point(positions[:count], lp, gradients[:count]), 1 / adapting.heat)
         made = StepInfo(replica.astype(int), points, log_reference, info)
         self._evaluator.count(int(info.gradients.sum()))
         trips = round_trips(walker, made.replica[scans.last]) if levels > 1 else 0
         occupant = replicas.occupant[:levels]
-        walker.points, walker.last_end = take(replicas.points, occupant), walker.last_end[occupant]
+        walker.points = _heated(take(replicas.points, occupant), 1 / adapting.heat)
+        walker.last_end = walker.last_end[occupant]
         return made, trips
+
+
+def _heated(points: Point, heat: Scalar) -> Point:
+    return points if heat == 1 else Point(points.position, heat * points.lp, heat * points.gradient)
 
 
 def round_trips(walker: Walker, replicas: Array) -> int:
@@ -154,14 +160,18 @@ def take_steps(
     reflect: bool,
 ) -> tuple[tuple[Replicas, StepSizes], tuple[Array, Array, Floats]]:
     """Each step's position, gradient and scalars. Every further array would slow compiling."""
-    dynamics, ladder, (target_accept, shrinkage) = shared
+    dynamics, ladder, (target_accept, shrinkage, heat) = shared
+
+    def density(position: Vector) -> tuple[BatchedFloat, Vector]:
+        lp, gradient = model.value_and_grad(position, data)
+        return heat * lp, heat * gradient
 
     def advance(
         state: tuple[Replicas, StepSizes], step: Step
     ) -> tuple[tuple[Replicas, StepSizes], tuple[Array, Array, Floats]]:
         replicas, sizes = state
         replicas, (replica, point, log_reference, info) = take_step(
-            lambda position: model.value_and_grad(position, data),
+            density,
             dynamics,
             ladder,
             DualAveraging(*sizes.T).current,
