@@ -67,6 +67,7 @@ class Caller:
         """The first that gives the original's values. `earlier` is of a run that this extends."""
         # Made before any call, so that what a function remembers of these points is not copied.
         copies = list(parcels(self._likelihood))
+        earlier = earlier and earlier.without_errors()
         if earlier and not earlier.holds_for(self._call_own):
             raise DataError("result", "was sampled before its likelihood changed: sample afresh")
         dimension, fault = len(self._likelihood.names), "it cannot be copied"

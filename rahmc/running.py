@@ -82,6 +82,7 @@ class _Session:
         result = result or run.result()
         state = "cancelled" if result.summary.stopped_by == "interrupt" else "succeeded"
         status = run.status("failed" if failure else state)
+        status["stopped_by"] = result.summary.stopped_by
         return {
             "status": status | {"error": failure and {"message": failure}},
             "layout": self._layout.model_dump(mode="json"),

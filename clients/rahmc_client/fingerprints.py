@@ -63,10 +63,14 @@ class Fingerprint(NamedTuple):
                     break
         return self._replace(noise=noise, unsteady=sorted(unsteady))
 
+    def without_errors(self) -> Self:
+        """For a later run, by which an exception may have been mended."""
+        points = [point for point, own in zip(self.points, self.values, strict=True) if own]
+        return self._replace(points=points, values=[own for own in self.values if own])
+
     def holds_for(self, evaluate: Evaluate) -> bool:
-        """Points at which it raised are passed over, since that may have been mended."""
-        pairs = zip(self.points, self.values, strict=True)
-        return self.matches([own and _values(evaluate, point) for point, own in pairs])
+        known = self.without_errors()
+        return known.matches([_values(evaluate, point) for point in known.points])
 
     def matches(self, values: Sequence[Sequence[float]]) -> bool:
         return all(self._agree(*pair) for pair in zip(self.values, values, strict=True))

@@ -37,14 +37,14 @@ def show_progress() -> Iterator[Callable[[Status], None]]:
 
 def fraction_done(status: Status, chain: dict[str, int] | None = None) -> float:
     """Of the present stage. For one chain, or a job that is not running, of the iterations."""
-    if status["state"] == "succeeded":
+    if status["state"] == "succeeded" and not _was_cut(status):
         return 1.0
     if not chain and status["state"] == "running" and status.get("stage_done") is not None:
         return status["stage_done"]
     chains = [chain] if chain else status["progress"]
     done = sum(each["warmup"] + each["draws"] * status["thin"] for each in chains)
     per_chain = status["warmup"] + status["draws"] * status["thin"]
-    return min(1.0, done / per_chain / (1 if chain else status["chains"]))
+    return min(1.0, done / max(per_chain, 1) / (1 if chain else status["chains"]))
 
 
 def activity(status: Status) -> str:
@@ -52,7 +52,7 @@ def activity(status: Status) -> str:
         return f"waiting for a worker ({cause.splitlines()[0][:200]})"
     if status["state"] == "running":
         return _STAGES.get(status["stage"], "running")
-    return status["state"]
+    return f"stopped at {status['stopped_by']}" if _was_cut(status) else status["state"]
 
 
 def findings(status: Status) -> str:
@@ -69,12 +69,18 @@ def findings(status: Status) -> str:
     return ", ".join(part for part in parts if part)
 
 
+def _was_cut(status: Status) -> bool:
+    return status.get("stopped_by") in ("max_seconds", "max_calls")
+
+
 def _duration(seconds: float) -> str:
     unit, length = ("s", 1) if seconds < 100 else ("min", 60) if seconds < 6000 else ("h", 3600)
     return f"{math.ceil(seconds / length)} {unit}"
 
 
 def _line(status: Status) -> str:
+    if _was_cut(status):
+        return f"{activity(status)} ({findings(status) or 'no calls'})"
     line = f"{activity(status)}: {fraction_done(status):.0%}"
     return (
         f"{line} ({found})"
