@@ -45,7 +45,7 @@ def _at(own: OwnScale, optima: Optima, rows: Ints, positions: Vectors) -> tuple[
     else:
         whitened = scale.whiten((positions - optima.centre[rows])[:, None])
         points = Point(positions, own.density.heights(positions), -scale.push(whitened)[:, 0])
-    heights = points.lp - own.log_jacobian(positions)
-    gradients = own.free * (points.gradient - own.jacobian_gradient(positions))
+    log_jacobian, pull = own.log_jacobian_and_gradient(positions)
+    heights, gradients = points.lp - log_jacobian, own.free * (points.gradient - pull)
     forces = np.nan_to_num(scale.pull(gradients[:, None])[:, 0], posinf=0, neginf=0)
     return np.where(np.isfinite(heights), heights, -np.inf), forces

@@ -20,12 +20,12 @@ NEWTON_MISS = 1e-3
 # --- The best point ---
 
 # A Gaussian needs 2 steps. A point at a bound is neared by a constant factor a step.
-MOST_CLIMBS = 40
+MOST_CLIMBS = 20
 THRIFTY_CLIMBS = 6
 # Of transforms evaluated for one step of one mode, times the steps: a few thousand gradients' work.
 CLIMBING_BUDGET = 20_000
 # In log density. It leaves the point within a thousandth of a standard deviation.
-LEAST_GAIN = 1e-7
+LEAST_GAIN = 1e-6
 # In standard deviations, for each coordinate.
 LONGEST_CLIMB = 2.0
 # Of all modes' best points together, so that a report stays small.

@@ -43,6 +43,10 @@ class _Slopes(NamedTuple):
     lone: Float[np.ndarray, "*batch lone"]
     coupled: Float[np.ndarray, "*batch row coupled"]
 
+    @property
+    def log_jacobian(self) -> Float[np.ndarray, "*batch"]:
+        return np.log(abs(self.lone)).sum(-1) + _log_volume(self.coupled)
+
 
 class OwnScale:
     """The entries of the continuous parameters, as functions of a position.
@@ -101,18 +105,20 @@ class OwnScale:
         return np.where(np.isfinite(heights), heights, -np.inf)
 
     def log_jacobian(self, positions: Vectors) -> Floats:
-        slopes = self._slopes(positions)
-        return np.log(abs(slopes.lone)).sum(-1) + _log_volume(slopes.coupled)
+        return self._slopes(positions).log_jacobian
 
-    def jacobian_gradient(self, positions: Vectors) -> Vectors:
-        """Of `log_jacobian`."""
-        moves = self._moves(self._touching)
-        steps = self._steps(positions)
-        sides = self._slopes(positions + np.multiply.outer([1, -1], moves[:, None] * steps))
+    def log_jacobian_and_gradient(self, positions: Vectors) -> tuple[Floats, Vectors]:
+        moves, steps = self._moves(self._touching), self._steps(positions)
+        moves = np.vstack([moves, -moves, 0 * moves[0]])
+        slopes = self._slopes(positions + moves[:, None] * steps)
+        lone, volumes = (
+            np.subtract(*np.split(terms[:-1], 2))
+            for terms in (np.log(abs(slopes.lone)), _log_volume(slopes.coupled))
+        )
         gradient = np.zeros_like(positions)
-        gradient[:, self._lone] = np.log(abs(sides.lone[0, 0] / sides.lone[1, 0]))
-        gradient[:, self._touching] += np.subtract(*_log_volume(sides.coupled[:, 1:])).T
-        return np.nan_to_num(gradient / (2 * steps), posinf=0, neginf=0)
+        gradient[:, self._lone] = lone[0]
+        gradient[:, self._touching] += volumes[1:].T
+        return slopes.log_jacobian[-1], np.nan_to_num(gradient / (2 * steps), posinf=0, neginf=0)
 
     def positions(
         self, wanted: Entries, starts: Vectors, reach: Vector, spread: Entries
