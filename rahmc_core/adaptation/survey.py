@@ -36,6 +36,8 @@ class Survey(NamedTuple):
         allowed[REPELLING] = not (self.slow_far_out and leaping)
         allowed[JUMP] = leaping and components > 1
         allowed[REDRAW] = leaping and self._is_small
+        if self.partition.folding:  # these lead to copies that the atlas has no scale for
+            allowed[[REPELLING, REDRAW]] = False
         return allowed
 
     def may_temper(self, job: Job) -> bool:

@@ -1,15 +1,15 @@
 """Chains of `auto` tuning, which sample under a frozen plan. Some scans make each draw."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
-from jaxtyping import Shaped
+from jaxtyping import Int, Shaped
 
 from rahmc_core.adaptation import candidates
 from rahmc_core.adaptation.plan import Plan
 from rahmc_core.adaptation.scans import Scans
 from rahmc_core.adaptation.survey import Survey
-from rahmc_core.chains import constants
+from rahmc_core.chains import constants, copies
 from rahmc_core.chains.block import Block, Iterations, count_faults
 from rahmc_core.chains.initial_points import initial_point
 from rahmc_core.chains.islands import island_count
@@ -51,6 +51,7 @@ class AutoState:
     scans: int = 0
     telling: int = 0  # trajectories whose divergences count
     faults: Ints = field(default_factory=lambda: np.zeros(2, int))
+    folds: Int[np.ndarray, "mode 2"] = field(default_factory=lambda: np.empty((0, 2), int))
 
 
 class AutoSampler:
@@ -91,10 +92,10 @@ class AutoSampler:
             rng = generator(job.seed, Stream.EVIDENCE_WARMUP, self._block.first_chain)
             state.bridge = MixtureBridge.begin(
                 plan.target.components,
-                examples,
+                plan.partition.folded(examples),
                 plan.bridge_repeats,
                 len(state.chains),
-                evaluator.evaluate,
+                copies.confined(plan.partition.folding, evaluator.evaluate),
                 rng,
             )
         return spent
@@ -119,13 +120,19 @@ class AutoSampler:
         positions = np.stack([part[0] for part in parts], axis=1)
         return Iterations(positions, statistics), self._evaluator.evaluations - before
 
-    def weigh(self, made: Iterations, first_draw: int, pacer: Pacer) -> None:
-        """Add the kept draws to the bridge."""
-        if bridge := self.state.bridge:
+    def finish(self, made: Iterations, first_draw: int, pacer: Pacer) -> Iterations:
+        """Add the kept draws to the bridge, and give them as they are to be recorded."""
+        state, folding = self.state, self._plan.partition.folding
+        place = self._job.seed, self._block.first_chain, first_draw
+        if folding:
+            made, counts = copies.fold(folding, made)
+            state.folds = counts + (state.folds if len(state.folds) else 0)
+        if bridge := state.bridge:
             pacer.set_aside = 0
-            place = self._job.seed, self._block.first_chain, first_draw
-            components, evaluate = self._plan.target.components, self._evaluator.evaluate
+            components = self._plan.target.components
+            evaluate = copies.confined(folding, self._evaluator.evaluate)
             bridge.add(components, *place, made.positions, made.statistics["lp"], evaluate)
+        return copies.scatter(folding, made, *place) if folding else made
 
     def report(self, earlier: Report, divergences: list[int], iterations: int) -> Report:
         state, settings, chains = self.state, self._settings(), []
@@ -138,7 +145,7 @@ class AutoSampler:
                     divergences=divergences[index],
                     round_trips=chain.trips if self._plan.is_tempered else None,
                     stepping_stones=stones and (stones.log_z - normaliser, stones.error),
-                    bridge=state.bridge and state.bridge.chains[index].totals(),
+                    bridge=state.bridge and self._totals(state.bridge.chains[index]),
                 )
             )
         stray = state.labeller and state.labeller.unassigned
@@ -151,7 +158,14 @@ class AutoSampler:
             if stray is None
             else parameters_at(self._evaluator.compiled, stray[None])[0],
             evidence_gradients=state.bridge.evaluations if state.bridge else 0,
+            folds=list(map(tuple, state.folds.tolist())),
         )
+
+    def _totals(self, bridges: Bridges) -> list[float | None]:
+        """A folded bridge measures one of as many equal domains as the group has elements."""
+        if folding := self._plan.partition.folding:
+            bridges = replace(bridges, guesses=bridges.guesses + np.log(folding.action.order))
+        return bridges.totals()
 
     def _batch(self, index: int, batch: int) -> Scans:
         if self._batches.get(index, [None])[0] != batch:

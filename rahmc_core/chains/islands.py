@@ -25,6 +25,7 @@ from rahmc_core.chains.initial_points import initial_point, point_near
 from rahmc_core.chains.scanner import Adapting, Scanner, StepSizes, Walker
 from rahmc_core.kernels.dual_averaging import DualAveraging
 from rahmc_core.kernels.moves import KINDS, LOCAL
+from rahmc_core.modes.partition import Partition
 from rahmc_core.runtime.pacing import Pacer
 from rahmc_core.runtime.packing import packable
 from rahmc_core.runtime.randomness import Stream, generator
@@ -85,6 +86,8 @@ def close_round(
         for own in (averaging.updates, averaging.updates * averaging.average)
     )
     tuned = last.plan._replace(levels=list(map(levels.with_steps, last.plan.levels, updates, sums)))
+    if not last.plan.is_tempered:
+        _fold(last.plan.partition, explorers)
     seen = [(own, own.seen) for own in explorers if own.seen]
     following = next_round(
         job,
@@ -112,6 +115,14 @@ def close_round(
             for own in kept[: count // constants.ISLANDS]
         ]
     return evened(job, following), kept
+
+
+def _fold(partition: Partition, explorers: Sequence[Explorer]) -> None:
+    """Bring back those that strayed into a copy, or the plan would be fitted to that copy too."""
+    for own in explorers:
+        if own.walker and own.seen and own.seen.draws:
+            own.walker.points = partition.folded(own.walker.points)
+            own.seen.draws = partition.folded(own.seen.draws)
 
 
 class Exploring:

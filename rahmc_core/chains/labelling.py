@@ -39,6 +39,7 @@ class Labeller:
         return cls(horizon)
 
     def labels(self, partition: Partition, evaluator: Evaluator, points: Point) -> Ints:
+        points = partition.folded(points)
         distances = partition.optima.distances(points.position, points.gradient)
         labels = partition.mode[partition.optima.owners(distances)]
         if len(far := np.flatnonzero(distances.min(0) > self.horizon)):

@@ -61,7 +61,7 @@ def advance_chains(
             break
     made, state.sampler = _joined(kept), sampler.state
     if made and isinstance(sampler, AutoSampler):
-        sampler.weigh(made, task.draws_done, pacer)
+        made = sampler.finish(made, task.draws_done, pacer)
     task = replace(
         task,
         stage="sampling" if sampler.is_tuned else "warmup",

@@ -77,6 +77,15 @@ class Action(NamedTuple):
             positions[rows] = products + offsets[generators]
         return wrapped(positions, self.circular)
 
+    def pull(self, elements: Ints, gradients: Vectors) -> Vectors:
+        """The gradients at the images under the elements' inverses."""
+        dual = self._replace(
+            matrices=np.linalg.inv(self.matrices).mT,
+            offsets=0 * self.offsets,
+            circular=np.zeros_like(self.circular),
+        )
+        return dual.apply(elements, gradients, inverse=True)
+
     def towards(self, centre: Vector, positions: Vectors) -> tuple[Vectors, Ints]:
         """Each position's image that is nearest to `centre`, and the element that undoes that."""
         images = self.images(centre)

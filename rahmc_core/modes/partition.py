@@ -30,8 +30,16 @@ class Partition(NamedTuple):
         """The squared distance from an optimum that few draws of its Gaussian pass."""
         return self.optima.centre.shape[1] + 20.0
 
+    def folded(self, points: Point) -> Point:
+        """In the copies that it holds."""
+        if self.folding is None:
+            return points
+        positions, elements = self.folding.fold(points.position)
+        return Point(positions, points.lp, self.folding.action.pull(elements, points.gradient))
+
     def outliers(self, points: Point, most: int) -> Point | None:
         """Of those beyond every optimum's reach, some at all distances."""
+        points = self.folded(points)
         nearest = self.optima.distances(points.position, points.gradient).min(0)
         far = np.argsort(nearest, kind="stable")[np.count_nonzero(nearest <= self.reach) :]
         if not len(far):

@@ -16,6 +16,7 @@ class Stream(IntEnum):
     EVIDENCE = 8
     EVIDENCE_WARMUP = 9
     SCANS = 10
+    COPIES = 11
     BATCHES = 20
 
 

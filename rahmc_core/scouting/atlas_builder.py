@@ -17,8 +17,9 @@ from rahmc_core.scouting.evaluator import Evaluator
 from rahmc_core.scouting.measuring import measure
 from rahmc_core.scouting.slabs import slab_under
 from rahmc_core.scouting.state import SearchState, significant
-from rahmc_core.scouting.valleys import are_joined
+from rahmc_core.scouting.valleys import are_joined, bulge_between
 from rahmc_core.spec.job import Job
+from rahmc_core.symmetry.folds import action_to_fold_by, folding_of, one_of_each
 from rahmc_core.symmetry.survey import find_symmetries
 from rahmc_core.symmetry.trials import Symmetry
 
@@ -113,10 +114,20 @@ class AtlasBuilder:
             state.pairs = state.pairs[(np.sort(groups[state.pairs]) != both).any(1)]
 
     def _finish(self, optima: Optima) -> None:
-        state, rng = self.state, generator(self._job.seed, Stream.ATLAS)
-        state.partition, state.modes = merge(*self._with_slabs(optima, rng), rng)
-        known = find_symmetries(self._evaluator.density, state.partition, rng)
+        """Or begin again with one copy of each optimum, if a symmetry makes too many to find."""
+        state, search, density = self.state, self.state.search, self._evaluator.density
+        assert search.optima is not None
+        rng, is_folded = generator(self._job.seed, Stream.ATLAS), state.symmetries is not None
+        partition, modes = merge(*self._with_slabs(optima, rng), rng)
+        known = find_symmetries(density, partition, rng, state.symmetries)
         state.symmetries = known.generators if known else []
+        if known and is_folded:
+            partition = partition._replace(folding=folding_of(known, rng))
+        elif known and (action := action_to_fold_by(known)):
+            search.optima = one_of_each(action, search.optima)
+            state.optima, state.parted = None, []
+            return
+        state.partition, state.modes = partition, modes
 
     def _with_slabs(self, optima: Optima, rng: np.random.Generator) -> tuple[Optima, Ints]:
         """The optima and their groups, with any slab under the heaviest as a mode of its own."""
@@ -138,6 +149,7 @@ class AtlasBuilder:
             first.centre + first.offsets(second.centre),
             floor,
             first.scale if may_bend else None,
+            bulge_between(first, second) if on_ridge else 0.0,
         )
 
 

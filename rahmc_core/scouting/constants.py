@@ -208,6 +208,8 @@ BENT_MISFIT = 0.5
 FEW_OPTIMA = 16
 # Of one such path. They follow a quarter circle that is 100,000 times as long as it is wide.
 MOST_LEGS = 512
+# Of a leg, for either of its two parts. Those of a half circle are 0.71 of it.
+LONGEST_HALF = 0.9
 # A climb across a ridge is short, as it starts beside the crest.
 CREST_EVALUATIONS = 60
 # Nearest pairs come first, so later tests of an optimum, or of two groups, seldom join any.

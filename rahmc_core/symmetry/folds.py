@@ -2,12 +2,15 @@
 
 import numpy as np
 
+from rahmc_core.kernels.scales import Dense
 from rahmc_core.modes import shapes
 from rahmc_core.modes.folding import Action, Folding
 from rahmc_core.modes.optima import Optima
 from rahmc_core.runtime.arrays import Matrix, Vector
+from rahmc_core.runtime.trees import stacked
 from rahmc_core.symmetry import constants
 from rahmc_core.symmetry.search import Symmetries
+from rahmc_core.targets.circles import wrapped
 
 
 def action_to_fold_by(known: Symmetries) -> Action | None:
@@ -42,7 +45,20 @@ def one_of_each(action: Action, optima: Optima) -> Optima:
         kept.append(first)
         hits.append(optima.hits[first] + optima.hits[copies].sum())
         left = left[~np.isin(left, copies)]
-    return optima.take(np.array(kept))._replace(hits=np.array(hits))
+    firsts = optima.take(np.array(kept))._replace(hits=np.array(hits))
+    return _beside_the_first(action, firsts)
+
+
+def _beside_the_first(action: Action, optima: Optima) -> Optima:
+    """Each as its copy that is nearest to the first, so that like components have like numbers."""
+    assert isinstance(optima.scale, Dense)
+    centres, elements = action.towards(optima.centre[0], optima.centre)
+    scales, near = [], 0.01  # of a standard deviation, which is well within a turn
+    for row, root in enumerate(optima.scale.root):
+        ends = optima.centre[row] + near * root.T
+        ends = action.apply(np.full(len(ends), elements[row]), ends, inverse=True)
+        scales.append(shapes.dense(wrapped(ends - centres[row], action.circular).T / near))
+    return optima._replace(centre=centres, scale=stacked(scales))
 
 
 def folding_of(known: Symmetries, rng: np.random.Generator) -> Folding:

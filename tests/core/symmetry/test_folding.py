@@ -1,13 +1,17 @@
 """Jobs whose atlas holds one copy of each mode."""
 
+import math
+
 import numpy as np
 import pytest
 from scipy import special, stats
 
+from rahmc_core import sample
 from rahmc_core.diagnostics.solutions import Solutions
 from rahmc_core.runtime.reports import Report, SolutionsReport
 from rahmc_core.symmetry.folds import action_to_fold_by, folding_of, one_of_each
 from rahmc_core.symmetry.survey import find_symmetries
+from tests.core.auto.known import expression
 from tests.core.symmetry.densities import angle, density_of, partition_of, plain
 
 CENTRES = np.array([0.0, 6, 14, 19])
@@ -43,6 +47,8 @@ def test_every_point_has_one_image_in_the_domain(folding):
         assert sorted(elements) == list(range(48))
         assert folded == pytest.approx(np.tile(folded[0], (48, 1)))
         assert folding.action.apply(elements, folded) == pytest.approx(images)
+        gradients = folding.action.pull(elements, DENSITY.evaluate(images).gradient)
+        assert gradients == pytest.approx(DENSITY.evaluate(folded).gradient, abs=1e-4)
 
 
 @pytest.mark.parametrize(("choices", "is_exact"), [(48, True), (40, False)])
@@ -64,3 +70,31 @@ def test_scattering_keeps_exact_draws_exact(folding, choices, is_exact):
 def test_weights_are_doubted_if_chains_stray_into_copies_of_one_solution(folds, codes):
     solutions = Solutions(SolutionsReport(), DENSITY.layout, np.zeros((1, 1), int), None)
     assert [finding.code for finding in solutions.examine([Report(folds=folds)])] == codes
+
+
+@pytest.mark.slow
+def test_two_solutions_of_720_copies_each():
+    centres = 10.0 * np.arange(6) ** 1.1
+    target = expression(
+        "sum(logsumexp(normal_logpdf(q, centres[:, None], 1), axis=1))"
+        " + sum(normal_logpdf(q, 0, 50)) + logsumexp(log(w) + normal_logpdf(z, places, 1))",
+        {"q": {"shape": [6]}, "z": {}},
+        {"lowest": "argmax(-q)"},
+        centres=centres,
+        w=[0.7, 0.3],
+        places=[-9, 9],
+    )
+    draws, summary = sample({"target": target, "seed": 1})
+    log_z = math.log(720) + stats.norm.logpdf(centres, 0, math.hypot(50, 1)).sum()
+    assert summary.converged and summary.evidence.reliable
+    assert summary.evidence.log_z == pytest.approx(log_z, abs=0.05)
+    assert [len(solution.modes) for solution in summary.solutions] == [720, 720]
+    assert [solution.weight for solution in summary.solutions] == pytest.approx(
+        [0.7, 0.3], abs=0.04
+    )
+    assert sorted(summary.solutions[1].variables["q"].mean) == pytest.approx(centres, abs=0.2)
+    assert np.bincount(draws["lowest"].ravel()) / 4000 == pytest.approx([1 / 6] * 6, abs=0.03)
+    mode = summary.modes[0]
+    assert draws["q"][draws["mode"] == mode.index].mean(0) == pytest.approx(
+        mode.location["q"], abs=2
+    )
