@@ -218,6 +218,8 @@ def _say_search(search: Json | None) -> None:
     if trips := search["round_trips"]:
         text += f"; {_count(sum(trips), 'round trip')} of tempering"
     say(f"{text}.")
+    if covered := search.get("covered"):
+        say(textwrap.fill(covered, 80))
 
 
 def _say_variables(rows: list[Entry], everything: bool, figures: int) -> None:
