@@ -9,11 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.reliability import fits, landscapes
+from benchmarks.reliability import fits, integers, landscapes
 from benchmarks.reliability.answers import MOST_DISTANCE
 from rahmc_core import SamplingError, sample
 
-FAMILIES = {family.__name__: family for family in (*fits.FAMILIES, *landscapes.FAMILIES)}
+FAMILIES = {
+    family.__name__: family for family in (*fits.FAMILIES, *landscapes.FAMILIES, *integers.FAMILIES)
+}
 _OUTCOMES = ("right", "unconverged", "wrong")
 
 

@@ -65,7 +65,9 @@ def examine(
     needed = constants.least_ess(job.chains, islands)
     judged = _Entries([(v, own) for v, own in figures if v.role != "derived"])
     parameters = _Entries([(v, own) for v, own in figures if v.role == "parameter"])
-    yield from _movement(job, parameters)
+    # An integer may rightly keep one value. R-hat shows chains that keep different ones.
+    if not all(v.integer_bounds for v, _ in figures if v.role == "parameter"):
+        yield from _movement(job, parameters)
     yield from _rounding(parameters)
     yield from _agreement(judged, needed)
     yield from _walkers(tasks, needed)

@@ -31,7 +31,7 @@ def _covered(job: Job, found: SearchReport, trips: int) -> str:
     """No search can rule out a basin that it never touched."""
     if job.sampler.scouting == 0:
         return "No search was made: only the modes above the chains' starts are known."
-    ways = [f"{found.descents:,} descents"]
+    ways = [f"{found.descents:,} descents"] * bool(found.descents or not trips)
     ways += [f"{found.looks:,} points around the modes found"] * bool(found.looks)
     ways += [f"{trips:,} round trips of tempering"] * bool(trips)
     return (
@@ -91,7 +91,7 @@ def examine(
         return
     if doubt and (doubt.code == "log_z_disagrees" or not search.complete):
         yield doubt
-    if search.complete:
+    if search.complete or (doubt and not found.descents):  # with integers, tempering is the search
         return
     mend = "Raise sampler.scouting"
     if search.round_trips is None and layout.dimension <= MOST_DIMENSIONS:

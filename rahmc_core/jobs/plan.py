@@ -8,6 +8,7 @@ import numpy as np
 
 from rahmc_core.chains.block import block_width
 from rahmc_core.chains.segment import BlockState, advance_chains
+from rahmc_core.discrete import waves as ladders
 from rahmc_core.gradient_free import waves as batches
 from rahmc_core.jobs import auto
 from rahmc_core.runtime.model import Model
@@ -36,6 +37,8 @@ def _numerics() -> Iterator[None]:
 
 
 def first_wave(job: Job, layout: Layout) -> list[Task]:
+    if layout.integer_parameters():
+        return ladders.first_wave(job)
     return batches.first_wave(job) or _first_with_gradient(job, layout)
 
 
@@ -55,6 +58,8 @@ def _first_with_gradient(job: Job, layout: Layout) -> list[Task]:
 def next_wave(
     job: Job, layout: Layout, finished: Sequence[Task], *, workers: int = 1
 ) -> list[Task]:
+    if ladders.owns(finished[0]):
+        return ladders.next_wave(job, list(finished))
     if batches.owns(finished[0]):
         tasks = batches.next_wave(job, layout, finished, workers)
         return tasks or _first_with_gradient(job, layout)
@@ -77,6 +82,8 @@ def advance(
         model = replace(model, stated_cost=1e6 * job.call_seconds)
     pacer, state = Pacer(seconds, calls), unpack(task.state)
     with suppress(OutOfCallsError):
+        if ladders.owns(task):
+            return ladders.advance(job, model, task, draws, pacer)
         if isinstance(state, BlockState):
             return advance_chains(job, model, task, state, draws, pacer)
         work = auto.explore if isinstance(state, list) else auto.scout

@@ -49,7 +49,12 @@ def _check_integers(job: Job, layout: Layout) -> None:
             f"'{job.sampler.tuning}' follows the gradient, which cannot move an integer "
             f"({names}): use 'auto'",
         )
-    raise SpecError("target", f"integer parameters ({names}) cannot be sampled yet: sum them out")
+    if job.target.kind == "plugin":
+        raise SpecError(
+            "target.parameters",
+            f"a plugin cannot have an integer ({names}), as those take millions of calls: use "
+            "from_likelihood, with a discrete prior",
+        )
 
 
 def check_init(job: Job, model: Model) -> None:

@@ -147,8 +147,16 @@ def _is_discrete(site: _Site) -> bool:
     return _is_latent(site) and site["fn"].support.is_discrete
 
 
-def _is_summed(site: _Site) -> bool:
-    return _is_discrete(site) and site["fn"].has_enumerate_support
+def _is_summed(site: _Site, trace: Mapping[str, _Site]) -> bool:
+    """A site that is marked so, or a label for each observation: chains move those slowly."""
+    if not (_is_discrete(site) and site["fn"].has_enumerate_support):
+        return False
+    if "enumerate" in site["infer"]:
+        return bool(site["infer"]["enumerate"])
+    observations = (other for other in trace.values() if _is_observation(other))
+    plates = {plate.name for other in observations for plate in other["cond_indep_stack"]}
+    in_scan = site.get("_control_flow_done", False)
+    return in_scan or any(plate.name in plates for plate in site["cond_indep_stack"])
 
 
 def _entry_support(site: _Site) -> Any:
@@ -230,7 +238,7 @@ def _survey(model: _Model) -> _Survey:
             if site["type"] in ("sample", "deterministic"):
                 dims[name] = _plate_dims(site)
                 depths.extend(-plate.dim for plate in site.get("cond_indep_stack", ()))
-            if _is_summed(site):
+            if _is_summed(site, trace):
                 summed.append(name)
             elif _is_discrete(site):
                 integers.append(name)

@@ -44,11 +44,8 @@ def in_numpyro():
     import numpyro
     import numpyro.distributions as dist
 
-    class Choice(dist.DiscreteUniform):
-        has_enumerate_support = False
-
     def model():
-        k, n = numpyro.sample("k", Choice(1, 3)), numpyro.sample("n", dist.Poisson(2))
+        k, n = numpyro.sample("k", dist.DiscreteUniform(1, 3)), numpyro.sample("n", dist.Poisson(2))
         x = numpyro.sample("x", dist.Normal(n))
         numpyro.sample("y", dist.Normal(jnp.asarray(MEANS)[k - 1] + x), obs=2.0)
         numpyro.deterministic("total", k + n)
@@ -97,6 +94,25 @@ def test_a_pymc_model_may_have_only_integers_and_impute_counts():
     assert model.layout.normalisation.doubt is None
     with pytest.raises(ExportError, match="past the end"):
         in_pymc(shift=0)
+
+
+@pytest.mark.slow
+def test_numpyro_sums_out_a_label_for_each_observation_and_samples_the_rest():
+    import numpyro
+    import numpyro.distributions as dist
+
+    def model():
+        with numpyro.plate("column", 2):
+            used = numpyro.sample("used", dist.Bernoulli(0.5))
+        with numpyro.plate("point", 3):
+            side = numpyro.sample("side", dist.Bernoulli(0.25))
+            numpyro.sample("y", dist.Normal(side * used.sum()), obs=MEANS)
+
+    exported = build(from_numpyro(model))
+    assert [variable.name for variable in exported.layout.variables] == ["used"]
+    mixed = np.log(0.25 * stats.norm.pdf(MEANS, 2) + 0.75 * stats.norm.pdf(MEANS)).sum()
+    values, _ = densities(exported, [[1.5, 1.5], [2.5, 1.5]])
+    assert values == pytest.approx([mixed - np.log(4), -np.inf])
 
 
 def test_evaluating_a_point_gives_no_slope_along_an_integer():
