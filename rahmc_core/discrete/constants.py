@@ -22,6 +22,8 @@ REFERENCE_WIDTH = 1.5  # about that of a uniform prior's logit
 UNBOUNDED_WIDTH = 10.0  # for an integer with an open end
 # Scans for each draw. Draws this correlated give twice the ESS that the verdict needs, or more.
 DRAWS_PER_SAMPLE, FEWEST_SCANS, MOST_SCANS = 3.0, 2, 32
+# The error aimed at with a default job's draws. Warm-up is short, and can understate it twofold.
+LOG_Z_ERROR, USUAL_DRAWS, MOST_SCANS_FOR_LOG_Z = 0.035, 4000, 8
 BATCHES = 12  # of the last round's scans, whose means give their autocorrelation
 
 # Two modes lie apart if the draws along some direction thin out by this factor between them.

@@ -8,7 +8,7 @@ import numpy as np
 from rahmc_core.discrete import constants
 from rahmc_core.discrete.reference import Reference
 from rahmc_core.discrete.scans import Levels, Replicas, Seen
-from rahmc_core.evidence.bridges import best_guess
+from rahmc_core.evidence.bridges import Bridges, best_guess
 from rahmc_core.runtime.arrays import Floats, Vector, Vectors
 from rahmc_core.runtime.model import Integers
 from rahmc_core.runtime.packing import packable
@@ -79,6 +79,10 @@ class Ladder:
         pairs = zip(np.diff(self.levels.beta), excess[:-1], excess[1:], strict=True)
         return np.array([best_guess(gap * lower, gap * upper) for gap, lower, upper in pairs])
 
+    def weigh(self, stones: Bridges, excess: np.ndarray) -> None:
+        gaps = np.diff(self.levels.beta)
+        stones.add(gaps * excess[:, :-1], gaps * excess[:, 1:])
+
     def _refer_to(self, reference: Reference, integers: Integers) -> None:
         self.reference, positions = reference, self.replicas.position
         heights = np.array([reference.log_density(integers, at, np) for at in positions])
@@ -86,7 +90,7 @@ class Ladder:
 
 
 def scans_per_draw(ladders: list[Ladder]) -> int:
-    """From the slowest coordinate's autocorrelation time, by batch means of all chains."""
+    """For the slowest coordinate, by batch means of all chains, and for log Z."""
     series = np.array(
         [np.c_[np.vstack(own.draws), np.vstack(own.excess)[:, -1]] for own in ladders]
     )
@@ -97,7 +101,18 @@ def scans_per_draw(ladders: list[Ladder]) -> int:
     # Batches that are not much longer than that time hide some of it.
     slowest = np.nanmax(times, initial=1)
     wanted = slowest / max(1 - slowest / length, 0.1) / constants.DRAWS_PER_SAMPLE
+    wanted = max(wanted, min(_scans_for_log_z(ladders), constants.MOST_SCANS_FOR_LOG_Z))
     return int(np.clip(math.ceil(wanted), constants.FEWEST_SCANS, constants.MOST_SCANS))
+
+
+def _scans_for_log_z(ladders: list[Ladder]) -> float:
+    """The hot levels may mix more slowly than the target, and log Z rests on them all."""
+    variances = []
+    for ladder in ladders:
+        ladder.weigh(stones := Bridges.begin(ladder.guesses()), np.vstack(ladder.excess))
+        if estimate := stones.estimate():
+            variances.append(estimate.error**2 * stones.count)
+    return float(np.mean(variances or 0)) / (constants.LOG_Z_ERROR**2 * constants.USUAL_DRAWS)
 
 
 def _archive(positions: np.ndarray) -> np.ndarray:

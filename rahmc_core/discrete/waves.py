@@ -143,10 +143,9 @@ def _sample(
     plan: Plan = unpack(task.plan)
     ladder, stones, undefined, rows = chain.ladder, chain.stones, task.report.nan_densities, []
     assert ladder is not None and stones is not None
-    gaps = np.diff(ladder.levels.beta)
     while chain.iterations < draws * job.thin:
         seen = _iterate(job, compiled, chain, Stream.SAMPLING, plan.scans, pacer)
-        stones.add(gaps * seen.excess[:, :-1], gaps * seen.excess[:, 1:])
+        ladder.weigh(stones, seen.excess)
         chain.trips += int(seen.arrived.sum())
         undefined += int(seen.undefined.sum())
         if not chain.iterations % job.thin:
@@ -154,7 +153,11 @@ def _sample(
         if pacer.expired:
             break
     step_size, estimate = float(ladder.levels.step_size[-1]), stones.estimate()
-    settings = {"levels": len(gaps) + 1, "scans_per_draw": plan.scans, "step_size": step_size}
+    settings = {
+        "levels": len(ladder.levels.beta),
+        "scans_per_draw": plan.scans,
+        "step_size": step_size,
+    }
     report = task.report if task.report.atlas or task.first_chain else _first_report(compiled, plan)
     own = ChainReport(settings=settings, round_trips=chain.trips, stepping_stones=estimate)
     task = replace(
