@@ -162,9 +162,12 @@ def _reshaped(
     """Each step size changes as its scale's stiffness does. `before` and `after` are labels."""
 
     def stiffness(own: Components, metric: Scale, labels: Ints) -> Floats:
-        logs, counts = np.zeros(len(own.weight) + 1), np.bincount(labels)[: len(own.weight)]
-        for row in np.flatnonzero(counts >= constants.FEWEST_DRAWS).tolist():
-            logs[row] = log_stiffness(own.take(row).scale, forces[labels == row])
+        logs, counts = np.zeros(len(own.weight) + 1), np.bincount(labels, minlength=len(own.weight))
+        for row, count in enumerate(counts[: len(own.weight)].tolist()):
+            # A new one with no draws, as the background is, must expect what the others met.
+            if count >= constants.FEWEST_DRAWS or row >= len(level.components.weight):
+                rows = labels == row if count >= constants.FEWEST_DRAWS else np.s_[:]
+                logs[row] = log_stiffness(own.take(row).scale, forces[rows])
         logs[-1] = log_stiffness(metric, forces)
         return logs
 
