@@ -8,7 +8,7 @@ from unittest.mock import patch
 
 import numpy as np
 
-from rahmc_core.adaptation import candidates, rounds
+from rahmc_core.adaptation import candidates, levels
 from rahmc_core.adaptation import constants as warmup
 from rahmc_core.adaptation.survey import Survey
 from rahmc_core.chains import constants as chains
@@ -67,7 +67,7 @@ SAMPLING: dict[str, Switch] = {
     "coordinate redraws": _move(REDRAW),
     "tempering": _set(Survey, may_temper=_constant(False)),
     "mixtures for bent modes": _set(Survey, calls_for_mixture=_constant(False)),
-    "components for bare places": _set(rounds, with_frontier=lambda components, *_: components),
+    "components for bare places": _set(levels, with_frontier=lambda components, *_: components),
     "least effort where there are traps": _set(warmup, TRAPPED=np.inf),
     "rangers": _set(chains, RANGERS_HEAT=1.0),
     "visitors": _set(chains, POOR_FIT=np.inf),

@@ -1,39 +1,28 @@
 """Where the target is far above its mixture. Few jumps lead there, and few lead away."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from rahmc_core.adaptation import constants
 from rahmc_core.kernels.phase import Point
 from rahmc_core.modes.components import Components
 from rahmc_core.modes.fitting import Fit, refit
-from rahmc_core.runtime.arrays import Floats
-from rahmc_core.runtime.trees import joined, stacked, take
+from rahmc_core.runtime.arrays import Floats, Ints
+from rahmc_core.runtime.trees import joined, stacked
 from rahmc_core.targets.circles import wrapped
 
 
-def exposures(components: Components, draws: Point, typical: int | None = None) -> Floats:
-    """The log of the target over the mixture, less its median among the first `typical` draws."""
+def exposures(components: Components, draws: Point) -> Floats:
+    """The log of the target over the mixture, less its median."""
     ratios = draws.lp - components.log_density(draws.position)
-    return ratios - np.median(ratios[:typical])
+    return ratios - np.median(ratios)
 
 
-def with_frontier(
-    components: Components, draws: Point, far: Sequence[Point], most: int, rng: np.random.Generator
-) -> Components:
+def with_frontier(components: Components, draws: Point, labels: Ints, most: int) -> Components:
     """With up to `most` more components, each for a group of the most exposed draws.
 
     Gradients give a shape from a dozen draws, where cutting a component in two takes hundreds.
-    Draws of a flatter copy of the target, which reach `far`, count if they are not much lower.
     """
-    typical, floor = len(draws.lp), draws.lp.min() - constants.EXPOSED
-    draws = joined(draws, *(take(own, own.lp > floor) for own in far))
-    exposed, labels, added = (
-        exposures(components, draws, typical),
-        components.labels(draws.position, rng),
-        [],
-    )
+    exposed, added = exposures(components, draws), []
     _, distinct = np.unique(exposed, return_index=True)
     rows = distinct[exposed[distinct] > constants.EXPOSED]
     for _ in range(2 * most):

@@ -5,6 +5,7 @@ from jaxtyping import Float
 
 from rahmc_core.adaptation import constants
 from rahmc_core.adaptation.candidates import gaussian_step
+from rahmc_core.adaptation.frontier import with_frontier
 from rahmc_core.adaptation.plan import Level
 from rahmc_core.adaptation.trajectories import QUARTER_TURN, duration, fisher_metric, log_stiffness
 from rahmc_core.kernels.phase import Point
@@ -118,31 +119,14 @@ def fit_mixture(
             labels = components.labels(positions, rng)
         components = refitted(components, positions, labels)
         labels = components.labels(positions, rng) if level.beta == 1 else labels
+    if splits:
+        components = with_frontier(components, draws, labels, splits // 2)
+        labels = components.labels(positions, rng)
     counts = np.bincount(labels[:visits], minlength=len(components.weight))
     components = components._replace(weight=_floored(counts, components))
     level = _reshaped(level, components, fisher_metric(positions, forces), before, labels, forces)
     durations = QUARTER_TURN * np.append(np.ones(len(counts)), 4)
     return level._replace(durations=durations, marginals=_marginals(positions[:visits]))
-
-
-def with_components(
-    level: Level, components: Components, draws: Point, rng: np.random.Generator
-) -> Level:
-    """For the target. `components` are its own, and some more after them."""
-    old, new = len(level.components.weight), len(components.weight)
-    if new == old:
-        return level
-    labels = components.labels(draws.position, rng)
-    usual = np.log(gaussian_step(draws.position.shape[1]))
-    log_steps = [
-        usual - log_stiffness(components.take(row).scale, draws.gradient[labels == row])
-        for row in range(old, new)
-    ]
-    return level._replace(
-        components=components,
-        log_steps=np.insert(level.log_steps, -1, log_steps),
-        durations=np.insert(level.durations, -1, [QUARTER_TURN] * len(log_steps)),
-    )
 
 
 def with_steps(level: Level, updates: Floats, sums: Floats) -> Level:

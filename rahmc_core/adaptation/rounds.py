@@ -11,7 +11,7 @@ import numpy as np
 from rahmc_core.adaptation import constants, levels, move_mix, spacing
 from rahmc_core.adaptation.candidates import EXPLORING, Candidates
 from rahmc_core.adaptation.freezing import Mixing, frozen, mixing_of
-from rahmc_core.adaptation.frontier import exposures, with_frontier
+from rahmc_core.adaptation.frontier import exposures
 from rahmc_core.adaptation.plan import Level, Plan
 from rahmc_core.adaptation.sightings import Sightings, merged
 from rahmc_core.adaptation.survey import Round, Survey
@@ -110,6 +110,9 @@ def _fit_target(
     assert seen.draws is not None
     own = _end_to_end(seen.draws)
     draws = joined(own, *(visitor.draws for visitor in visitors if visitor.draws))
+    # A flatter copy also has draws where the target has no mass to speak of.
+    floor, far = own.lp.min() - constants.EXPOSED, [one.draws for one in rangers if one.draws]
+    draws = joined(draws, *(take(one, one.lp > floor) for one in far))
     visits, rugged = len(own.lp), survey.is_rugged(plan)
     if not rugged:
         target, bent = levels.fit_gaussians(target, draws, visits, rng)
@@ -123,9 +126,6 @@ def _fit_target(
             components = levels.with_background(components, plan.reference)
         splits = int(np.clip(room - len(components.weight), 0, constants.MOST_SPLITS // 4))
         target = levels.fit_mixture(target, components, draws, visits, splits, plan.reference, rng)
-        far = [ranger.draws for ranger in rangers if ranger.draws]
-        covered = with_frontier(target.components, own, far, splits // 2, rng)
-        target = levels.with_components(target, covered, joined(own, *far), rng)
     allowed = survey.allowed_moves(job, len(target.components.weight))
     moves = move_mix.mixed(seen, spent, survey.modes.shares(), allowed, rugged=rugged)
     moves[REPELLING] = min(moves[REPELLING], constants.MOST_TRAJECTORIES)

@@ -59,7 +59,7 @@ def examine(
     islands: int | None,
 ) -> Iterator[Finding]:
     if count < 2 * constants.FEWEST_DRAWS:
-        message = f"{count} draws per chain are too few to judge. Wait for more, or extend the job."
+        message = f"{count} draws per chain are too few to judge. Extend the job, if it has ended."
         yield Finding("too_few_draws", message)
         return
     needed = constants.least_ess(job.chains, islands)

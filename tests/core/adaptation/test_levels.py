@@ -44,8 +44,8 @@ def test_a_poor_gaussian_moves_to_the_draws_and_its_step_follows():
 def test_a_few_draws_that_the_mixture_leaves_bare_get_a_component():
     neck = gaussian_points(NOISE[:30], [3, 0], [0.2, 0.02])
     draws = joined(gaussian_points(NOISE), neck._replace(lp=neck.lp + np.log(0.015)))
-    rng = np.random.default_rng(0)
+    labels = np.zeros(len(draws.lp), int)
     assert exposures(standard(), draws).max() > 5
-    covered = with_frontier(standard(), draws, [], 3, rng)
+    covered = with_frontier(standard(), draws, labels, 3)
     assert exposures(covered, draws).max() < 1.5
-    assert len(with_frontier(standard(), gaussian_points(NOISE), [], 3, rng).weight) == 1
+    assert len(with_frontier(standard(), gaussian_points(NOISE), ONE_LABEL, 3).weight) == 1
