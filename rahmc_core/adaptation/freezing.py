@@ -8,12 +8,11 @@ import numpy as np
 from rahmc_core.adaptation import constants
 from rahmc_core.adaptation.autocorrelation import autocorrelation_time
 from rahmc_core.adaptation.plan import Plan
-from rahmc_core.adaptation.sightings import Sightings
+from rahmc_core.adaptation.sightings import Sightings, end_to_end
 from rahmc_core.adaptation.survey import Round, Survey
 from rahmc_core.evidence.mixture_bridge import examples_of, repeats_for
 from rahmc_core.kernels.moves import REPELLING
 from rahmc_core.runtime.arrays import Floats
-from rahmc_core.runtime.trees import each
 from rahmc_core.spec.job import Job
 
 
@@ -65,7 +64,7 @@ def mixing_of(job: Job, last: Round, seen: Sightings) -> Mixing:
         for_ess = max(for_ess, sampling / 1000 / scan_seconds)
     return Mixing(
         scans=scans,
-        shortfall=0 if give_up else shortfall,
+        shortfall=2 if last.age + 1 < constants.FEWEST_ROUNDS else 0 if give_up else shortfall,
         disagree=disagree,
         slowness=slowness,
         scans_for_ess=for_ess,
@@ -84,7 +83,7 @@ def _shortfall(
     needs = [wanted / explorers / draws, min(constants.EXPLORER_DRAWS, wanted / 4) / draws]
     if plan.is_tempered:
         needs.append(effort * constants.ENOUGH_TRIPS / max(seen.trips, 0.5))
-        needs.append(seen.rejection_rates().max() / constants.MOST_REJECTION)
+        needs.append(float(seen.rejection_rates().max()) / constants.MOST_REJECTION)
     return float(max(needs))
 
 
@@ -92,13 +91,13 @@ def frozen(plan: Plan, seen: Sightings, mixing: Mixing) -> Plan:
     """The plan as the last round tested it."""
     assert seen.draws is not None
     scans = min(math.ceil(max(mixing.scans_for_ess, mixing.scans_for_trips)), mixing.most_scans)
-    draws = each(lambda array: array.reshape(-1, *array.shape[2:]), seen.draws)
+    draws = end_to_end(seen.draws)
     return plan._replace(
         scans_per_draw=scans,
         examples=examples_of(draws),
         outliers=plan.partition.outliers(draws, constants.FEWEST_DRAWS),
         stone_guesses=_stone_guesses(plan, seen) if plan.is_tempered else None,
-        bridge_repeats=repeats_for(scans * seen.gradients.sum() / mixing.scans),
+        bridge_repeats=repeats_for(scans * float(seen.gradients.sum()) / mixing.scans),
     )
 
 

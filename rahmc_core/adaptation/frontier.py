@@ -22,7 +22,7 @@ def with_frontier(components: Components, draws: Point, labels: Ints, most: int)
 
     Gradients give a shape from a dozen draws, where cutting a component in two takes hundreds.
     """
-    exposed, added = exposures(components, draws), []
+    exposed, added = exposures(components, draws), list[Components]()
     _, distinct = np.unique(exposed, return_index=True)
     rows = distinct[exposed[distinct] > constants.EXPOSED]
     for _ in range(2 * most):
@@ -38,7 +38,7 @@ def with_frontier(components: Components, draws: Point, labels: Ints, most: int)
             positions, order = parent.centre + offsets[near], rows[near].argsort()
             first = Fit(positions.mean(0), parent.scale)
             scale = refit(first, positions[order], draws.gradient[rows[near][order]]).scale
-            share = constants.NOTABLE_SHARE
+            share = np.array(constants.NOTABLE_SHARE)
             added.append(Components(first.centre, scale, share, 2 * share, parent.circular))
         rows = rows[~near]
     return joined(components, stacked(added)).normalised() if added else components

@@ -52,7 +52,7 @@ def first_level(
 
 def with_background(modes: Components, reference: Reference) -> Components:
     """The modes, and one broad component for whatever else the draws will show."""
-    share = constants.BACKGROUND_WEIGHT / (1 - constants.BACKGROUND_WEIGHT)
+    share = np.array(constants.BACKGROUND_WEIGHT / (1 - constants.BACKGROUND_WEIGHT))
     scale = shapes.diagonal(np.where(reference.circular, 1.8, reference.width))
     background = Components(reference.centre, scale, share, share, reference.circular)
     return joined(modes.normalised(), stacked([background])).normalised()

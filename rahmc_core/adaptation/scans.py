@@ -121,7 +121,8 @@ class ScanMaker:
         duration = 0.6 + 0.8 * jitters[1]
         if self._plan.small_steps:
             rows = np.flatnonzero(jitters[0] < constants.SMALL_STEP_CHANCE)
-            size[rows] = np.exp(rng.uniform(*np.log(constants.SMALL_STEPS), len(rows)))
+            least, most = constants.SMALL_STEPS
+            size[rows] = least * (most / least) ** rng.random(len(rows))
             duration[rows] *= np.fmin(1 / size[rows], constants.MORE_SMALL_STEPS)
         steps = np.where(kind == PLAIN, 3 + (6 * jitters[1]).astype(int), _UNLIMITED)
         rows = np.flatnonzero(kind == REPELLING)

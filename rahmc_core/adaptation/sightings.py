@@ -63,9 +63,7 @@ class Sightings:
                 table.shape
             )
         local = (level == len(plan.levels) - 1) & (kind == LOCAL) & ~info.blocked
-        self.near_divergences += np.count_nonzero(
-            local & (info.accuracy < constants.NEAR_DIVERGENCE)
-        )
+        self.near_divergences += int((local & (info.accuracy < constants.NEAR_DIVERGENCE)).sum())
 
         def kept(most: int) -> Array:
             return scans.last[(numbers + 1) % stride(plan, total, most) == 0]
@@ -96,7 +94,7 @@ class Sightings:
         rejected = 1 - np.exp(np.fmin(swap_log_ratio(gaps, excess[:, :-1], excess[:, 1:]), 0))
         # No spacing of levels lets in a draw from outside the support.
         inside = excess[:, :-1] > excess[:, 1:] - 10 / constants.LEAST_BETA
-        self.rejections += [_on_grid(np.where(inside, rejected, 0)).sum(0), inside.sum(0)]
+        self.rejections += np.array([_on_grid(np.where(inside, rejected, 0)), inside]).sum(1)
 
     def _add_changes(
         self, plan: Plan, scans: Scans, before: Point, made: StepInfo, rows: Ints
@@ -137,6 +135,19 @@ def merged(explorers: Sequence[Sightings]) -> Sightings:
     rest = explorers[1:]
     sums = {n: sum((getattr(own, n) for own in rest), getattr(explorers[0], n)) for n in names}
     return Sightings(**sums, draws=beside("draws"), hot_draws=beside("hot_draws"))
+
+
+def pooled(seen: Sightings, visitors: Sequence[Sightings], rangers: Sequence[Sightings]) -> Point:
+    """The target's draws, the islands' first. Rangers also go where there is next to no mass."""
+    assert seen.draws is not None
+    floor = seen.draws.lp.min() - constants.EXPOSED
+    far = [take(own.draws, own.draws.lp > floor) for own in rangers if own.draws]
+    return joined(end_to_end(seen.draws), *(own.draws for own in visitors if own.draws), *far)
+
+
+def end_to_end(draws: Point) -> Point:
+    """From (draw, explorer, ...), one explorer after another."""
+    return each(lambda array: array.swapaxes(0, 1).reshape(-1, *array.shape[2:]), draws)
 
 
 def _first_row(plan: Plan) -> int:

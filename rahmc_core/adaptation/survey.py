@@ -51,7 +51,8 @@ class Survey(NamedTuple):
         funnel &= plan.small_steps or len(self.modes.height) > 1
         # Light peaks get too few draws to show it, so there the scouts' measure speaks.
         unlike = ~self.peaks.flat & (self.peaks.misfit > constants.UNLIKE_GAUSSIAN)
-        bent += self.peaks.shares()[unlike & (self.peaks.shares() < constants.NOTABLE_SHARE)].sum()
+        shares = self.peaks.shares()
+        bent += float(shares[unlike & (shares < constants.NOTABLE_SHARE)].sum())
         poor = bent > constants.NOTABLE_SHARE or self.search.far_mass or funnel
         return bool(poor and self._is_small and self._may_grow(job) and not self.search.faulty)
 

@@ -148,7 +148,7 @@ class AutoSampler:
                     bridge=state.bridge and self._totals(state.bridge.chains[index]),
                 )
             )
-        stray = state.labeller and state.labeller.unassigned
+        stray = state.labeller.unassigned if state.labeller else None
         return earlier.changed(
             chains=chains,
             tolerated_divergences=state.telling * constants.DIVERGENCES[self._plan.small_steps],

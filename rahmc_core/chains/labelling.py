@@ -75,6 +75,6 @@ def _examine(
     bent = optima.flat | (optima.misfit > BENT_MISFIT)
     for row in np.flatnonzero(new & bent[nearest[rows]]).tolist():
         own, end = optima.take(nearest[rows[row]]), ends.position[row]
-        floor = min(ends.lp[row], own.height) - constants.DIP
+        floor = float(min(ends.lp[row], own.height)) - constants.DIP
         new[row] = not are_joined(evaluator, end, end - own.offsets(end), floor, own.scale)
     return rows[new], take(ends, new)

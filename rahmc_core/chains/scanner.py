@@ -29,7 +29,7 @@ from rahmc_core.spec.job import Job
 
 # The fields of `DualAveraging` for each row of the atlas, which the loop can change in place.
 StepSizes = Float[Array, "row field"]
-_INFO_TYPES = MoveInfo(int, float, float, bool, float, float, int, bool, bool, int)
+_INFO_TYPES = (int, float, float, bool, float, float, int, bool, bool, int)  # of `MoveInfo`
 
 
 @packable("walker")

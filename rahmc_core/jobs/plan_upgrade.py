@@ -12,7 +12,8 @@ from rahmc_core.spec.base import JsonObject
 def to_plan(task: JsonObject) -> JsonObject:
     block = read_tree(task["state"], lambda node: node)["state"]
     report = report_to_version_3(task["report"], block["iterations"])
-    old, bridge, fields = block["sampler"], block.pop("bridge", None), {"report": report}
+    old, bridge = block["sampler"], block.pop("bridge", None)
+    fields: JsonObject = {"report": report}
     if old and old["tag"] != "paper_chains":
         if old["tag"] == "auto_chains":
             plan, chains = _of_atlas_moves(old, task["chain_count"], 256 if bridge else None)

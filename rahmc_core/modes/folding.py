@@ -30,7 +30,7 @@ class Group(NamedTuple):
         path = []
         while element:
             path.append(int(self.generator[element]))
-            element = self.parent[element]
+            element = int(self.parent[element])
         return path
 
 

@@ -105,7 +105,7 @@ class AtlasBuilder:
             return
         (first, second), state.pairs = state.pairs[0], state.pairs[1:]
         state.tests_left -= 1
-        if self._are_joined(optima, optima.take(first), optima.take(second), floors[0]):
+        if self._are_joined(optima, optima.take(first), optima.take(second), float(floors[0])):
             groups[groups == groups[second]] = groups[first]
             return
         state.parted.append([first, second])

@@ -238,7 +238,7 @@ class Scout:
         if mirror or not (self.state.deep or len(optima.height) >= constants.LEADING_OPTIMA):
             return round_.measured < constants.MOST_MEASURED
         leading = np.count_nonzero(optima.height > heights.max()) < constants.TELLING_OPTIMA
-        return leading and round_.measured < constants.FEW_MEASURED
+        return bool(leading) and round_.measured < constants.FEW_MEASURED
 
     def _unexplained(self, ends: Descent, new: Optima | None) -> Descent:
         """Credits the `new` optima with the ends that reached them, and gives the hopeful rest."""

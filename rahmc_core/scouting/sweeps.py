@@ -47,7 +47,7 @@ def _directions(base: Optima, count: int, rng: np.random.Generator) -> Vectors:
     dimension = len(base.centre)
     directions, few = rng.standard_normal((count, dimension)), count // 16
     lines = np.vstack([np.eye(dimension), np.ones(dimension), base.centre + 1e-100])
-    lines = base.scale.whiten(lines)
+    lines = np.array(base.scale.whiten(lines))
     lines *= np.sqrt(dimension) / np.linalg.norm(lines, axis=1, keepdims=True)
     directions[:few] = rng.choice(lines, few) * np.sign(directions[:few, :1])
     return directions
