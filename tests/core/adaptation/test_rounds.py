@@ -83,7 +83,7 @@ def test_a_first_ladder_reaches_from_the_reference_to_the_target():
 
 @pytest.mark.parametrize("bend", [0, 1])
 def test_a_bent_mode_gets_more_components(bend):
-    x, y = np.moveaxis(autoregressive(0.9, (128, 4, 2)), -1, 0)
+    x, y = np.moveaxis(autoregressive(0.6, (128, 4, 2)), -1, 0)
     position, gradient = (
         np.dstack([x, y + bend * (x**2 - 1)]),
         np.dstack([2 * bend * x * y - x, -y]),
