@@ -16,7 +16,7 @@ class Stop(Spec):
     ess: Number | None = Field(
         None,
         gt=0,
-        description="The least bulk and tail ESS, over all chains. 100 per chain by default.",
+        description="The least bulk and tail ESS, over all chains. 100 per island by default.",
     )
     r_hat: Number = Field(1.01, gt=1, description="The largest R-hat.")
     max_draws: Integer | None = Field(
@@ -50,8 +50,10 @@ class Job(Spec):
 
     target: Target = Field(description="The density to sample.")
     name: str | None = Field(None, max_length=200, description="A label of your own.")
-    chains: Integer = Field(4, ge=1, description="The number of independent chains.")
-    warmup: Integer = Field(1000, ge=0, description="Tuning iterations per chain; not kept.")
+    chains: Integer = Field(4, ge=1, description="The number of chains.")
+    warmup: Integer = Field(
+        1000, ge=0, description="Tuning iterations per chain; with `auto`, the effort of tuning."
+    )
     draws: Integer = Field(1000, ge=1, description="Kept draws per chain.")
     thin: Integer = Field(1, ge=1, description="Iterations per kept draw.")
     seed: Integer = Field(

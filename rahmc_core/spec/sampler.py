@@ -36,7 +36,7 @@ class Sampler(Spec):
     tempering: Flag | Literal["auto"] = Field(
         "auto",
         description="With `auto` tuning: whether each chain runs a ladder of temperatures. "
-        "By default it does if the search is incomplete or the other moves fail to mix.",
+        "By default it does if the search is incomplete or the islands disagree.",
     )
     target_accept: Number | None = Field(
         None,
