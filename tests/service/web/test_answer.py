@@ -34,6 +34,7 @@ def test_a_job_opens_on_its_modes_and_choosing_one_narrows_the_rest(page, servic
     assert saved(page, "PDF")[1].startswith(b"%PDF")
     assert saved(page, "SVG")[1].count(b"<!-- mode ") == 3
     assert traces(page, "Modes found against the number of climbs")[0]["y"][-1] == 3
+    expect(region(page, "Search")).to_contain_text(summary["search"]["covered"])
 
     lightest = summary["modes"][-1]["index"]
     press(answer, f"Mode {lightest}")

@@ -196,15 +196,18 @@ def test_names_stay_text(page, service):
 
 
 @pytest.mark.slow
-def test_progress_moves_before_any_draw(page, service):
+def test_progress_moves_before_any_draw_and_a_stopped_job_shows_what_it_found(page, service):
     target = {"kind": "builtin", "name": "gaussian_mixture"}
     job_id = service.submit({"target": target, "seed": 1, "warmup": 100, "thin": 10**8, "draws": 1})
     try:
         page.goto(f"/#/jobs/{job_id}")
         progress = region(page, "Progress")
-        found = r"% of this stage.*\d calls.*2 modes so far"
+        found = r"% of this stage.*\d calls.*best log density -2\.5\d.*2 modes so far"
         expect(progress).to_contain_text(re.compile(found))
         expect(progress).not_to_have_text(progress.text_content())
     finally:
         service.json("POST", f"/jobs/{job_id}/cancel")
     expect(region(page, "Verdict")).to_contain_text("No draws")
+    expect(region(page, "Answer")).to_contain_text("no weights")
+    peaks = [float(value) for name, value in rows(region(page, "Answer")) if name == "q[0]"]
+    assert sorted(peaks) == pytest.approx([-4, 4], abs=0.01)

@@ -8,14 +8,16 @@ const STEPS = 60;
 
 export function searchCard(shown) {
   const [found, trips] = [new Plot(shown.life, "search"), new Plot(shown.life, "search")];
-  const [aboutFound, aboutTrips] = [el("p.note"), el("p.note")];
+  const [aboutFound, aboutTrips, covered] = [el("p.note"), el("p.note"), el("p")];
   const tempering = el("div", {}, el("h3", {}, "Round trips"), trips.node, aboutTrips);
   const searching = el("div", {}, el("h3", {}, "Modes found"), found.node, aboutFound);
-  const node = card("Search", null, el("div.side-by-side", {}, searching, tempering));
+  const node = card("Search", null, covered, el("div.side-by-side", {}, searching, tempering));
 
   async function show({ search, scouts }) {
     node.hidden = !search;
     if (!search) return;
+    setText(covered, search.covered ?? "");
+    searching.hidden = !search.descents;
     tempering.hidden = !search.round_trips;
     const verdict = search.complete ? "complete" : "not complete";
     setText(
