@@ -15,7 +15,7 @@ def relabelled(draws: Mapping[str, np.ndarray], labels: np.ndarray, relabelling:
     sizes = [math.prod(own.shape[labels.ndim :]) for own in given]
     rows = [own.reshape(labels.size, size) for own, size in zip(given, sizes, strict=True)]
     values = np.hstack(rows, dtype=float)
-    paths = [*relabelling["paths"], []]  # the last is for the label -1
+    paths: list[list[int]] = [*relabelling["paths"], []]  # the last is for the label -1
     longest = max(map(len, paths))
     steps = np.array([path + [-1] * (longest - len(path)) for path in paths], int)
     for step in steps.T:

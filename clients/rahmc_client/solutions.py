@@ -47,9 +47,9 @@ def select(result: Any, *, mode: int | None = None, solution: int | None = None)
     if not len(rows):
         raise DataError("mode" if solution is None else "solution", "has no draws: choose another")
     chains = len(labels) if len(rows) >= _FEWEST_DRAWS * len(labels) else 1
-    rows = rows[: len(rows) // chains * chains].reshape(chains, -1)
+    dealt = rows[: len(rows) // chains * chains].reshape(chains, -1)
     chosen = {
-        name: _dealt(group, rows) if _has_draws(name, group, labels.shape) else group
+        name: _dealt(group, dealt) if _has_draws(name, group, labels.shape) else group
         for name, group in groups.items()
         if name not in ("modes", "solutions", "best")
     }

@@ -82,7 +82,8 @@ def latex(
     foot = [] if alone else [["Probability", *(f"{100 * w:.1f}\\%" for w in weights.values())]]
     lines = [f"% Medians, with central {probability:.1%} credible intervals."]
     lines += [f"\\begin{{tabular}}{{l{'c' * len(columns)}}}", r"\hline"]
-    for part in filter(None, ([head], body, foot)):
+    parts: list[Sequence[Sequence[str]]] = [[head], body, foot]
+    for part in filter(None, parts):
         lines += [*(" & ".join(row) + r" \\[2pt]" for row in part), r"\hline"]
     return "\n".join([*lines, r"\end{tabular}", ""])
 

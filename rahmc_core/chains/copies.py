@@ -26,7 +26,7 @@ def confined(folding: Folding | None, evaluate: Evaluate) -> Evaluate:
 
 def fold(folding: Folding, made: Iterations) -> tuple[Iterations, Int[np.ndarray, "mode 2"]]:
     """With each mode's count of draws, and of those that were in the domain already."""
-    folded, elements = folding.fold(np.vstack(made.positions))
+    folded, elements = folding.fold(np.concatenate(made.positions))
     labels = made.statistics["mode"].ravel()
     kinds = labels >= 0, (labels >= 0) & (elements == 0)
     counts = [np.bincount(labels[kind], minlength=len(folding.labels)) for kind in kinds]
@@ -40,7 +40,7 @@ def scatter(
     order, rows = folding.action.order, range(first_draw, first_draw + draws)
     elements = [_choices(seed, first_chain + chain, rows, order) for chain in range(chains)]
     positions, labels = folding.scatter(
-        np.vstack(folded.positions), folded.statistics["mode"].ravel(), np.ravel(elements, "F")
+        np.concatenate(folded.positions), folded.statistics["mode"].ravel(), np.ravel(elements, "F")
     )
     statistics = {**folded.statistics, "mode": labels.reshape(draws, chains)}
     return Iterations(positions.reshape(folded.positions.shape), statistics)

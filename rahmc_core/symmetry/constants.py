@@ -73,6 +73,10 @@ FAR_WIDTHS = (3.0, 10.0)
 AGREEMENT = 1e-3
 AGREEMENT_BELOW = 1e-4
 ROUNDING = 1e-11
+# In log density, with 10 more for each coordinate. Draws further below the top have no say, and a
+# map needs so many that do.
+DEEPEST = 100.0
+FEWEST_TELLING = 6
 # A mirror that was placed by two centres misses by less, and is worth placing by the density.
 NEAR_MISS = 1.0
 MIRROR_STEPS = 3

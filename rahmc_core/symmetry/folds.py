@@ -29,7 +29,7 @@ def action_to_fold_by(known: Symmetries) -> Action | None:
             modes.take([first]).distances(images) < constants.SAME_POINT**2
         )
         found = np.count_nonzero(copies & (modes.hits > 1))
-        lacking += max(action.order / stabiliser - found, 0) * shares[copies].mean()
+        lacking += max(action.order / stabiliser - found, 0) * float(shares[copies].mean())
     return action if lacking > constants.LEAST_FOLDED else None
 
 

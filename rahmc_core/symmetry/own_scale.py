@@ -148,7 +148,7 @@ class OwnScale:
         return np.where(misses[:, None] < constants.NEWTON_MISS, positions, np.nan)
 
     def _steps(self, positions: Vectors) -> Vectors:
-        return np.fmax(constants.STEP, constants.RELATIVE_STEP * abs(positions))
+        return np.fmax(constants.STEP, constants.RELATIVE_STEP * np.abs(positions))
 
     def _moves(self, coordinates: Ints) -> Vectors:
         """All lone coordinates at once, then each of these."""

@@ -35,10 +35,11 @@ class Trials:
         self, own: OwnScale, modes: Optima, spread: Entries, rng: np.random.Generator
     ) -> None:
         self._own, self._rng, self._spread = own, rng, spread
-        self._widths = shapes.widths_of(modes.scale).max(0)
+        self._widths = np.asarray(shapes.widths_of(modes.scale)).max(0)
         self._reach = np.fmax(4 * self._widths, 1) + np.ptp(modes.centre, axis=0)
         self._top = float(np.nanmax(modes.height - own.log_jacobian(modes.centre)))
         count, size = modes.centre.shape
+        self._deepest = constants.DEEPEST + 10 * size
         # Half go evenly down the list, so that light modes are tried too.
         evenly = np.linspace(0, count - 1, constants.DRAWS // 2).round().astype(int)
         rows = np.append(evenly, rng.choice(count, len(evenly), p=modes.shares()))
@@ -91,16 +92,18 @@ class Trials:
 
     def _tried(self, entries: EntryMap, first: Optima, second: Optima) -> tuple[Symmetry, Mask]:
         """With the draws at which the density agrees."""
-        own, widths = self._own, shapes.widths_of(first.scale)
+        own, widths = self._own, np.asarray(shapes.widths_of(first.scale))
         around = first.centre + np.vstack([0 * widths, np.diag(widths)])
         starts = np.where(own.free, second.centre, around)
         centre, *others = self.positions(entries(own.values(around)), starts)
         matrix = (wrapped(others - centre, own.density.circular) / widths[:, None]).T
         whole = matrix.round()
         matrix = np.where(abs(matrix - whole) * widths < 1e-6 * widths[:, None], whole, matrix)
+        telling = np.count_nonzero(self.heights[self._near] > self._top - self._deepest)
         symmetry = Symmetry(entries, matrix, centre - matrix @ first.centre, exact=False)
         images = self.images(symmetry, self.draws)
-        agree = self._agree(self.heights, own.heights(images)) & np.isfinite(matrix).all()
+        agree = self._agree(self.heights, own.heights(images))
+        agree &= np.isfinite(matrix).all() and telling >= constants.FEWEST_TELLING
         bends = abs(wrapped(images - symmetry.affine(self.draws), own.density.circular))
         straight = not (bends > constants.NEWTON_MISS * self._widths).any()
         return symmetry._replace(exact=bool(agree.all() and straight)), agree
@@ -111,7 +114,7 @@ class Trials:
         allowed = constants.AGREEMENT + constants.ROUNDING * abs(higher)
         allowed += slack + (constants.AGREEMENT_BELOW + slack) * depth
         # Far down a density may underflow or a solver fail, on one side only.
-        return (abs(first - second) <= allowed) | (depth > 100 + 10 * len(self._widths))
+        return (np.abs(first - second) <= allowed) | (depth > self._deepest)
 
     def _with_mirrors_placed(self, entries: EntryMap, first: Optima, second: Optima) -> EntryMap:
         """Two centres place a mirror to a hundredth of a width, and the density does the rest."""

@@ -89,7 +89,7 @@ def _with_nearest_truths(
     }
     for own in series:
         if own.name in given:
-            given[own.name][:, *own.place] = own.truth
+            np.moveaxis(given[own.name], 0, -1)[own.place] = own.truth
     copies = relabelled(given, np.array(modes), relabelling)
     truths = np.array(
         [

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -76,13 +76,13 @@ def _given(series: Sequence[Series], given: Labels | Truths, field: str) -> list
     """What is given for each entry, and whether that stands for its whole variable."""
     if given is None:
         return [(None, False)] * len(series)
-    if not hasattr(given, "keys"):
+    if not hasattr(given, "items"):
         listed = np.array(given, object).ravel().tolist()
         if len(listed) != len(series):
             mend = "give one for each, or a dict by name"
             raise DataError(field, f"has {len(listed)} items for {len(series)} entries: {mend}")
         return [(item, False) for item in listed]
-    by_key = {_key(str(key)): value for key, value in dict(given).items()}
+    by_key = {_key(str(key)): value for key, value in cast(Any, given).items()}
     if by_key and not by_key.keys() & {
         _key(key) for own in series for key in (own.name, own.label)
     }:

@@ -188,7 +188,7 @@ def _say_best(summary: Json, everything: bool, label: Label) -> None:
     if not (best := (summary if summary.get("mode") is None else heaviest).get("best")):
         return
     spreads = ((summary.get("solutions") or [heaviest])[0].get("variables") or {}).items()
-    sd = {name: np.array(figures["sd"], float) for name, figures in spreads}
+    sd: Json = {name: np.array(figures["sd"], float) for name, figures in spreads}
     parts = [
         f"{label(name, at)}={number(value, sd[name][at] if name in sd else np.nan, 3 if sd else 6)}"
         for name, values in best["variables"].items()

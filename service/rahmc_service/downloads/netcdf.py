@@ -112,6 +112,7 @@ def _copy(selection: Selection, stand_in: Any, group: Any) -> None:
             group.dimensions[dim] = size
     flag = variable.dtype == "bool"
     stored = group.create_variable(stand_in.name, stand_in.dims, "i1" if flag else variable.dtype)
+    stored.attrs.update(stand_in.attrs)
     if flag:
         stored.attrs["dtype"] = "bool"  # how xarray marks booleans, which NetCDF lacks
     if stand_in.size:
