@@ -147,7 +147,7 @@ def test_a_figure_waits_for_its_axes_and_no_press_loses_the_focus(page, mixture_
 def test_a_thousand_modes_share_no_colour_and_a_warning_leads_to_its_plot(page, service):
     parameters = {"x": {"shape": [3], "lower": 0.5, "upper": 10.5}}
     target = expression("sum(30 * cos(2 * pi * x))", parameters=parameters)
-    page.goto(f"/#/jobs/{service.run({'target': target, 'seed': 1})}")
+    page.goto(f"/#/jobs/{service.run({'target': target, 'seed': 1})}?mode=all")
     expect(region(page, "Answer")).to_contain_text(re.compile(r"9\d\d further modes"))
     bars = traces(page, "Occupancy of the modes by chain")
     assert len({bar["marker"]["color"] for bar in bars}) == len(bars) == 8

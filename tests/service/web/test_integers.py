@@ -19,11 +19,6 @@ def test_an_integer_is_declared_in_the_form_and_each_value_gets_its_probability(
     press(form, "Start sampling")
     expect_fault(field(form, "Lower"), "integer")
     field(form, "Lower").fill("0")
-    field(form, "Constraint").select_option("")
-    field(form, "Log density").fill("0 * k")
-    press(form, "Add a derived value")
-    form.keyboard.type("part")
-    field(form, "Expression").fill("(k > 0.08) + (k > 0.72)")
     press(form, "Start sampling")
 
     expect(region(form, "Verdict").get_by_role("heading")).to_have_text("Converged")
@@ -31,3 +26,5 @@ def test_an_integer_is_declared_in_the_form_and_each_value_gets_its_probability(
     expect(chances).to_contain_text(["0:", "1:", "2:"])
     shown = [float(re.search(r"([\d.]+)%", text)[1]) for text in chances.all_text_contents()]
     assert shown == pytest.approx([4, 32, 64], abs=4)
+    form.get_by_role("link", name="Edit and run again").click()
+    expect(field(form, "Constraint")).to_have_value("integer")
