@@ -55,6 +55,8 @@ WATCHED_MOVES = 8192
 WATCHED_MODES = 16
 # The slowest of more would be mostly chance, and costs time to find.
 WATCHED_COORDINATES = 24
+# An autocorrelation time that chance can give independent draws.
+INDEPENDENT = 1.2
 # As in the tail ESS.
 TAIL = 0.05
 # A lighter mode is within the error of the others' weights.

@@ -35,7 +35,12 @@ def mixing_of(job: Job, last: Round, seen: Sightings) -> Mixing:
     labels = plan.partition.labels(seen.draws)
     visits = np.bincount(labels.ravel(), minlength=len(shares)) / labels.size
     in_modes = labels[..., None] == np.flatnonzero(visits > constants.NOTABLE_SHARE)
-    draws = count / autocorrelation_time(seen.draws, plan.reference.circular, in_modes)
+    slowness = autocorrelation_time(seen.draws, plan.reference.circular, in_modes)
+    stride = scans / explorers / max(count, 1)
+    # Kept draws that are far apart and independent give only a bound. A shorter round said more.
+    bound_only = stride > 1.5 and slowness < constants.INDEPENDENT
+    slowness = min(slowness * stride, last.slowness if bound_only else math.inf)
+    draws = scans / explorers / slowness
     if not plan.is_tempered and ((shares > constants.NOTABLE_SHARE) & (visits < shares / 20)).any():
         draws = 1.0
     budget = survey.seconds(constants.WARMUP_SECONDS) * job.warmup / 1000

@@ -62,6 +62,7 @@ def next_round(
         length=_first_length(job, fitted) if heat else math.ceil(growth * last.length),
         number=last.number + 1,
         age=0 if heat or survey.is_rugged(fitted) > survey.is_rugged(plan) else last.age + 1,
+        slowness=mixing.slowness if mixing else last.slowness,
         target_share=share,
     )
 

@@ -81,6 +81,7 @@ class Round(NamedTuple):
     number: int = 0
     age: int = 0  # rounds since the plan last gained a ladder or a mixture
     seconds: float = 0.0  # that earlier rounds took, by estimate
+    slowness: float = 2.0  # the autocorrelation time in scans, as last measured
     target_share: float = constants.TARGET_SHARES[1]
     scan_seconds: float = 0.0  # the same, for one of the last round's scans
     has_traps: bool = False  # whether any round has met a place that the mixture leaves bare

@@ -130,6 +130,8 @@ MOST_SWEPT_DIMENSIONS = 32
 # In standard deviations. Each reaches to the next.
 SWEPT_SHELLS = 0.3 * 2.0 ** np.arange(10)
 PILOT_LOOKS = 12
+# Bounds the memory of a round, which a default job stays within.
+NUMBERS_PER_SWEEP = 2**21
 # A cosine. In the basin of a mode half as wide as the known one, it is below this.
 EXPLAINED = 0.88
 

@@ -37,7 +37,9 @@ def swept(
     telling = shells[np.count_nonzero(~(pilot >= constants.EXPLAINED), axis=1) <= 1]
     if not len(telling) or looks < len(shells):
         return np.empty((0, dimension))
-    positions, explained = look(telling, looks // len(shells))
+    positions, explained = look(
+        telling, min(looks, constants.NUMBERS_PER_SWEEP // dimension) // len(shells)
+    )
     rows = np.flatnonzero(explained < constants.EXPLAINED)
     return positions[rows[np.argsort(explained[rows], kind="stable")[: constants.FIRST_STARTS]]]
 

@@ -19,11 +19,11 @@ from tests.core.parts import autoregressive, gaussian_points, job_of, optima_at,
 ONE, TWO = optima_at([[0, 0]]), optima_at([[0, 0], [30, 0]])
 
 
-def after(draws, modes=ONE, seconds=0.0, **job):
+def after(draws, modes=ONE, seconds=0.0, length=None, **job):
     """What follows a third round, in which four islands made these draws, each a local move."""
     job, islands = job_of(**job), []
     last = first_round(job, survey_of(modes))
-    last = last._replace(length=draws.lp.size, number=2, age=2, seconds=seconds)
+    last = last._replace(length=length or draws.lp.size, number=2, age=2, seconds=seconds)
     for island in range(4):
         seen = Sightings.begin(last.plan)
         seen.draws, seen.tries[0, 0] = take(draws, np.s_[:, island]), len(draws.lp)
@@ -46,6 +46,11 @@ def test_slow_mixing_gets_a_longer_round_and_then_more_scans_for_a_draw():
     assert after(series(0.9, 128)).length == 1024
     # The autocorrelation time is 19 scans, and a draw may have a half of one.
     assert 7 <= after(series(0.9, 2048)).scans_per_draw <= 12
+
+
+def test_a_long_round_that_keeps_few_draws_does_not_look_slow():
+    plan = after(series(0, 1024), length=2**17, warmup=50_000)
+    assert plan.scans_per_draw <= 2
 
 
 @pytest.mark.parametrize("centres", [[[0, 0], [30, 0]] * 2, [[0, 0]] * 4], ids=["apart", "absent"])
