@@ -33,7 +33,7 @@ def autocorrelation_time(
     # Geyer's initial monotone sequence.
     pairs = (covariances[::2] + covariances[1::2]) / (covariances[0] + 1e-300)
     longest = max(2 * np.minimum.accumulate(pairs.clip(0)).sum(0).max() - 1, 1)
-    noise = np.sqrt(8 * np.log(len(series)) * longest / (count * chains))
+    noise = np.sqrt(8 * np.log(max(len(series), 4 * dimension)) * longest / (count * chains))
     return float(longest / (1 + min(noise, 1)))
 
 

@@ -46,7 +46,7 @@ TRIPS_PER_DRAW = 0.03
 
 # Draws travel in a task's state. In more dimensions than this, fewer are kept, and a hot level
 # needs only a rough fit.
-SMALL_DIMENSION = 64
+SMALL_DIMENSION = 128
 MOST_KEPT = 4096
 MOST_KEPT_HOT = 384
 FEWEST_KEPT = 64
@@ -56,7 +56,7 @@ WATCHED_MODES = 16
 # The slowest of more would be mostly chance, and costs time to find.
 WATCHED_COORDINATES = 24
 # An autocorrelation time that chance can give independent draws.
-INDEPENDENT = 1.2
+INDEPENDENT = 1.5
 # As in the tail ESS.
 TAIL = 0.05
 # A lighter mode is within the error of the others' weights.

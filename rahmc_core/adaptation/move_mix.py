@@ -8,6 +8,7 @@ from rahmc_core.adaptation.plan import Plan
 from rahmc_core.adaptation.sightings import Sightings
 from rahmc_core.kernels.moves import JUMP, KINDS, LOCAL, REPELLING
 from rahmc_core.modes.constants import DENSE_DIMENSIONS
+from rahmc_core.modes.shapes import rank_for
 from rahmc_core.runtime.arrays import Array, Floats, Mask
 from rahmc_core.runtime.cost import OVERHEAD
 
@@ -16,7 +17,8 @@ def seconds(plan: Plan, seen: Sightings, cost: float) -> Float[Array, "level kin
     """An estimate of what the moves took. `cost` is a gradient's, in microseconds."""
     dimension = len(plan.reference.centre)
     sizes = np.array([len(level.components.weight) for level in plan.levels])[:, None]
-    product = 4e-4 * min(dimension, DENSE_DIMENSIONS) * dimension  # with a scale
+    columns = dimension if dimension <= DENSE_DIMENSIONS else 2 * rank_for(dimension)
+    product = 4e-4 * columns * dimension  # with a scale
     labelling = 2 * sizes * (0.04 + product) * np.isin(KINDS, [LOCAL, JUMP])
     each_gradient, each_move = cost + 2 * product + OVERHEAD / 2, OVERHEAD + labelling
     return 1e-6 * (seen.gradients * each_gradient + seen.tries * each_move)

@@ -197,13 +197,12 @@ class AutoSampler:
         state.telling += int(telling.sum())
 
         last = scans.last[ends, -1]
-        totals = chain.pending + np.column_stack([info.gradients, telling & info.diverging]).cumsum(
-            0
-        )
+        amounts = np.column_stack([info.gradients, telling & info.diverging])
+        totals = chain.pending + amounts.cumsum(0)
         reached = np.vstack([[0, 0], totals[last]])
         chain.pending = totals[-1] - reached[-1]
         gradients, divergences = np.diff(reached, axis=0).T
-        points = take(made.point, last)
+        points, labels = take(made.point, last), state.labeller.labels
         friction = np.maximum.reduceat(parameters.friction, scans.first.ravel())
         statistics = {
             "lp": points.lp,
@@ -213,9 +212,7 @@ class AutoSampler:
             "energy": info.energy[last],
             "diverging": divergences > 0,
             "friction": friction.reshape(scans.last.shape)[ends, -1],
-            "mode": state.labeller.labels(plan.partition, self._evaluator, points)
-            if len(ends)
-            else ends,
+            "mode": labels(plan.partition, self._evaluator, points) if len(ends) else ends,
         }
         return points.position, statistics
 
