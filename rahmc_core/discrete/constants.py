@@ -20,6 +20,13 @@ REFERENCE_ROUNDS = 5  # in which the reference may move; the ladder needs one mo
 WARMUP_SCANS = 8  # in an iteration
 REFERENCE_WIDTH = 1.5  # about that of a uniform prior's logit
 UNBOUNDED_WIDTH = 10.0  # for an integer with an open end
+# The search beyond the reference follows this round: the ladder has settled, and has three more.
+CLIMBS_AFTER = 3
+# Each round of climbs has a walk for every level. Steps shrink to a millionth of the distance out.
+CLIMB_ROUNDS, CLIMB_DECADES, CLIMB_ITERATIONS, CLIMB_SHRINKING = 3, 4.0, 12, 0.3
+HELD_ITERATIONS = 9  # of those, in which most walks keep their bounded integers
+CLIMB_DEPTH = 12.0  # below the highest log density, with one more for each coordinate
+COVERED_WIDTHS = 4.0  # within which the reference is at least 4% of its peak
 # Scans for each draw. Draws this correlated give twice the ESS that the verdict needs, or more.
 DRAWS_PER_SAMPLE, FEWEST_SCANS, MOST_SCANS = 3.0, 2, 32
 # The error aimed at with a default job's draws. Warm-up is short, and can understate it twofold.

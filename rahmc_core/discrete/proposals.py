@@ -50,6 +50,12 @@ def propose(
     return jnp.where(swapping, swapped(grid, position, chosen, uniforms[2:]), stepped)
 
 
+def only_steps_in(coordinates: Ints, dimension: int, uniforms: np.ndarray) -> None:
+    """Changes the random numbers of proposals, so that each is a step in one of `coordinates`."""
+    uniforms[..., 0] = 0
+    uniforms[..., 1] = (coordinates[_pick(uniforms[..., 1], len(coordinates))] + 0.5) / dimension
+
+
 def shifted(grid: Grid, position: Vector, step: Array) -> Array:
     """A bounded integer goes round from its last value to its first, so an indicator flips."""
     span = span_of(grid.integers)

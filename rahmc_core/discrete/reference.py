@@ -39,10 +39,10 @@ class Reference(NamedTuple):
         low, middle, high = np.quantile(seeds, [0.25, 0.5, 0.75], axis=0)
         return cls(middle, np.where(high > low, 0.7 * (high - low), width))
 
-    def covering(self, draws: Vectors) -> "Reference":
+    def covering(self, draws: Vectors, left_out: float = 0.1) -> "Reference":
         """It only ever grows, so that it goes on covering modes that the draws have missed."""
-        low = np.minimum(self.centre - self.width, np.quantile(draws, 0.1, axis=0))
-        high = np.maximum(self.centre + self.width, np.quantile(draws, 0.9, axis=0))
+        low = np.minimum(self.centre - self.width, np.quantile(draws, left_out, axis=0))
+        high = np.maximum(self.centre + self.width, np.quantile(draws, 1 - left_out, axis=0))
         return Reference((low + high) / 2, (high - low) / 2)
 
     def draw(self, integers: Integers, uniforms: BatchedVector) -> BatchedVector:

@@ -67,6 +67,18 @@ class Ladder:
             self._refer_to(self.reference.covering(draws[len(draws) // 2 :]), integers)
         self.forget()
 
+    def take_in(
+        self, covered: Vectors, found: Vectors, heights: Floats, integers: Integers
+    ) -> None:
+        """Stretches the reference over some points, and puts some at every other level."""
+        rows = np.arange(len(self.levels.beta) - 2, 0, -2)[: len(found)]
+        positions, lp = self.replicas.position.copy(), self.replicas.lp.copy()
+        highest = np.argsort(-heights)[: len(rows)]
+        positions[rows], lp[rows] = found[highest], heights[highest]
+        self.replicas = self.replicas._replace(position=positions, lp=lp)
+        self._refer_to(self.reference.covering(covered, 0), integers)
+        self.levels = self.levels._replace(widths=np.fmax(self.levels.widths, positions.std(0)))
+
     def freeze(self) -> None:
         self.levels = self.levels._replace(archive=_archive(np.array(self.positions)))
 

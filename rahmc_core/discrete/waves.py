@@ -8,8 +8,9 @@ import jax
 import numpy as np
 
 from rahmc_core.discrete import constants, scans, warmup
+from rahmc_core.discrete.climbs import search_afar
 from rahmc_core.discrete.reference import Reference
-from rahmc_core.discrete.scans import Noise, Seen
+from rahmc_core.discrete.scans import Levels, Noise, Replicas, Seen
 from rahmc_core.discrete.valleys import Cuts, find_cuts
 from rahmc_core.discrete.warmup import Ladder
 from rahmc_core.evidence.bridges import Bridges
@@ -120,6 +121,11 @@ def _warm(job: Job, compiled: Compiled, task: Task, chain: Chain, pacer: Pacer) 
         if chain.iterations in ends[:-1]:
             early = ends.index(chain.iterations) < constants.REFERENCE_ROUNDS
             ladder.refit(integers, move_reference=early)
+        if chain.iterations == ends[constants.CLIMBS_AFTER]:
+            rng = generator(job.seed, Stream.SCOUTING, chain.number)
+            search_afar(
+                job, ladder, integers, partial(_walk, compiled, ladder.reference, pacer), rng
+            )
         if pacer.expired:
             break
     if finished := chain.iterations == ends[-1]:
@@ -175,22 +181,40 @@ def _iterate(
 ) -> Seen:
     ladder = chain.ladder
     assert ladder is not None
-    levels = len(ladder.levels.beta)
-    pacer.afford(1, calls := count * scans.calls_per_scan(compiled.model, levels))
     rng = generator(job.seed, stream, chain.number, chain.iterations)
-    noise = scans.draw_noise(rng, ladder.scans, count, levels, compiled.dimension)
-    noise = Noise(*(padded(own, constants.MOST_SCANS) for own in noise))
-    ladder.replicas, seen = compiled.run(
-        scans.run_scans,
-        ladder.reference,
-        ladder.levels,
-        ladder.replicas,
-        noise,
-        np.array([0, count]),
+    noise = scans.draw_noise(rng, ladder.scans, count, *ladder.replicas.position.shape)
+    ladder.replicas, seen = _run(
+        compiled, ladder.reference, ladder.levels, ladder.replicas, noise, pacer
     )
     ladder.scans, chain.iterations = ladder.scans + count, chain.iterations + 1
+    return seen
+
+
+def _walk(
+    compiled: Compiled,
+    reference: Reference,
+    pacer: Pacer,
+    levels: Levels,
+    at: Replicas,
+    noise: Noise,
+) -> Replicas:
+    return _run(compiled, reference, levels, at, noise, pacer)[0]
+
+
+def _run(
+    compiled: Compiled,
+    reference: Reference,
+    levels: Levels,
+    at: Replicas,
+    noise: Noise,
+    pacer: Pacer,
+) -> tuple[Replicas, Seen]:
+    count = len(noise.parity)
+    pacer.afford(1, calls := count * scans.calls_per_scan(compiled.model, len(levels.beta)))
     pacer.spent += calls
-    return Seen(*(own[:count] for own in seen))
+    noise = Noise(*(padded(own, constants.MOST_SCANS) for own in noise))
+    at, seen = compiled.run(scans.run_scans, reference, levels, at, noise, np.array([0, count]))
+    return at, Seen(*(own[:count] for own in seen))
 
 
 def _snapped(compiled: Compiled, pacer: Pacer, guesses: Vectors) -> Point:

@@ -72,3 +72,13 @@ def test_an_integer_that_never_changes_fails_only_if_chains_disagree(values, fai
         any(own.fails for own in mixing.examine(job, [(variable, figures)], [], 1000, None))
         == fails
     )
+
+
+@pytest.mark.slow
+def test_a_mode_far_beyond_the_first_reference_is_found():
+    density = "logaddexp(log(0.2) + poisson_logpmf(n, 8), log(0.8) + poisson_logpmf(n, 3000))"
+    _, summary = sample(
+        {"target": expression(density, {"n": {"integer": True, "lower": 0}}), "seed": 1}
+    )
+    assert summary.converged
+    assert [mode.weight for mode in summary.modes] == pytest.approx([0.8, 0.2], abs=0.04)
