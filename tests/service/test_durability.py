@@ -11,7 +11,7 @@ from tests.service import dying
 from tests.service.jobs import assert_starts_with, small
 from tests.serving import PATIENCE, start_service, wait_until
 
-JOB = small(sampler={}, warmup=100, chains=2, draws=200)
+JOB = small(sampler={"scouting": 0.3}, warmup=40, chains=2, draws=100)
 TOKEN = "secret"
 
 

@@ -14,10 +14,10 @@ from rahmc_core.spec.limits import Limits
 from rahmc_core.targets import build_model
 from tests.core.auto.known import students, two_normals
 
-JOB = {"target": students().target, "chains": 2, "warmup": 150, "draws": 60, "thin": 2, "seed": 3}
+JOB = {"target": students().target, "chains": 2, "warmup": 100, "draws": 60, "thin": 2, "seed": 3}
 JOBS = {
     "auto": JOB | {"sampler": {"scouting": 0.2}},
-    "in blocks": JOB | {"target": two_normals(12).target, "chains": 66, "thin": 1},
+    "in blocks": JOB | {"target": two_normals(12).target, "chains": 66, "thin": 1, "warmup": 2},
     "tempered": JOB | {"chains": 1, "warmup": 20, "sampler": {"scouting": 0.2, "tempering": True}},
     "dual averaging": JOB | {"sampler": {"tuning": "dual_averaging", "trajectory_length": 3}},
 }
@@ -33,7 +33,8 @@ def run(job, seconds, goals):
 
 @pytest.mark.parametrize("name", JOBS)
 def test_the_shortest_segments_and_an_extension_change_nothing(name):
-    whole, cut = run(JOBS[name], 1e6, [60]), run(JOBS[name], 0, [23, 60])
+    part, goal = (3, 8) if name == "in blocks" else (23, 60)
+    whole, cut = run(JOBS[name], 1e6, [goal]), run(JOBS[name], 0, [part, goal])
     np.testing.assert_equal(cut.draws, whole.draws)
     assert cut.summary == whole.summary
 

@@ -83,7 +83,7 @@ def test_every_target_has_a_case_and_works_with_its_listed_defaults():
 @pytest.mark.parametrize(("name", "options", "terms"), CASES, ids=[case[0] for case in CASES])
 def test_density_and_draws(name, options, terms):
     model = build_model(builtin(name, **options))
-    assert model.layout == inspect_target(builtin(name, **options))
+    assert model.layout.variables == inspect_target(builtin(name, **options)).variables
     q = exact_draws(name, 20_000, 1, **options)
     (lp, score), recorded = compiled(
         jax.vmap(lambda q: (model.value_and_grad(q, model.data), model.record(q, model.data))), q

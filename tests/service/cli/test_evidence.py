@@ -79,11 +79,10 @@ def test_python_gives_a_table_and_results_that_arviz_can_cross_validate(service,
     assert table["probability"].sum() == pytest.approx(1)
 
 
-def test_the_command_leads_with_the_modes_side_by_side(service, jobs, rahmc):
+def test_the_command_leads_with_the_solution_that_two_mirrored_modes_make(service, jobs, rahmc):
     lines = rahmc("summary", jobs["near"].id, "--url", service.url).out.splitlines()
-    assert lines[0].count("mode") == 2
-    _, first, _, _, second, _, _ = lines[1].split()
-    assert sorted([float(first), float(second)]) == pytest.approx([-2.02, 2.02], abs=0.05)
+    assert lines[0].count("solution") == 1
+    assert abs(float(lines[1].split()[1])) == pytest.approx(2.02, abs=0.05)
     assert any("keeps all its constants" in line for line in lines)
 
     alone = rahmc("summary", jobs["near"].id, "--mode", 1, "--url", service.url)
