@@ -4,6 +4,7 @@ import json
 import tarfile
 from pathlib import Path
 
+import arviz as az
 import numpy as np
 import pytest
 
@@ -85,7 +86,11 @@ def test_jobs_of_format_2_are_unchanged_go_on_and_extend(tmp_path):
             if "fixed" in name:
                 continue
             summary = service.summary(job["id"])
-            assert (draws["x"] > 0).mean() == pytest.approx(0.7, abs=0.07), name
+            # Chains without jumps switch modes seldom, so the error is far from that of 2000 draws.
+            heavier = (draws["x"] > 0).astype(float)
+            error = np.sqrt(0.7 * 0.3 / az.ess(heavier, method="mean"))
+            assert error < 0.06, name
+            assert heavier.mean() == pytest.approx(0.7, abs=3.5 * error), name
             assert draws["x"][draws["x"] > 0].std() == pytest.approx(2, rel=0.15), name
             assert ((draws["mode"] == 0) == (draws["x"] > -3)).mean() > 0.99, name
             log_z = np.log(2 * np.pi * np.i0(4))
