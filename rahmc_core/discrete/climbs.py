@@ -45,7 +45,8 @@ def _climbed(
     ladder: Ladder, integers: Integers, walk: Walk, rng: np.random.Generator, holds_bounded: bool
 ) -> Replicas:
     """Unless it `holds_bounded` integers at first, they all run to the value that is widest."""
-    shape, span = ladder.replicas.position.shape, span_of(integers)
+    levels, dimension = ladder.replicas.position.shape
+    shape, span = (levels, dimension), np.asarray(span_of(integers))
     offsets = ladder.reference.width * wide_starts(rng, shape, constants.CLIMB_DECADES)
     starts = ladder.reference.centre + offsets
     # An integer that falls outside its bound is mirrored in it.
@@ -53,17 +54,17 @@ def _climbed(
     starts = np.where(starts > integers.upper, 2 * integers.upper - starts, starts)
     starts = np.where(span > 0, integers.lower + span * rng.random(shape), starts)
     starts = np.where(integers.mask, np.floor(starts) + 0.5, starts)
-    widths = np.where(span > 0, span / 3, np.fmax(abs(offsets), ladder.reference.width))
+    widths = np.where(span > 0, span / 3, np.fmax(np.abs(offsets), ladder.reference.width))
     ones = np.ones(len(starts))
     # With no density to start from, the first proposal that has one is taken.
     at = Replicas(starts, -np.inf * ones, 0 * ones, ones < 0)
     for step in range(constants.CLIMB_ITERATIONS):
         noise = draw_noise(rng, 0, constants.WARMUP_SCANS, *shape)
-        noise.swaps.fill(np.inf)  # so that each row is a walk of its own
+        noise.swaps[...] = np.inf  # so that each row is a walk of its own
         if not step:  # a trajectory that has flown off would be taken too
             noise.trajectory[..., 1] = np.inf
         if holds_bounded and step < constants.HELD_ITERATIONS:
-            only_steps_in(np.flatnonzero(span == 0), shape[1], noise.proposals)
+            only_steps_in(np.flatnonzero(span == 0), dimension, np.asarray(noise.proposals))
         shrunk = widths * constants.CLIMB_SHRINKING**step
         at = walk(Levels(ones, ones, shrunk, 0 * ladder.levels.archive), at, noise)
     return at

@@ -119,7 +119,7 @@ def run_scans(
 def scan(
     density: Density, grid: Grid, reference: Reference, levels: Levels, at: Replicas, noise: Noise
 ) -> tuple[Replicas, Seen]:
-    accuracy = jnp.ones_like(levels.beta)
+    accuracy: Array = jnp.ones_like(levels.beta)
     if not grid.integers.mask.all():
         move = jax.vmap(partial(trajectory, density, grid, reference))
         at, accuracy = move(levels, at, noise.momentum, noise.trajectory)
@@ -135,7 +135,8 @@ def scan(
         at, chances = test(levels.beta, at, offered, lp, 0 * levels.beta, uniforms[:, -1], hottest)
         return at, (chances[-1], ~(lp[-1] < jnp.inf))
 
-    at, (chances, undefined) = jax.lax.scan(try_one, at, noise.proposals)
+    at, tried = jax.lax.scan(try_one, at, noise.proposals)
+    chances, undefined = tried
     at = swap(levels.beta, at._replace(rising=at.rising | hottest), noise.parity, noise.swaps)
     excess = at.lp - at.log_reference
     seen = Seen(at.position[-1], excess, accuracy, chances.mean(), undefined.sum(), at.rising[-1])

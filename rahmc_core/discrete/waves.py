@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
-import jax
 import numpy as np
 
 from rahmc_core.discrete import constants, scans, warmup
@@ -151,7 +150,7 @@ def _sample(
     assert ladder is not None and stones is not None
     while chain.iterations < draws * job.thin:
         seen = _iterate(job, compiled, chain, Stream.SAMPLING, plan.scans, pacer)
-        ladder.weigh(stones, seen.excess)
+        ladder.weigh(stones, np.asarray(seen.excess))
         chain.trips += int(seen.arrived.sum())
         undefined += int(seen.undefined.sum())
         if not chain.iterations % job.thin:
@@ -231,7 +230,7 @@ def _snapped(compiled: Compiled, pacer: Pacer, guesses: Vectors) -> Point:
     return Point(positions, np.concatenate(found)[: len(positions)], np.zeros_like(positions))
 
 
-def _heights(model: Model, data: Data, positions: Vectors, span: Span) -> jax.Array:
+def _heights(model: Model, data: Data, positions: Vectors, span: Span) -> Floats:
     return fill(lambda _, at: ((), model.value_and_grad(at, data)[0]), (), positions, span)[1]
 
 
@@ -245,15 +244,15 @@ def _first_report(compiled: Compiled, plan: Plan) -> Report:
 
 
 def _draws(
-    compiled: Compiled, plan: Plan, step_size: float, rows: Vectors
+    compiled: Compiled, plan: Plan, step_size: float, rows: np.ndarray
 ) -> dict[str, np.ndarray]:
     layout: Layout = compiled.model.layout
     lp, acceptance, positions = rows[:, 0].copy(), rows[:, 1].copy(), rows[:, 2:].copy()
-    statistics = {
+    statistics: dict[str, np.ndarray] = {
         "lp": lp,
         "energy": -lp,
         "acceptance_rate": acceptance,
-        "mode": plan.cuts.labels(positions).astype(np.int64),
+        "mode": np.asarray(plan.cuts.labels(positions), np.int64),
         "n_steps": np.full(len(lp), plan.scans, np.int64),
         "step_size": np.full(len(lp), step_size),
         "friction": np.zeros(len(lp)),
