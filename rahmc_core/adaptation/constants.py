@@ -137,8 +137,9 @@ MOST_SPLITS = 32
 # second shows places where a chain can stay for a hundred jumps, which are too rare to measure.
 EXPOSED = 1.5
 TRAPPED = 4.5
-# What warm-up, and a thousand draws, then take in any case.
-LEAST_SECONDS = (0.25, 0.1)
+# What warm-up, and a thousand draws, then take in any case. A quarter of this warm-up often ends
+# before it has met the tips of a thin, bent ridge, where chains then stick.
+LEAST_SECONDS = (1.0, 0.1)
 # Of a coordinate's marginal: six draws in each, at a hot level.
 BINS = 64
 

@@ -116,3 +116,16 @@ def test_dual_averaging_flags_divergences():
     draws, summary = sample(job | SHORT)
     assert draws["diverging"].any()
     assert "divergences" in codes(summary)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [1, 3])
+def test_chains_do_not_stick_in_the_tips_of_a_thin_bent_ridge(seed):
+    chance = {"lower": 0, "upper": 1}
+    density = "binomial_logpmf(k, n, a * b)"
+    target = expression(density, {"a": chance, "b": chance}, k=100_000 + seed, n=10**6)
+    draws, summary = sample({"target": target, "seed": seed})
+    assert summary.converged
+    # Along a * b = 0.1, the logarithm of either is uniform.
+    along = np.log(draws["a"].ravel()) / np.log(0.1)
+    assert stats.kstest(along, stats.uniform.cdf).statistic < 0.05
