@@ -97,6 +97,9 @@ MOST_MOVED = 2000
 
 # Of the mass, in copies that the atlas lacks or found once: half of what a search may miss.
 LEAST_FOLDED = 0.005
+# The order of the group. Folding costs two kinds of move, and the labellings of up to three
+# components are few enough for the search and the chains to cover.
+FEWEST_FOLDED = 7
 # In standard deviations. It decides between the halves of a mode that is its own mirror image.
 JITTER = 0.01
 # Of averaging a metric over the generators. Those of 7 components settle in a few hundred.

@@ -22,6 +22,8 @@ def action_to_fold_by(known: Symmetries) -> Action | None:
     if shares[modes.flat | modes.mean_field].sum() > constants.LEAST_FOLDED:
         return None
     action, firsts = _action(known), known.orbits().first
+    if action.order < constants.FEWEST_FOLDED:
+        return None
     lacking = 0.0
     for first in np.unique(firsts[shares * action.order > constants.LEAST_FOLDED / 10]).tolist():
         images, copies = action.images(modes.centre[first]), firsts == first
