@@ -10,6 +10,7 @@ from rahmc_service.datafiles.names import loosely
 from rahmc_service.datafiles.numbers import is_missing, is_number
 from rahmc_service.datafiles.rows import MARK, SPACES, Row
 from rahmc_service.datafiles.units import (
+    is_more_usual,
     is_plain,
     is_surely_header,
     is_title,
@@ -86,10 +87,14 @@ def find_header(rows: Sequence[Row], separator: str, wanted: set[str]) -> Row | 
     # The plain row may be only a title.
     own, others = len(matched(header, wanted)), len(matched(under, wanted))
     fits = width <= header.width <= len(first.cells) and could_name(header, header.width, separator)
-    if fits and not is_title(header, under, data):
-        # A remark in words may hold one name by chance.
-        return under if others > own + (separator == SPACES and is_plain(header)) else header
-    return header if own and own >= others else under
+    if not fits or is_title(header, under, data):
+        return header if own and own >= others else under
+    if sorted(map(loosely, header.cells)) == sorted(map(loosely, under.cells)):
+        _refuse_other_orders([header, under], wanted)
+    if others >= own and is_more_usual(under, header) and not is_units(under, header, data):
+        return under
+    # A remark in words may hold one name by chance.
+    return under if others > own + (separator == SPACES and is_plain(header)) else header
 
 
 def _fitting_comments(
@@ -216,13 +221,17 @@ def _first_sharing_a_name(header: Row, rivals: Sequence[Row], rows: Sequence[Row
 def _among_comments(rows: Sequence[Row], wanted: set[str]) -> Row | None:
     most = max((len(matched(row, wanted)) for row in rows), default=0)
     best = [row for row in rows if len(matched(row, wanted)) == most]
-    places = {tuple((at, loosely(row.cells[at])) for at in matched(row, wanted)) for row in best}
-    if len(places) > 1:
-        raise FileError(
-            f"rows {best[0].line} and {best[-1].line} could both name the columns, in different "
-            f"orders: remove one, or {NAME_THEM}"
-        )
+    _refuse_other_orders(best, wanted)
     worded = [
         row for row in best if all(re.match(r"[^\W\d][^/]*(?:[(\[]|$)", c) for c in row.cells)
     ]
     return (worded or best)[-1] if best else None
+
+
+def _refuse_other_orders(rows: Sequence[Row], wanted: set[str]) -> None:
+    places = {tuple((at, loosely(row.cells[at])) for at in matched(row, wanted)) for row in rows}
+    if len(places) > 1:
+        raise FileError(
+            f"rows {rows[0].line} and {rows[-1].line} could both name the columns, in different "
+            f"orders: remove one, or {NAME_THEM}"
+        )

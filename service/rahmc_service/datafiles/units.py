@@ -49,7 +49,7 @@ def is_units(row: Row, names: Row, below: Sequence[Row]) -> bool:
         return unlike_names or not is_title(names, row, below)
     if "1" in row.cells or is_title(names, row, below) or not all(map(_is_word, words)):
         return False
-    if known and is_plain(names) and (unlike_names or _is_more_usual(names, row)):
+    if known and is_plain(names) and (unlike_names or is_more_usual(names, row)):
         return True
     if _usual_names(row):
         return False
@@ -74,10 +74,10 @@ def is_plain(row: Row) -> bool:
 
 def is_surely_header(upper: Row, lower: Row, below: Sequence[Row]) -> bool:
     """As `t,y,e` is above words that are not known as units."""
-    return is_plain(upper) and _is_more_usual(upper, lower) and not is_title(upper, lower, below)
+    return is_plain(upper) and is_more_usual(upper, lower) and not is_title(upper, lower, below)
 
 
-def _is_more_usual(upper: Row, lower: Row) -> bool:
+def is_more_usual(upper: Row, lower: Row) -> bool:
     return _usual_names(upper) > max(_usual_names(lower), (upper.width - 1) // 2)
 
 

@@ -63,6 +63,26 @@ def test_a_name_in_the_title_does_not_displace_the_header():
     assert read_data(content, "f", {"y"}) == {"y": COLUMNS[1]}
 
 
+@pytest.mark.parametrize(
+    "top",
+    [
+        "Light curve data\n# time flux error",
+        "flux time series\n# time flux error",
+        "time flux error\n# flux may saturate",
+    ],
+)
+def test_words_as_many_as_the_columns_do_not_displace_usual_names(top):
+    content, names = f"{top}\n{ROWS.replace(',', ' ')}".encode(), ["time", "flux", "error"]
+    assert [column.name for column in preview_data(content, "f").columns] == names
+    assert read_data(content, "f", {"flux"}) == {"flux": COLUMNS[1]}
+    assert read_data(content, "f", set(names)) == dict(zip(names, COLUMNS, strict=True))
+
+
+def test_a_row_and_a_comment_with_the_same_names_in_other_orders_are_refused():
+    with pytest.raises(FileError, match="rows 1 and 2 could both name"):
+        read_data(f"y,t,e\n# t,y,e\n{ROWS}".encode(), "f", {"y"})
+
+
 def test_a_job_settles_a_header_that_could_be_units():
     assert read_data(f"Ames,Baker,Cole\nm,s,g\n{ROWS}".encode(), "f", {"s"}) == {"s": COLUMNS[1]}
 
