@@ -50,6 +50,7 @@ FEWEST_POINTS = 4
 MOST_COMPONENTS = 96
 # In log likelihood for each free number. AIC's is 1, and the gap keeps a fit from flickering.
 SPLITTING_PRICE, KEEPING_PRICE = 1.3, 0.5
+CLEAR_SLOPE = 3.0  # errors from 0, which chance gives one slope in 370
 
 # A shear must explain this share of a coordinate's spread about the others, and so many times the
 # largest share that chance gives. A search for one costs the dimension cubed.

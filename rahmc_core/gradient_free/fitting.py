@@ -5,6 +5,7 @@ import numpy as np
 from rahmc_core.gradient_free import constants
 from rahmc_core.gradient_free.arrays import Floats, Vectors
 from rahmc_core.gradient_free.mixture import ByComponent, Mixture, log_total, normalised, root_of
+from rahmc_core.gradient_free.shrinkage import free_numbers, shrunk
 from rahmc_core.gradient_free.shears import fitted_shears, straightened
 
 
@@ -34,10 +35,6 @@ def _sizes(parts: ByComponent, weights: Floats) -> Floats:
     return parts.sum(1) ** 2 / (parts @ weights + 1e-300)
 
 
-def _free_numbers(dimension: int) -> float:
-    return (dimension + 1) * (dimension + 2) / 2
-
-
 def _maximised(
     mixture: Mixture, points: Vectors, weights: Floats, *, shearing: bool = False
 ) -> Mixture:
@@ -57,7 +54,7 @@ def _maximised(
         offsets = (straight - centres[place]) * np.sqrt(shares)[:, None]
         covariances[place] *= (dimension + 2) / (sizes[row] + dimension + 2)
         covariances[place] += offsets.T @ offsets
-    return Mixture.of(masses[kept], centres, root_of(covariances), shears)
+    return Mixture.of(masses[kept], centres, shrunk(root_of(covariances), sizes[kept]), shears)
 
 
 def _pruned(mixture: Mixture, points: Vectors, weights: Floats) -> Mixture:
@@ -65,6 +62,7 @@ def _pruned(mixture: Mixture, points: Vectors, weights: Floats) -> Mixture:
     shares = normalised(mixture.terms(points))
     sizes, kept = _sizes(shares * weights, weights), np.ones(len(shares), bool)
     per_mass = sizes / (shares @ weights + 1e-300)
+    prices = constants.KEEPING_PRICE * free_numbers(mixture.root, sizes)
     for row in np.argsort(sizes, kind="stable")[:-1]:
         own = shares[row] > 1e-4
         loss = (
@@ -72,7 +70,7 @@ def _pruned(mixture: Mixture, points: Vectors, weights: Floats) -> Mixture:
             @ weights[own]
         )
         loss -= shares[row] @ weights  # which the others gain
-        kept[row] = per_mass[row] * loss > constants.KEEPING_PRICE * _free_numbers(points.shape[1])
+        kept[row] = per_mass[row] * loss > prices[row]
     return mixture.take(kept)
 
 
@@ -94,7 +92,6 @@ def best_freedom(mixture: Mixture, points: Vectors, log_weights: Floats, heights
 
 def _split(mixture: Mixture, points: Vectors, weights: Floats, rng: np.random.Generator) -> Mixture:
     shares = normalised(mixture.terms(points))
-    price = constants.SPLITTING_PRICE * _free_numbers(points.shape[1])
     sizes = _sizes(shares * weights, weights)
     room = min(constants.SPLITS_TRIED, constants.MOST_COMPONENTS - len(sizes))
     large = rng.permutation(np.flatnonzero(sizes > 2 * _fewest_in_half(points.shape[1])))
@@ -103,13 +100,11 @@ def _split(mixture: Mixture, points: Vectors, weights: Floats, rng: np.random.Ge
         own, centre, root = shares[row] > 0.02, mixture.centre[row], mixture.root[row]
         whitened = (straightened(mixture.shears[row], points[own]) - centre) @ np.linalg.inv(root).T
         gain, halves = _halves(whitened, (shares[row] * weights)[own], sizes[row], rng)
-        if gain * sizes[row] > price:
-            parts[row] = Mixture.of(
-                halves.weight,
-                centre + halves.centre @ root.T,
-                root @ halves.root,
-                mixture.shears[[row, row]],
-            )
+        roots = root @ halves.root
+        added = free_numbers(roots, sizes[row] * halves.weight).max()
+        if gain * sizes[row] > constants.SPLITTING_PRICE * added:
+            centres = centre + halves.centre @ root.T
+            parts[row] = Mixture.of(halves.weight, centres, roots, mixture.shears[[row, row]])
     return Mixture.joined(parts, mixture.weight.tolist())
 
 
@@ -139,13 +134,14 @@ def _halves(
 
 
 def _cuts(points: Vectors, weights: Floats, rng: np.random.Generator) -> np.ndarray:
-    """Across a bend, across a gap, at random, and between a core and its surroundings."""
+    """Across a bend, a gap, the most two-humped axis and at random; and around a core."""
     squares = (points**2).sum(1)
     skews = np.array([((points.T * (weights * own)) @ points).ravel() for own in points.T[:32]])
     skews = skews.reshape(-1, points.shape[1])
     bend = np.linalg.eigh(skews.T @ skews)[1][:, -1]
     gap = np.linalg.eigh((points.T * (weights * squares)) @ points)[1][:, 0]
-    across = np.array([bend, gap, rng.standard_normal(points.shape[1])]) @ points.T > 0
+    axis = np.eye(len(gap))[(weights @ points**4 - (weights @ points**3) ** 2).argmin()]
+    across = np.array([bend, gap, axis, rng.standard_normal(len(gap))]) @ points.T > 0
     return np.vstack([across, squares > squares @ weights])
 
 
@@ -156,6 +152,7 @@ def _gaussians(points: Vectors, parts: ByComponent, size: float) -> tuple[Mixtur
     offsets = points.T - centres[..., None]
     scatter = size * (offsets * parts[:, None]) @ offsets.mT
     roots = root_of((scatter + np.eye(dimension)) / (size * masses + 1)[:, None, None])
+    roots = shrunk(roots, size * masses)
     whitened = np.linalg.inv(roots) @ offsets
     tops = np.log(masses) - np.linalg.slogdet(roots)[1]
     terms = tops[:, None] - np.einsum("kdn,kdn->kn", whitened, whitened) / 2
