@@ -106,8 +106,9 @@ BEST_PER_START, DOUBTFUL_PER_START = 8, 4
 # A log weight this far above the mean does not occur where the mixture fits.
 OUTLIER = 2.0
 # Points for each dimension, of which 768 meet a basin of 0.5% of the prior 49 times in 50. Modes
-# whose volumes differ by more than is usual get more, up to so many for each mode.
-SCREENED, USUAL_VARIETY, MOST_SCREENED = 128, 4.0, 2560
+# whose volumes differ by more than is usual get more, up to so many. Each further mode makes
+# another likelier, and adds as many again.
+SCREENED, USUAL_VARIETY, MOST_SCREENED, MOST_OTHER_MODES = 128, 4.0, 5120, 4
 PROBES, PROBE_SHARE = 384, 0.1
 MOST_SCREENINGS = 8
 # A landscape is rugged if so many modes, each with this much mass, were reached only once. Then

@@ -87,7 +87,8 @@ class Search:
         variety = math.exp(min(np.ptp(volumes), 100)) if len(volumes) else 1.0
         count: float = constants.SCREENED * max(self.chart.dimension, 6)
         count *= max(variety / constants.USUAL_VARIETY, 1)
-        count = min(count, constants.MOST_SCREENED * np.clip(len(volumes), 2, 8))
+        others = np.clip(len(volumes) - 1, 1, constants.MOST_OTHER_MODES)
+        count = others * min(count, constants.MOST_SCREENED)
         lone = np.count_nonzero(masses[hits == 1] > constants.RUGGED_SHARE)
         self.rugged |= bool(lone >= constants.RUGGED_MODES)
         if self.rugged:
@@ -125,13 +126,13 @@ class Search:
         ratios = np.where(
             drops > 0, np.maximum(1 - self._drops(probes, goals) / drops, -1), -np.inf
         )
-        order, count = (
-            np.argsort(ratios, kind="stable"),
-            math.ceil(self._scaled(constants.SCREENING_CLIMBS)),
-        )
+        order = np.argsort(ratios, kind="stable")
+        count = math.ceil(self._scaled(constants.SCREENING_CLIMBS))
         worst, doubtful = np.split(order[: constants.DOUBTFUL_PER_START * count], [count // 2])
         others = doubtful[_isolated(found.take(doubtful), count - len(worst))]
-        self.climb(found.take(np.concatenate([worst, others])))
+        # Points on the border of two known basins may fill those places, but are not the highest.
+        highest = np.setdiff1d(np.arange(len(order))[: count // 4], [*worst, *others])
+        self.climb(found.take(np.concatenate([worst, others, highest])))
 
     def close_screening(
         self, mixture: Mixture, log_z: float, efficiency: float, rng: np.random.Generator
