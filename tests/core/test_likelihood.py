@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+from benchmarks.reliability import without_gradient
 from rahmc_client import from_likelihood
 from rahmc_core import SamplingError, SpecError, sample
 from rahmc_core.jobs import plan
@@ -52,6 +53,12 @@ def test_two_unlike_modes_get_their_weights_and_evidence_from_few_counted_calls(
     draws, summary = run(target)
     assert_unlike_is_right(draws, summary, 6)
     assert sum(rows) == target.trial_calls + sum(summary.gradients.model_dump().values()) < 25_000
+
+
+@pytest.mark.parametrize("seed", [9, 91, 92])
+def test_a_narrow_mode_is_found_among_many_wide_ones(seed):
+    """Its basin is from a 400th to a 3000th of the prior."""
+    assert without_gradient.run("scattered", seed).outcome == "right"
 
 
 @pytest.mark.parametrize(
