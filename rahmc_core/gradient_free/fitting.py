@@ -5,8 +5,8 @@ import numpy as np
 from rahmc_core.gradient_free import constants
 from rahmc_core.gradient_free.arrays import Floats, Vectors
 from rahmc_core.gradient_free.mixture import ByComponent, Mixture, log_total, normalised, root_of
-from rahmc_core.gradient_free.shrinkage import free_numbers, shrunk
 from rahmc_core.gradient_free.shears import fitted_shears, straightened
+from rahmc_core.gradient_free.shrinkage import free_numbers, shrunk
 
 
 def effective_size(weights: Floats) -> float:
