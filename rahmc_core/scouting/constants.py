@@ -34,8 +34,9 @@ RARE_HITS = 8
 # So could one with this share of the largest's hits, unless it has so many.
 UNEVEN = 0.1
 AMPLE_HITS = 50
-# In log volume. A narrow mode's basin shrinks about as its volume does.
-UNLIKE_VOLUMES = 4.0
+# In log volume. A narrow mode's basin shrinks about as its volume does. Copies of one mode are
+# measured to within the first.
+LIKE_VOLUMES, UNLIKE_VOLUMES = 0.5, 4.0
 # From here on, a mode half as wide as its neighbour is mostly missed by one wave.
 HIDING_DIMENSIONS = 10
 # Limits on `novelty`. In 27 period searches, followed wave by wave, no mass was missing below 0.03,

@@ -12,7 +12,7 @@ from rahmc_core.runtime.model import Model
 from rahmc_core.scouting import constants
 from rahmc_core.scouting.evaluator import Evaluator
 from rahmc_core.scouting.starts import is_finite, ordinary_starts, wide_starts
-from rahmc_core.scouting.sweeps import alignments
+from rahmc_core.scouting.sweeps import alignments, marginal_widths
 
 
 def propose_starts(
@@ -104,11 +104,17 @@ def _among(
 def _as_far(
     model: Model, known: Optima, base: Optima, count: int, rng: np.random.Generator
 ) -> Vectors:
-    """As far out as the known optima are apart, but in any direction: a few span only a few."""
+    """As far out as the known optima are apart, but in any direction: a few span only a few.
+
+    Half have the base's widths without its correlations, since its basin lies along those.
+    """
     middle = parent_chances(known) @ known.centre
-    offsets = base.scale.whiten(rng.choice(known.centre, count, p=parent_chances(known)) - middle)
-    sizes = np.sqrt((offsets**2).mean(1, keepdims=True)) * 4 ** rng.random((count, 1))
-    return middle + base.scale.spread(sizes * rng.standard_normal(offsets.shape))
+    offsets = rng.choice(known.centre, count, p=parent_chances(known)) - middle
+    normals = rng.standard_normal(offsets.shape)
+    widths, apart = marginal_widths(base, rng), rng.random((count, 1)) < 0.5
+    whitened = np.where(apart, offsets / widths, base.scale.whiten(offsets))
+    sizes = np.sqrt((whitened**2).mean(1, keepdims=True)) * 4 ** rng.random((count, 1))
+    return middle + sizes * np.where(apart, widths * normals, base.scale.spread(normals))
 
 
 def _by_analogy(

@@ -8,8 +8,9 @@ Looks are spent at the distances where it nearly always does, since a rare excep
 import numpy as np
 from jaxtyping import Float
 
+from rahmc_core.kernels.scales import Diagonal
 from rahmc_core.modes.optima import Optima
-from rahmc_core.runtime.arrays import Array, Floats, Vectors
+from rahmc_core.runtime.arrays import Array, Floats, Vector, Vectors
 from rahmc_core.scouting import constants
 from rahmc_core.scouting.evaluator import Evaluator
 
@@ -19,10 +20,13 @@ def swept(
 ) -> Vectors:
     """The few least explained of up to so many points, in shells around `base`."""
     dimension, shells = evaluator.dimension, constants.SWEPT_SHELLS
+    # Other modes win where the known ones are narrow, which is not along their correlations.
+    uncorrelated = len(known.centre) > 2 and rng.random() < 0.5
+    scale = Diagonal(marginal_widths(base, rng)) if uncorrelated else base.scale
 
     def look(radii: Floats, count: int) -> tuple[Vectors, Floats]:
         lengths = 2 ** rng.random((count, 1)) / np.sqrt(dimension)
-        offsets = base.scale.spread(lengths * _directions(base, count, rng))
+        offsets = scale.spread(lengths * _directions(base, count, rng))
         positions = (base.centre + radii[:, None, None] * offsets).reshape(-1, dimension)
         gradients = evaluator.evaluate(positions).gradient
         explained = alignments(base, positions, gradients)
@@ -42,6 +46,11 @@ def swept(
     )
     rows = np.flatnonzero(explained < constants.EXPLAINED)
     return positions[rows[np.argsort(explained[rows], kind="stable")[: constants.FIRST_STARTS]]]
+
+
+def marginal_widths(base: Optima, rng: np.random.Generator) -> Vector:
+    normals = rng.standard_normal((constants.EXAMPLES, len(base.centre)))
+    return np.sqrt((base.scale.spread(normals) ** 2).mean(0))
 
 
 def _directions(base: Optima, count: int, rng: np.random.Generator) -> Vectors:

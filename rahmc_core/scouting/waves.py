@@ -117,11 +117,13 @@ def _has_rare_modes(wave: int, search: SearchState) -> bool:
         return True
     # A narrow mode among wide ones has a small basin.
     volumes = optima.scale.log_volume[shares > constants.RARE_MASS]
-    if len(volumes) and np.ptp(volumes) > constants.UNLIKE_VOLUMES:
-        # Several such modes suggest a narrower one still, and many dimensions hide it well.
-        several = len(volumes) > 2 and optima.centre.shape[1] >= constants.HIDING_DIMENSIONS
-        if several or not wave:
-            return True
+    variety = np.ptp(volumes) if len(volumes) else 0
+    if variety > constants.UNLIKE_VOLUMES and not wave:
+        return True
+    # Several modes that are no copies suggest a narrower one, and many dimensions hide it well.
+    several = len(volumes) > 2 and variety > constants.LIKE_VOLUMES
+    if several and optima.centre.shape[1] >= constants.HIDING_DIMENSIONS:
+        return True
     # Where basins differ this much in size, smaller ones are likely too.
     uneven = min(constants.UNEVEN * int(optima.hits.max()), constants.AMPLE_HITS) if wave < 2 else 0
     return rare_share(optima, max(constants.RARE_HITS, uneven)) > constants.RARE_MASS

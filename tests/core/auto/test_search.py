@@ -69,3 +69,11 @@ def test_a_basin_that_descents_slide_past_is_found(dimension, apart, width, shar
     draws, summary = sample({"target": known.target, "seed": 1})
     assert known.error(draws) < 0.03
     assert summary.converged
+
+
+@pytest.mark.slow
+def test_a_narrow_mode_is_found_beside_three_of_like_volume_in_twenty_dimensions():
+    problem = landscapes.tilted_ellipsoids(np.random.default_rng(29))
+    draws, summary = sample({"target": problem.target, "seed": 1})
+    assert len(summary.modes) == 4
+    assert problem.distance(draws) < 0.05

@@ -88,7 +88,11 @@ def test_merging_counts_each_descent_once():
     assert waves.gather(scouts).optima.hits.tolist() == [20, 3]
 
 
-@pytest.mark.parametrize(("dimension", "goes_on"), [(3, False), (20, True)])
-def test_several_modes_of_unlike_widths_prolong_a_search_in_many_dimensions(dimension, goes_on):
-    search = search_with(optima_at(50 * np.eye(3, dimension), [[1], [2], [5]]))
+@pytest.mark.parametrize(
+    ("dimension", "widest", "goes_on"), [(3, 5, False), (20, 1, False), (20, 1.1, True)]
+)
+def test_several_modes_that_are_no_copies_prolong_a_search_in_many_dimensions(
+    dimension, widest, goes_on
+):
+    search = search_with(optima_at(50 * np.eye(3, dimension), [[1], [1], [widest]]))
     assert bool(waves.next_scouts(job_of(), LAYOUT, 2, replace(search, spent=200_000))) == goes_on
