@@ -54,7 +54,8 @@ def own_share(
     optimum = partition.optima.take(row)
     whitened = rng.standard_normal((constants.REWEIGHING_DRAWS, evaluator.dimension))
     positions = optimum.centre + optimum.scale.spread(whitened)
-    owners = partition.optima.owners(partition.optima.distances(positions))
+    folded = partition.folding.fold(positions)[0] if partition.folding else positions
+    owners = partition.optima.owners(partition.optima.distances(folded))
     if (own := partition.mode[owners] == partition.mode[row]).all():
         return 1.0
     heights = np.fmin(np.nan_to_num(evaluator.evaluate(positions).lp, nan=-1e300), optimum.height)

@@ -30,7 +30,7 @@ def slab_under(
     levelled = fell & (steepness > 0.4) & (steepness < 2.5)
     uncovered = typical(known.distances(points.position).min(0)) > 2 * dimension + 10
     widths, heights = (
-        constants.SLAB_WIDTHS / np.sqrt(steepness),
+        constants.SLAB_WIDTHS / np.sqrt(steepness.clip(1e-12)),
         typical(points.lp) + dimension * steepness / 2,
     )
     log_masses = heights + spike.scale.log_volume + dimension * np.log(widths)
