@@ -135,7 +135,7 @@ def _without_units(rows: Sequence[Row], separator: str) -> list[Row]:
 
 
 def _gives_units(row: Row, names: Row, data: Sequence[Row]) -> bool:
-    as_wide = usual_width(data) <= names.width <= len(data[0].cells)
+    as_wide = max(usual_width(data), row.width) <= names.width <= len(data[0].cells)
     return as_wide and is_units(row, names, data) and not reads_as_names(row, names)
 
 

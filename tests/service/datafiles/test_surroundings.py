@@ -83,6 +83,11 @@ def test_a_row_and_a_comment_with_the_same_names_in_other_orders_are_refused():
         read_data(f"y,t,e\n# t,y,e\n{ROWS}".encode(), "f", {"y"})
 
 
+def test_a_comment_does_not_displace_a_header_whose_last_column_is_empty():
+    content = b"# Simulated stars\nday,magnitude\n1.5,\n2.5,\n3.5,\n"
+    assert [column.name for column in preview_data(content, "f").columns] == ["day", "magnitude"]
+
+
 def test_a_job_settles_a_header_that_could_be_units():
     assert read_data(f"Ames,Baker,Cole\nm,s,g\n{ROWS}".encode(), "f", {"s"}) == {"s": COLUMNS[1]}
 
