@@ -42,6 +42,11 @@ def target_level(
     spent = move_mix.seconds(plan, seen, survey.cost)[-1]
     moves = move_mix.mixed(seen, spent, survey.modes.shares(), allowed, rugged=rugged)
     moves[REPELLING] = min(moves[REPELLING], constants.MOST_TRAJECTORIES)
+    if job.sampler.mode_jumps is False and allowed[REPELLING] and len(survey.notable_modes()) > 1:
+        # Crossing is then the slow part, and a long local trajectory only takes its time.
+        moves[REPELLING] = constants.MOST_TRAJECTORIES
+        most = max(constants.FEW_STEPS, len(plan.reference.centre))
+        target = target._replace(most_steps=min(target.most_steps, most))
     if not plan.target.moves[JUMP]:  # they have yet to be tried
         moves[JUMP] = allowed[JUMP]
     return target._replace(moves=moves)
