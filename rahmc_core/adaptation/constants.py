@@ -41,6 +41,8 @@ MOST_DIMENSIONS = 512
 DRAWS_PER_TIME = 2.0
 # Three times what the verdict asks of a thousand draws, as their rate is known only roughly.
 TRIPS_PER_DRAW = 0.03
+# A ladder's draw mostly takes one scan. This much more is within the error, and not worth a second.
+SPARED_SCAN = 0.2
 
 # --- What a round keeps and watches ---
 

@@ -95,7 +95,9 @@ def _shortfall(
 def frozen(plan: Plan, seen: Sightings, mixing: Mixing) -> Plan:
     """The plan as the last round tested it."""
     assert seen.draws is not None
-    scans = min(math.ceil(max(mixing.scans_for_ess, mixing.scans_for_trips)), mixing.most_scans)
+    needed = max(mixing.scans_for_ess, mixing.scans_for_trips)
+    needed -= constants.SPARED_SCAN * plan.is_tempered
+    scans = min(max(math.ceil(needed), 1), mixing.most_scans)
     draws = end_to_end(seen.draws)
     return plan._replace(
         scans_per_draw=scans,

@@ -56,7 +56,7 @@ def next_round(
     )
     if heat:
         fitted = refitting.with_ladder(job, survey, fitted, rng)
-    share, growth = _target_share(last, mixing), min(1.3 * mixing.shortfall, 2) if mixing else 2
+    share, growth = _target_share(last, mixing), _growth(last, mixing)
     return last._replace(
         plan=refitting.balanced(job, survey, fitted, share),
         length=_first_length(job, fitted) if heat else math.ceil(growth * last.length),
@@ -80,6 +80,12 @@ def _closed(last: Round, seen: Sightings, draws: Point) -> Round:
         scan_seconds=seconds / last.length,
         has_traps=has_traps,
     )
+
+
+def _growth(last: Round, mixing: Mixing | None) -> float:
+    """Many explorers make the first rounds long. A plan gains by more rounds, not longer ones."""
+    most = math.sqrt(2) if last.length > constants.FIRST_SCANS * 2**last.number else 2
+    return min(1.3 * mixing.shortfall, most) if mixing else most
 
 
 def _target_share(last: Round, mixing: Mixing | None) -> float:
