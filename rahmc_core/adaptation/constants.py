@@ -142,6 +142,8 @@ TRAPPED = 4.5
 # What warm-up, and a thousand draws, then take in any case. A quarter of this warm-up often ends
 # before it has met the tips of a thin, bent ridge, where chains then stick.
 LEAST_SECONDS = (1.0, 0.1)
+# The draws' multiple of that. Among many modes, the light ones have traps that warm-up never met.
+EFFORT_BY_MODES = (6, 24), (1, 4)
 # Of a coordinate's marginal: six draws in each, at a hot level.
 BINS = 64
 

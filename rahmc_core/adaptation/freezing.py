@@ -66,6 +66,7 @@ def mixing_of(job: Job, last: Round, seen: Sightings) -> Mixing:
     if last.has_traps:
         warmup, sampling = map(survey.seconds, constants.LEAST_SECONDS)
         shortfall = max(shortfall, warmup * job.warmup / 1000 / seconds)
+        sampling *= float(np.interp(len(shares), *constants.EFFORT_BY_MODES))
         for_ess = max(for_ess, sampling / 1000 / scan_seconds)
     return Mixing(
         scans=scans,
