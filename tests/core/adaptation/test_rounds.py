@@ -11,6 +11,7 @@ from rahmc_core.adaptation.spacing import respaced
 from rahmc_core.adaptation.survey import peaks_of
 from rahmc_core.chains.islands import explorer_count, first_explorers, island_count
 from rahmc_core.chains.scanner import Walker, round_trips
+from rahmc_core.kernels.moves import REPELLING
 from rahmc_core.kernels.phase import Point
 from rahmc_core.modes.partition import Partition
 from rahmc_core.runtime.trees import take
@@ -46,6 +47,19 @@ def test_slow_mixing_gets_a_longer_round_and_then_more_scans_for_a_draw():
     assert after(series(0.9, 128)).length == 1024
     # The autocorrelation time is 19 scans, and a draw may have a half of one.
     assert 7 <= after(series(0.9, 2048)).scans_per_draw <= 12
+
+
+def test_a_round_that_many_explorers_made_long_grows_by_less():
+    assert after(series(0.9, 256)).length == pytest.approx(1024 * np.sqrt(2), abs=1)
+
+
+def test_without_jumps_a_scan_is_spent_on_crossing_only_if_there_is_a_mode_to_cross_to():
+    one, two = (
+        after(series(0.9, 128), modes, sampler={"mode_jumps": False}).plan.target
+        for modes in (ONE, TWO)
+    )
+    assert (two.moves[REPELLING], two.most_steps) == (4, 6)
+    assert one.most_steps == 24
 
 
 def test_a_long_round_that_keeps_few_draws_does_not_look_slow():
