@@ -58,8 +58,9 @@ OPTIONS = 8
 BEAM = 16
 PROPOSALS = 5
 # Pairs of modes that may fail, with one first mode and in all. A few true pairs give the group.
+# They are tried first, being nearest in height, so a search that has found none ends sooner.
 FAILURES_PER_MODE = 6
-MOST_FAILURES = 18
+MOST_FAILURES = {False: 8, True: 18}
 
 # --- Tests ---
 

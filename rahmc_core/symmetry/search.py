@@ -79,10 +79,10 @@ class Symmetries:
                     if not self.adopt([*self.generators, symmetry]):
                         return
                     settled[self._copies(first, ~settled)[0]] = True
-                elif (failures := failures + 1) == constants.MOST_FAILURES:
+                    continue
+                failures, tried = failures + 1, tried + 1
+                if failures == constants.MOST_FAILURES[bool(self.generators)]:
                     return
-                else:
-                    tried += 1
 
     def orbits(self) -> Orbits:
         count = len(self._heights)
