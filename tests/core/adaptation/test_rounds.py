@@ -20,11 +20,12 @@ from tests.core.parts import autoregressive, gaussian_points, job_of, optima_at,
 ONE, TWO = optima_at([[0, 0]]), optima_at([[0, 0], [30, 0]])
 
 
-def after(draws, modes=ONE, seconds=0.0, length=None, **job):
+def after(draws, modes=ONE, seconds=0.0, length=None, has_traps=False, **job):
     """What follows a third round, in which four islands made these draws, each a local move."""
     job, islands = job_of(**job), []
     last = first_round(job, survey_of(modes))
     last = last._replace(length=length or draws.lp.size, number=2, age=2, seconds=seconds)
+    last = last._replace(has_traps=has_traps)
     for island in range(4):
         seen = Sightings.begin(last.plan)
         seen.draws, seen.tries[0, 0] = take(draws, np.s_[:, island]), len(draws.lp)
@@ -47,6 +48,16 @@ def test_slow_mixing_gets_a_longer_round_and_then_more_scans_for_a_draw():
     assert after(series(0.9, 128)).length == 1024
     # The autocorrelation time is 19 scans, and a draw may have a half of one.
     assert 7 <= after(series(0.9, 2048)).scans_per_draw <= 12
+
+
+def test_traps_call_for_more_scans_in_a_draw_and_most_among_many_modes():
+    many = optima_at([[30 * mode, 0] for mode in range(24)], masses=[1] + [1e-4] * 23)
+    plain, trapped, among_many = (
+        after(series(0, 512), modes, seconds=1.5, has_traps=has_traps).scans_per_draw
+        for modes, has_traps in ((ONE, False), (ONE, True), (many, True))
+    )
+    assert plain == 1
+    assert 1 < trapped < among_many / 2
 
 
 def test_a_round_that_many_explorers_made_long_grows_by_less():

@@ -17,9 +17,9 @@ from tests.core.symmetry.densities import angle, density_of, partition_of, plain
 CENTRES = np.array([0.0, 6, 14, 19])
 
 
-def covering(q, phase):
+def covering(q, phase, centres=CENTRES):
     """Each centre has an entry of q, in any order; and the phase has two places."""
-    terms = special.logsumexp(-((q[:, None] - CENTRES[:, None]) ** 2) / 2, axis=2)
+    terms = special.logsumexp(-((q[:, None] - centres[:, None]) ** 2) / 2, axis=2)
     return terms.sum(1) - (q**2).sum(1) / 1e4 + 9 * np.cos(2 * phase[:, 0] - 1)
 
 
@@ -36,6 +36,15 @@ def folding():
     assert kept.hits.tolist() == [400]
     partition = partition._replace(optima=kept, mode=np.zeros(1, int))
     return folding_of(find_symmetries(DENSITY, partition, rng, known.generators), rng)
+
+
+def test_a_group_of_six_is_left_for_the_search_to_cover():
+    three = density_of(lambda q: covering(q, np.zeros((1, 1)), CENTRES[:3]), {"q": (plain, 3)})
+    partition = partition_of(three, CENTRES[np.array([[0, 1, 2], [1, 0, 2], [1, 2, 0]])])
+    known = find_symmetries(three, partition, np.random.default_rng(1))
+    assert len(known.elements.maps) == 6
+    assert all(generator.exact for generator in known.generators)
+    assert action_to_fold_by(known) is None
 
 
 def test_every_point_has_one_image_in_the_domain(folding):
