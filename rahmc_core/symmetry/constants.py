@@ -81,6 +81,9 @@ FEWEST_TELLING = 6
 # A mirror that was placed by two centres misses by less, and is worth placing by the density.
 NEAR_MISS = 1.0
 MIRROR_STEPS = 3
+# Of the error, left after a step. A true mirror leaves about half its distance from its place, in
+# standard deviations, which a near miss keeps under 1.
+MIRROR_STALL = 0.5
 # In standard deviations: between maps that are the same, and between points that are.
 SAME_SHIFT = 0.05
 SAME_POINT = 2.0

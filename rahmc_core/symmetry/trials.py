@@ -71,8 +71,9 @@ class Trials:
         for proposal, own_heights in zip(proposals, mapped, strict=True):
             if not self._agree(heights, own_heights, constants.NEAR_MISS).all():
                 continue
-            proposal = self._with_mirrors_placed(proposal, first, second)
-            symmetry, agree = self._tried(proposal, first, second)
+            if (placed := self._with_mirrors_placed(proposal, first, second)) is None:
+                continue
+            symmetry, agree = self._tried(placed, first, second)
             if agree.all():
                 return symmetry
             if agree[self._near].all():
@@ -116,8 +117,13 @@ class Trials:
         # Far down a density may underflow or a solver fail, on one side only.
         return (np.abs(first - second) <= allowed) | (depth > self._deepest)
 
-    def _with_mirrors_placed(self, entries: EntryMap, first: Optima, second: Optima) -> EntryMap:
-        """Two centres place a mirror to a hundredth of a width, and the density does the rest."""
+    def _with_mirrors_placed(
+        self, entries: EntryMap, first: Optima, second: Optima
+    ) -> EntryMap | None:
+        """Two centres place a mirror to a hundredth of a width, and the density does the rest.
+
+        None if the density disagrees in a way that moving the mirrors does not mend.
+        """
         own = self._own
         itself = entries.source == np.arange(len(entries.source))
         mirrors = np.flatnonzero(itself & (entries.sign < 0) & (entries.shift != 0))
@@ -133,7 +139,12 @@ class Trials:
             errors = own.heights(images).reshape(len(nudges), -1) - heights
             if not (usable := np.isfinite(errors).all(0)).any():
                 break
-            amounts = np.linalg.lstsq((errors[1:] - errors[0]).T[usable], -errors[0, usable])[0]
+            misses, slopes = errors[0, usable], (errors[1:] - errors[0]).T[usable]
+            amounts = np.linalg.lstsq(slopes, -misses)[0]
+            left = misses + slopes @ amounts
+            stalled = np.linalg.norm(left) > constants.MIRROR_STALL * np.linalg.norm(misses)
+            if stalled and not self._agree(heights[usable], heights[usable] + left).all():
+                return None
             entries = entries._replace(shift=entries.shift + amounts @ nudges[1:])
             if abs(amounts).max() < 0.1:
                 break

@@ -8,7 +8,8 @@ from scipy import stats
 
 from rahmc_core.diagnostics.relabelled import Relabeller
 from rahmc_core.modes.partition import Partition
-from rahmc_core.symmetry.survey import survey
+from rahmc_core.symmetry.constants import DRAWS
+from rahmc_core.symmetry.survey import find_symmetries, survey
 from tests.core.symmetry.densities import (
     angle,
     density_of,
@@ -121,6 +122,17 @@ def test_a_symmetry_is_found_and_named(log_density, parameters, starts, words):
 def test_modes_that_only_look_alike_stay_apart(log_density, starts):
     report = surveyed(density_of(log_density, {"x": (plain, 1)}), starts)
     assert not report.copies and report.relabelling is None
+
+
+def test_a_false_mirror_is_dropped_before_it_is_tried_at_all_the_draws():
+    def log_density(x):
+        sizes.append(len(x))
+        return -(((x - 1) ** 2 - 9) ** 2 * (1 + 0.02 * np.sign(x - 1))).sum(1)
+
+    density, sizes = density_of(log_density, {"x": (plain, 1)}), []
+    partition = partition_of(density, [[4], [-2]])
+    assert find_symmetries(density, partition, np.random.default_rng(1)) is None
+    assert max(sizes) < 2 * DRAWS
 
 
 def test_copies_of_a_mode_with_two_optima_are_matched_whichever_seems_heavier():
