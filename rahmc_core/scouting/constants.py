@@ -244,9 +244,11 @@ OPTIMA_COVERED = 64
 MOST_PROBED_DIMENSIONS = 512
 # Both give a bound to the last digit, and neither overflows as a logarithm.
 SATURATED_LOGITS = np.array([50.0, 70.0])
-# Places in a range: two at each end, for a value and a slope, and some between for a yardstick.
+# Places in a range: three at each end, for a value, a slope and a bend, and some between for a
+# yardstick.
 SEAM_STEP = 1e-3
-RANGE_PLACES = np.array([1e-6, SEAM_STEP, 1 - SEAM_STEP, 1 - 1e-6, 0.13, 0.31, 0.47, 0.66, 0.85])
+_END = 1e-6 + SEAM_STEP * np.arange(3)
+RANGE_PLACES = np.array([*_END, *(1 - _END), 0.13, 0.31, 0.47, 0.66, 0.85])
 # As shares of the density's variation over the range. The first forgives 6.28 for 2 pi; the second
 # tells a periodic density from a symmetric one, whose slopes differ by 8 steps of it.
 SAME_VALUE = 0.01

@@ -64,11 +64,14 @@ def _ends_meet(evaluator: Evaluator, position: Vector, coordinates: Ints) -> Mas
     rows = _along(position, coordinates, logit(constants.RANGE_PLACES))
     lp = evaluator.evaluate(rows.reshape(-1, len(position))).lp.reshape(rows.shape[:2])
     lp = lp - np.log(constants.RANGE_PLACES * (1 - constants.RANGE_PLACES))
-    low, above_low, below_high, high = lp.T[:4]
+    (low, above_low, _), (high, below_high, _) = ends = lp.T[:6].reshape(2, 3, -1)
     variation = np.ptp(lp, axis=1)
+    # A sharp feature bends the density across the seam as it does on both sides. A kink bends more.
+    bend = np.diff(ends, 2, axis=1).mean((0, 1))
+    kink = (above_low - low) - (high - below_high) - bend
     return (
         (variation > 1e-3)
         & (variation < 1e9)
         & (abs(high - low) < constants.SAME_VALUE * variation)
-        & (abs((above_low - low) - (high - below_high)) < constants.SAME_SLOPE * variation)
+        & (abs(kink) < constants.SAME_SLOPE * variation + abs(bend))
     )

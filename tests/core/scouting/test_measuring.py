@@ -65,6 +65,23 @@ def test_angles_bounds_and_ignored_coordinates_are_told_apart():
     assert kinds.flat.tolist() == [False, False, False, True]
 
 
+@pytest.mark.parametrize(
+    ("text", "upper", "is_angle"),
+    [
+        ("exp(300 * (cos(x - 0.01) - 1))", 2 * np.pi, True),
+        ("cos(x) + cos(20 * x + 0.1)", 2 * np.pi, True),
+        ("cos(x) + cos(20 * x + 0.1)", 6.28, True),
+        ("10 * abs(sin(x / 2)) + cos(20 * x)", 2 * np.pi, False),
+        ("-0.5 * log(x * (1 - x))", 1, False),
+        ("3 * log(x * (1 - x))", 1, False),
+    ],
+)
+def test_a_sharp_feature_at_the_seam_is_told_from_a_kink(text, upper, is_angle):
+    evaluator = evaluator_of(text, {"x": {"lower": 0, "upper": upper}})
+    kinds = probe_coordinates(evaluator, np.zeros(1), np.random.default_rng(0))
+    assert kinds.circular.tolist() == [is_angle]
+
+
 @pytest.mark.parametrize(("width", "level"), [(np.inf, True), (1e5, False)])
 def test_a_level_tail_is_told_from_a_wide_prior(width, level):
     text = "logaddexp(-q[0]**2, -30 - (precision * q[0])**2) - q[1]**2"
