@@ -8,9 +8,12 @@ import math
 import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
+from importlib import import_module
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
+from scipy import stats
 
 import rahmc_core
 from benchmarks.race.rules import is_right
@@ -105,6 +108,21 @@ def _by_nautilus(cube: Cube, tally: Tally, size: int, seed: int) -> Answer:
     return Answer({"x": cube.prior(cubes)[None]}, log_z)
 
 
+def _by_pocomc(cube: Cube, tally: Tally, size: int, seed: int) -> Answer:
+    pocomc = import_module("pocomc")
+    sampler = pocomc.Sampler(
+        pocomc.Prior([stats.uniform()] * cube.dimension),
+        lambda rows: tally.batch(tally.of_cube, rows),
+        n_effective=size,
+        n_active=size // 2,
+        vectorize=True,
+        random_state=seed,
+    )
+    sampler.run(progress=False)
+    cubes = sampler.posterior(resample=True)[0]
+    return Answer({"x": cube.prior(cubes)[None]}, sampler.evidence()[0])
+
+
 def calls_to_answer(
     run: Callable[[Cube, Tally, int, int], Answer], sizes: Sequence[int], cube: Cube, seed: int
 ) -> str:
@@ -128,6 +146,8 @@ def main() -> None:
         "dynesty": (_by_dynesty, PEERS["dynesty"].sizes),
         "nautilus": (_by_nautilus, PEERS["nautilus"].sizes),
     }
+    if find_spec("pocomc"):  # no extra installs it, since PyTorch can take gigabytes
+        samplers["pocoMC"] = _by_pocomc, [512, 2048]
     parser = argparse.ArgumentParser(prog="python -m benchmarks.race.calls", description=__doc__)
     parser.add_argument("--seeds", type=int, nargs="+", default=[2])
     parser.add_argument("--only", choices=samplers, nargs="+", default=list(samplers))
