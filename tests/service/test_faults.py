@@ -83,8 +83,9 @@ def test_only_listed_plugins_can_be_named(host):
 
 
 def test_cancelling_ends_a_worker_that_is_stuck(host, folder):
+    job_id = host.run(job())  # a new job would hang in the check that it gets on submission
     with trouble(folder, "hang"):
-        job_id = host.submit(job())
+        host.json("POST", f"/jobs/{job_id}/extend", {"draws": 30})
         worker = hung_worker(folder)
         assert host.json("POST", f"/jobs/{job_id}/cancel")["state"] == "cancelled"
         wait_until(lambda: not is_alive(worker), "the worker to end")
