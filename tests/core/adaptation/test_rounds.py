@@ -23,9 +23,9 @@ ONE, TWO = optima_at([[0, 0]]), optima_at([[0, 0], [30, 0]])
 def after(draws, modes=ONE, seconds=0.0, length=None, has_traps=False, **job):
     """What follows a third round, in which four islands made these draws, each a local move."""
     job, islands = job_of(**job), []
-    last = first_round(job, survey_of(modes))
-    last = last._replace(length=length or draws.lp.size, number=2, age=2, seconds=seconds)
-    last = last._replace(has_traps=has_traps)
+    last = first_round(job, survey_of(modes))._replace(
+        length=length or draws.lp.size, number=2, age=2, seconds=seconds, has_traps=has_traps
+    )
     for island in range(4):
         seen = Sightings.begin(last.plan)
         seen.draws, seen.tries[0, 0] = take(draws, np.s_[:, island]), len(draws.lp)
